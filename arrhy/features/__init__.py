@@ -1,0 +1,1 @@
+"""One file a feature family. Each describes all beats of an excerpt at once."""

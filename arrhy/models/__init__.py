@@ -1,0 +1,1 @@
+"""Networks, their Lightning training, and classical estimators."""

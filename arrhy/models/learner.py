@@ -1,0 +1,58 @@
+"""What every kind of model offers: fitting to stored rows, and predicting from saved arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from pydantic import BaseModel
+
+from arrhy.arrays import Array, Features, Floats
+from arrhy.progress import Progress, silent
+from arrhy.settings import Settings
+from arrhy.store.rows import Rows
+
+#: From the features of some rows to each one's probability of each class.
+Predictor = Callable[[Features], Floats]
+Weights = dict[str, Array]
+
+
+class Epoch(BaseModel, frozen=True):
+    """One point of the training curves."""
+
+    train_loss: float
+    validation_loss: float
+    validation_accuracy: float
+
+
+@dataclass(frozen=True)
+class Training:
+    """All that a learner may see. Test rows are not among it."""
+
+    train: Rows
+    validation: Rows
+    n_classes: int
+    settings: Settings
+    #: The folder in the store where an interrupted training keeps its state.
+    checkpoints: str
+    progress: Progress = silent
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Plain arrays, never objects, and what is worth knowing of how they came about."""
+
+    weights: Weights
+    history: list[Epoch] = field(default_factory=list)
+    facts: dict[str, str] = field(default_factory=dict)
+
+
+class Learner(Protocol):
+    """A kind of model."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The feature columns that it reads."""
+
+    def fit(self, training: Training) -> Fitted: ...
+
+    def load(self, weights: Weights, n_classes: int) -> Predictor: ...

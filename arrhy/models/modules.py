@@ -1,0 +1,140 @@
+"""The Lightning modules: a classifier, and one layer of an autoencoder's pretraining."""
+
+import math
+from typing import Any
+
+import pytorch_lightning as pl
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+from torch.utils.data import DataLoader
+
+from arrhy.errors import ArrhyError
+from arrhy.models.batches import Batches
+from arrhy.models.networks import Batch
+from arrhy.store.rows import NO_CLASS
+
+
+class Streaming(pl.LightningModule):
+    """Trains on this process's shard, with chance that depends only on the seed and the epoch.
+
+    That is what lets a resumed training end with the weights of an undisturbed one.
+    """
+
+    def __init__(self, network: nn.Module, batches: Batches) -> None:
+        super().__init__()
+        self.network = network
+        self._batches = self._shard = batches
+
+    def train_dataloader(self) -> DataLoader[Batch]:
+        if self.trainer.world_size > 1:
+            self._shard = self._batches.shard(self.global_rank, self.trainer.world_size)
+        self._shard.epoch = self.current_epoch
+        return _loader(self._shard)
+
+    def on_train_epoch_start(self) -> None:
+        torch.manual_seed((self._batches.seed * 1009 + self.current_epoch) * 101 + self.global_rank)
+
+
+class Classifier(Streaming):
+    """Class-weighted cross-entropy. It remembers the weights of its best validation epoch."""
+
+    class_weights: Tensor
+
+    def __init__(
+        self,
+        network: nn.Module,
+        batches: Batches,
+        validation: Batches,
+        class_weights: Tensor,
+        learning_rate: float,
+        patience: int,
+    ) -> None:
+        super().__init__(network, batches)
+        self.register_buffer("class_weights", class_weights)
+        self._validation, self._learning_rate, self._patience = validation, learning_rate, patience
+        self.history: list[dict[str, float]] = []
+        self.best: dict[str, Tensor] = {}
+        self._sums: dict[str, list[Tensor]] = {"train": [], "validation": []}
+
+    def val_dataloader(self) -> DataLoader[Batch]:
+        return _loader(self._validation)
+
+    def configure_optimizers(self) -> Any:
+        optimiser = torch.optim.Adam(self.parameters(), self._learning_rate, fused=True)
+        steps = int(self.trainer.estimated_stepping_batches)
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda s: _warm_cosine(s, steps))
+        return [optimiser], [{"scheduler": schedule, "interval": "step"}]
+
+    def training_step(self, batch: Batch) -> Tensor:
+        return self._loss(batch, "train")
+
+    def validation_step(self, batch: Batch) -> None:
+        self._loss(batch, "validation")
+
+    def on_validation_epoch_end(self) -> None:
+        train, validation = (torch.stack(sums).sum(0).tolist() for sums in self._sums.values())
+        self._sums = {"train": [], "validation": []}
+        # Every process must take the same decision to stop.
+        loss = self.trainer.strategy.broadcast(validation[0] / validation[1])
+        if not math.isfinite(loss):
+            raise ArrhyError("Training diverged. Try another --seed, or --precision 32-true.")
+        self.history.append(
+            {
+                "train_loss": train[0] / train[1],
+                "validation_loss": loss,
+                "validation_accuracy": validation[2] / validation[3],
+            }
+        )
+        losses = [epoch["validation_loss"] for epoch in self.history]
+        since_best = len(losses) - 1 - losses.index(min(losses))
+        if not since_best:
+            self.best = {name: value.clone() for name, value in self.network.state_dict().items()}
+        self.trainer.should_stop = since_best >= self._patience
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint.update(history=self.history, best=self.best)
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.history, self.best = checkpoint["history"], checkpoint["best"]
+
+    def _loss(self, batch: Batch, side: str) -> Tensor:
+        logits, labels = self.network(batch).flatten(0, -2).float(), batch["label"].flatten()
+        total = functional.cross_entropy(
+            logits, labels, self.class_weights, ignore_index=NO_CLASS, reduction="sum"
+        )
+        scored = labels != NO_CLASS
+        weight, right = self.class_weights[labels[scored]].sum(), (logits.argmax(1) == labels).sum()
+        self._sums[side].append(torch.stack([total.detach(), weight, right, scored.sum()]))
+        return total / weight.clamp(min=1e-6)
+
+
+class LayerPretraining(Streaming):
+    """Trains one of a network's `encoders` to reconstruct its own input (Sharmila, eq. 15-18)."""
+
+    def __init__(self, network: Any, batches: Batches, layer: int, learning_rate: float) -> None:
+        super().__init__(network, batches)
+        self._layer, self._learning_rate = layer, learning_rate
+        network.requires_grad_(False)
+        linear = network.encoders[layer].requires_grad_(True)[0]
+        self.decoder = nn.Linear(linear.out_features, linear.in_features)
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        trained = [parameter for parameter in self.parameters() if parameter.requires_grad]
+        return torch.optim.Adam(trained, self._learning_rate, fused=True)
+
+    def training_step(self, batch: Batch) -> Tensor:
+        network: Any = self.network
+        below = network.encoders[: self._layer].eval()
+        x = below(network.encoder_input(batch))
+        return functional.mse_loss(self.decoder(network.encoders[self._layer](x)), x)
+
+
+def _loader(batches: Batches) -> DataLoader[Batch]:
+    # Its own generator: otherwise starting an epoch would draw from the one that dropout uses.
+    return DataLoader(batches, batch_size=None, generator=torch.Generator())
+
+
+def _warm_cosine(step: int, steps: int) -> float:
+    warm = min(1.0, (step + 1) / max(1.0, 0.03 * steps))
+    return warm * (0.02 + 0.49 * (1 + math.cos(math.pi * min(1.0, step / steps))))

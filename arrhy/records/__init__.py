@@ -1,0 +1,1 @@
+"""Databases, sources, readers, leads and symbol maps."""

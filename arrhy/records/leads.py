@@ -1,0 +1,66 @@
+"""Choosing ECG leads by name."""
+
+import re
+from collections.abc import Sequence
+
+from arrhy.errors import RecordError, abridge
+
+_FIRST_CHOICES = ("MLII", "II", "ML2")
+_SECOND_CHOICES = ("V1", "MV1", "MCL1", "V2", "MV2", "V5")
+_ECG_NAME = re.compile(
+    r"(M?L?(I{1,3})|D[123]|DI{1,3}|ML[1-9]|AV[RLF]|M?V[1-9]R?|MCL[1-6]|C[MCS][1-6]|V[XYZ]|ES|AS|AI)"
+)
+_OTHER_SIGNAL = re.compile(
+    r"EEG|EOG|EMG|RESP|PLETH|PPG|SPO2|SAO2|ABP|CVP|PAP|PRESS|TEMP|FLOW|THOR|ABDO|SNORE|PULSE|"
+    r"GYRO|EDA|GSR|CO2|ANNOT|MARKER|STATUS|EVENT|LABEL|SYMBOL|QUALITY|BATTERY|HEART.?RATE|BPM|"
+    r"(?<![A-Z])(ACC\w*|BP|ART|HR|RR|POS\w*)(?![A-Z])"
+)
+
+
+def canonical_lead(name: str) -> str:
+    """A lead's name without case, units, punctuation, or words such as "ECG" and "lead"."""
+    bare = re.sub(r"[(\[].*?[)\]]|[_ ]([MUΜ]?V)$", "", name.strip().upper())
+    bare = re.sub(r"[\W_]", "", bare)
+    return re.sub(r"^(E[CK]G)?(LEAD)?(?=[A-Z])", "", bare) if not bare.endswith("G") else bare
+
+
+def ecg_channels(names: Sequence[str]) -> list[int]:
+    """The channels named as ECG; failing those, the ones not named as anything else."""
+    possible = [i for i, name in enumerate(names) if not _OTHER_SIGNAL.search(name.upper())]
+    named = [
+        i
+        for i in possible
+        if re.search("E[CK]G|LEAD", names[i].upper())
+        or _ECG_NAME.fullmatch(canonical_lead(names[i]))
+    ]
+    return named or possible
+
+
+def choose_leads(names: Sequence[str], wanted: Sequence[str] = ()) -> tuple[int, ...]:
+    """The indices of the one or two channels to analyse, the main lead first.
+
+    `wanted` are lead names. Without them the main lead is MLII or II, and the second V1, where
+    the recording has them; otherwise the ECG channels are taken in their own order.
+    """
+    canonical = [canonical_lead(name) for name in names]
+    if wanted:
+        return tuple(_find(name, names, canonical) for name in wanted)
+    channels = ecg_channels(names)
+    if not channels:
+        raise RecordError(
+            f"no ECG channel among {abridge(names) or 'its signals'}; name one with --lead"
+        )
+    chosen: list[int] = []
+    for choices in (_FIRST_CHOICES, _SECOND_CHOICES):
+        free = [i for i in channels if i not in chosen]
+        preferred = [i for choice in choices for i in free if canonical[i] == choice]
+        chosen += (preferred + free)[:1]
+    return tuple(chosen)
+
+
+def _find(name: str, names: Sequence[str], canonical: list[str]) -> int:
+    if name in names:
+        return names.index(name)
+    if canonical_lead(name) in canonical:
+        return canonical.index(canonical_lead(name))
+    raise RecordError(f"no lead named {name!r}; it has {abridge(names)}")

@@ -1,0 +1,59 @@
+"""A recording, whose samples are read only when they are asked for."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from arrhy.arrays import Floats
+from arrhy.errors import RecordError
+
+LOWEST_RATE_HZ = 50.0
+HIGHEST_RATE_HZ = 20_000.0
+#: The header comment that makes every report of a record say that it is not real.
+SIMULATED_COMMENT = "simulated by arrhy"
+
+#: Reads samples `start` to `stop` of the given channels, as (samples, channels).
+Loader = Callable[[int, int, Sequence[int]], Floats]
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Signals at one rate, `fs` in hertz, one for each name in `leads`."""
+
+    name: str
+    fs: float
+    leads: tuple[str, ...]
+    n_samples: int
+    loader: Loader = field(repr=False, compare=False)
+    comments: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def duration_s(self) -> float:
+        return self.n_samples / self.fs
+
+    @property
+    def signal(self) -> Floats:
+        """Every sample, as (samples, leads): millivolts where the file says, NaN where missing."""
+        return self.samples(0, self.n_samples, range(len(self.leads)))
+
+    def samples(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
+        """A stretch of some channels, clipped to the recording, as (samples, channels)."""
+        start, stop = max(int(start), 0), min(int(stop), self.n_samples)
+        if stop <= start:
+            return np.empty((0, len(channels)), np.float32)
+        return np.asarray(self.loader(start, stop, channels), np.float32)
+
+
+def millivolts_per(unit: str) -> float:
+    """The size of a unit of voltage in millivolts; 1 for anything else."""
+    return {"v": 1e3, "uv": 1e-3, "µv": 1e-3, "μv": 1e-3, "nv": 1e-6}.get(unit.strip().lower(), 1.0)
+
+
+def check_rate(fs: float) -> None:
+    """Refuse a sampling rate at which beats cannot be found."""
+    if not LOWEST_RATE_HZ <= fs <= HIGHEST_RATE_HZ:
+        raise RecordError(
+            f"a sampling rate of {fs:g} Hz is outside the {LOWEST_RATE_HZ:g} to "
+            f"{HIGHEST_RATE_HZ:,g} Hz that arrhy analyses"
+        )

@@ -1,0 +1,38 @@
+"""The report of one model on one test set."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from arrhy.evaluation.metrics import score_confusion
+from arrhy.evaluation.results import Result
+from arrhy.methods import find_method
+from arrhy.records.databases import find_database
+from arrhy.reports.charts import training_curves
+from arrhy.reports.pages import render
+from arrhy.reports.strips import Strip
+from arrhy.store.models import ModelCard
+from arrhy.versions import software_versions
+
+_MOST_RECORDS_SHOWN = 200
+
+
+def render_evaluation(result: Result, card: ModelCard, mistakes: Sequence[Strip]) -> str:
+    records = [
+        (record, score_confusion(np.array(record.confusion), result.classes))
+        for record in result.per_record
+    ]
+    if len(records) > _MOST_RECORDS_SHOWN:
+        records = sorted(records, key=lambda row: row[1].accuracy or 0)[:_MOST_RECORDS_SHOWN]
+    databases = {entry.database for entry in card.train} | {r.database for r in result.per_record}
+    return render(
+        "evaluation.html",
+        result=result,
+        card=card,
+        method=find_method(card.method),
+        records=records,
+        curves=training_curves(card.history) if card.history else None,
+        mistakes=mistakes,
+        credits=sorted(filter(None, (find_database(name).credit for name in databases))),
+        versions=software_versions(),
+    )

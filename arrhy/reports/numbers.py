@@ -1,0 +1,12 @@
+"""How numbers are shown to people."""
+
+
+def percent(ratio: float | None, digits: int = 2) -> str:
+    """A ratio in per cent, without the sign; a dash where it is undefined."""
+    return "-" if ratio is None else f"{100 * ratio:.{digits}f}"
+
+
+def clock(seconds: float) -> str:
+    """Time since the start of a recording, as H:MM:SS."""
+    minutes, second = divmod(int(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"

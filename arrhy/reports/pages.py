@@ -1,0 +1,26 @@
+"""Rendering of templates. Everything from outside is escaped."""
+
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from arrhy.reports.numbers import clock, percent
+from arrhy.versions import FORMAT_VERSION
+
+
+def render(template: str, **context: object) -> str:
+    """A page that needs no other file and no network."""
+    return _environment().get_template(template).render(format=FORMAT_VERSION, **context)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("arrhy.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(percent=percent, clock=clock, thousands="{:,}".format)
+    return environment

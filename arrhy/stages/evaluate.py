@@ -1,0 +1,189 @@
+"""Scoring a saved model on ingested records, and writing its report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from arrhy.arrays import Floats
+from arrhy.digests import key_of
+from arrhy.errors import InputError, abridge
+from arrhy.evaluation.metrics import confusion_of, score_confusion
+from arrhy.evaluation.patients import named, same_patients
+from arrhy.evaluation.results import RecordScores, Result
+from arrhy.progress import Progress, silent
+from arrhy.records.databases import find_database
+from arrhy.settings import Settings
+from arrhy.stages.corpus import rows_of
+from arrhy.stages.outputs import method_output, store_of
+from arrhy.store.entries import Entry
+from arrhy.store.models import Model, ModelCard, load_held_out
+from arrhy.store.rows import NO_CLASS, Rows
+from arrhy.versions import code_version
+
+
+@dataclass(frozen=True)
+class EvaluationPlan:
+    """The records to score a model on, and the folder of its report."""
+
+    card: ModelCard
+    entries: list[Entry]
+    settings: Settings
+    folder: str
+
+    def stored_result(self) -> Result | None:
+        """The result of this very evaluation, if it has been done."""
+        store, path = store_of(self.settings), f"{self.folder}/metrics.json"
+        if not store.exists(path):
+            return None
+        return Result.model_validate(store.read_json(path) | {"report": self.report_url})
+
+    @property
+    def report_url(self) -> str:
+        return store_of(self.settings).url_of(f"{self.folder}/report.html")
+
+
+def settings_for(card: ModelCard, settings: Settings) -> Settings:
+    """The settings that ingest records for a model: its own detector unless another is given."""
+    return settings.but(
+        method=[card.method],
+        detector=settings.detector or card.settings["detector"],
+        lead=settings.lead or card.settings["lead"],
+    )
+
+
+def plan_evaluation(
+    card: ModelCard, entries: Sequence[Entry], settings: Settings, as_given: bool = False
+) -> EvaluationPlan:
+    """Of a database that the model was split on, take its test side; of any other, every record.
+
+    With `as_given`, take exactly `entries`.
+    """
+    if settings.test_records:
+        entries = named(entries, settings.test_records)
+    elif not as_given:
+        tested = {entry.id for entry in card.test}
+        split_databases = {record.database for record in tested}
+        entries = [
+            entry
+            for entry in entries
+            if entry.id in tested
+            or (entry.database not in split_databases and not _outside_standard_test(entry))
+        ] or entries
+    entries = sorted(entries, key=lambda entry: entry.id)
+    table = method_output(settings, card.method).table.name
+    key = key_of([(str(entry.id), entry.checksum) for entry in entries], table, code_version())
+    databases = "+".join(dict.fromkeys(entry.database for entry in entries))
+    return EvaluationPlan(card, entries, settings, f"reports/{card.id}/{databases}-{key[:8]}")
+
+
+def evaluate_model(model: Model, plan: EvaluationPlan, progress: Progress = silent) -> Result:
+    """Score the model, and write metrics.json and report.html to the store."""
+    from arrhy.reports.evaluation import render_evaluation
+    from arrhy.reports.mistakes import typical_mistakes
+
+    if result := plan.stored_result():
+        return result
+    store = store_of(plan.settings)
+    rows = scored_rows(model.card, plan.entries, plan.settings)
+    probabilities = predict_rows(model, rows, progress)
+    result = _result(model, plan, rows, probabilities)
+    mistakes = typical_mistakes(rows, probabilities, model.card.classes, plan.settings.lead)
+    page = render_evaluation(result, model.card, mistakes)
+    store.write(f"{plan.folder}/report.html", page.encode())
+    store.write_json(f"{plan.folder}/metrics.json", result.model_dump())
+    return result
+
+
+def scored_rows(card: ModelCard, entries: Sequence[Entry], settings: Settings) -> Rows:
+    """The reference beats in the model's classes; of a mixed split's records, the held-out ones."""
+    rows = rows_of(entries, card.method, settings)
+    keep = rows.label != NO_CLASS
+    if card.mixes_patients:
+        held_out = load_held_out(rows.store, card.id)
+        for number, entry in enumerate(rows.entries):
+            if str(entry.id) in held_out:
+                keep &= (rows.record != number) | np.isin(rows.sample, held_out[str(entry.id)])
+    if not keep.any():
+        raise InputError(
+            f"There are no test beats: {abridge(str(entry.id) for entry in entries) or 'no records'}"
+            f" hold no reference labels in the classes {' '.join(card.classes)}."
+        )
+    return rows.take(keep)
+
+
+def predict_rows(model: Model, rows: Rows, progress: Progress = silent) -> Floats:
+    """Each row's probability of each class."""
+    probabilities = np.empty((len(rows), len(model.card.classes)), np.float32)
+    for block in rows.blocks(model.method.learner.columns):
+        probabilities[block.positions] = model.predict(block.selected())
+        progress(int(block.positions[-1]) + 1, len(rows), "beats")
+    return probabilities
+
+
+def _outside_standard_test(entry: Entry) -> bool:
+    """Whether a database with a standard split leaves this record out of its test side."""
+    standard = find_database(entry.database).standard_test
+    return bool(standard) and entry.record not in standard
+
+
+def _result(model: Model, plan: EvaluationPlan, rows: Rows, probabilities: Floats) -> Result:
+    card, size = model.card, len(model.card.classes)
+    predicted, tested = probabilities.argmax(axis=1), rows.records
+    confusions = np.zeros((len(rows.entries), size, size), np.int64)
+    np.add.at(confusions, (rows.record, rows.label, predicted), 1)
+    seen = same_patients(tested, card.train)
+    warnings, notes = _caveats(card, tested, seen)
+    own_split = {entry.id for entry in tested} == {entry.id for entry in card.test}
+    return Result(
+        **dict(score_confusion(confusion_of(rows.label, predicted, size), card.classes)),
+        method=card.method,
+        protocol=card.protocol,
+        split=card.split if own_split else f"tested on other records than its own ({card.split})",
+        model=card.id,
+        report=plan.report_url,
+        class_map=model.method.class_map.name,
+        train_records=[entry.record for entry in card.train],
+        test_records=[entry.record for entry in tested],
+        train_ids=[str(entry.id) for entry in card.train],
+        test_ids=[str(entry.id) for entry in tested],
+        seen_in_training=[str(entry.id) for entry in seen],
+        warnings=warnings,
+        notes=notes,
+        per_record=[
+            RecordScores(
+                database=e.database, record=e.record, patient=e.patient, confusion=c.tolist()
+            )
+            for e, c in zip(rows.entries, confusions, strict=True)
+            if c.any()
+        ],
+        train_seconds=card.train_seconds,
+    )
+
+
+def _caveats(
+    card: ModelCard, tested: Sequence[Entry], seen: Sequence[Entry]
+) -> tuple[list[str], list[str]]:
+    """Warnings, which undermine the figures, and notes, which qualify them."""
+    warnings, notes, leaked = [], [], []
+    for entry in seen:
+        twins = same_patients(card.train, [entry]) if not _outside_standard_test(entry) else []
+        standard = find_database(entry.database).standard_train
+        if twins and all(t.database == entry.database and t.record in standard for t in twins):
+            notes.append(
+                f"Records {twins[0].record} (training) and {entry.record} (test) are one person. "
+                "The standard split has them so, and it is kept for comparison with the literature."
+            )
+        else:
+            leaked.append(str(entry.id))
+    if leaked:
+        warnings.append(
+            f"The model was trained on the patients of {len(leaked)} of the {len(tested)} test "
+            f"records ({abridge(leaked, 6)}). These figures overstate what a new patient would get."
+        )
+    for name in dict.fromkeys(entry.database for entry in tested):
+        if not find_database(name).has_beat_classes and "N" in card.classes:
+            warnings.append(f"{name} labels every beat N, so it is no truth for beat classes.")
+    if any(entry.simulated for entry in tested):
+        warnings.append("The data is simulated. These figures say nothing about real patients.")
+    return warnings, notes

@@ -1,0 +1,47 @@
+"""Which tables a run fills, each named by the settings and code version that it depends on."""
+
+from dataclasses import dataclass
+
+from arrhy.digests import key_of
+from arrhy.methods import find_method
+from arrhy.settings import Settings
+from arrhy.signal.detectors import DEFAULT_DETECTOR, DETECTORS
+from arrhy.store.files import Store
+from arrhy.store.tables import Table
+
+#: Raise when reading, lead choice, chunking or matching changes a table's rows.
+INGEST_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Output:
+    """A table of beats, or of one method's features at them."""
+
+    table: Table
+    detector: str
+    method: str | None = None
+
+
+def store_of(settings: Settings) -> Store:
+    return Store(settings.store, settings.store_endpoint)
+
+
+def records_table(store: Store) -> Table:
+    """The catalogue of ingested records, whatever the settings were."""
+    return Table(store, "records")
+
+
+def beats_output(settings: Settings) -> Output:
+    detector = settings.detector or DEFAULT_DETECTOR
+    return Output(Table(store_of(settings), f"beats-{_key(settings, detector)}"), detector)
+
+
+def method_output(settings: Settings, name: str) -> Output:
+    method = find_method(name)
+    detector = settings.detector or method.detector
+    key = _key(settings, detector, method.version)
+    return Output(Table(store_of(settings), f"{name}-{key}"), detector, name)
+
+
+def _key(settings: Settings, detector: str, *more: object) -> str:
+    return key_of(INGEST_VERSION, settings.lead, detector, DETECTORS[detector].version, *more)

@@ -1,0 +1,112 @@
+"""Training one method on ingested records, and saving the model."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+
+from arrhy.digests import key_of
+from arrhy.errors import InputError
+from arrhy.evaluation.patients import split_by_patient
+from arrhy.evaluation.protocols import Split, make_split
+from arrhy.methods import find_method
+from arrhy.methods._method import Method
+from arrhy.models.learner import Training
+from arrhy.progress import Progress, silent
+from arrhy.records.databases import RecordId, patient_of
+from arrhy.settings import Settings
+from arrhy.stages.corpus import rows_of
+from arrhy.stages.outputs import method_output, store_of
+from arrhy.store.entries import Entry
+from arrhy.store.models import Model, ModelCard, has_model, load_card, save_model
+from arrhy.versions import code_version, software_versions
+
+#: The settings that can change a model's weights.
+TRAINING_SETTINGS = {"lead", "detector", "protocol", "epochs", "seed", "devices", "precision"}
+
+
+@dataclass(frozen=True)
+class TrainingPlan:
+    """A split, and the name of the model that it will give."""
+
+    model_id: str
+    method: Method
+    split: Split
+    settings: Settings
+
+    def require_test_side(self) -> None:
+        """Refuse, before training, a split that could not be evaluated."""
+        if not len(self.split.test):
+            raise InputError(
+                "There are no test beats: testing on new patients needs at least two patients. "
+                "Add records, or use --protocol paper."
+            )
+
+
+def refuse_hopeless_split(records: Sequence[RecordId], settings: Settings) -> None:
+    """Refuse, from names alone and before any download, a split by patient that cannot work."""
+    if settings.protocol == "paper":
+        return
+    unread = [
+        Entry(**record._asdict(), patient=patient_of(record), fs=0, n_samples=0, files={})
+        for record in records
+    ]
+    split_by_patient(unread, settings.seed, settings.train_records, settings.test_records)
+
+
+def plan_training(entries: Sequence[Entry], method_name: str, settings: Settings) -> TrainingPlan:
+    """The same records, settings and code always give the same model name."""
+    method = find_method(method_name)
+    split = make_split(rows_of(entries, method_name, settings), method, settings)
+    sides = [
+        [(str(entry.id), entry.checksum) for entry in rows.records]
+        for rows in (split.train, split.validation, split.test)
+    ]
+    table = method_output(settings, method_name).table.name
+    key = key_of(table, sides, settings.model_dump(include=TRAINING_SETTINGS), code_version())
+    return TrainingPlan(f"{method_name}-{key}", method, split, settings)
+
+
+def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
+    """Train and save the planned model, unless the store already has it."""
+    store, split, method = store_of(plan.settings), plan.split, plan.method
+    if has_model(store, plan.model_id):
+        return load_card(store, plan.model_id)
+    checkpoints = f"checkpoints/{plan.model_id}"
+    learner = method.learner
+    started = time.perf_counter()
+    fitted = learner.fit(
+        Training(
+            split.train, split.validation, len(method.classes), plan.settings, checkpoints, progress
+        )
+    )
+    side = {entry.id: entry for entry in split.train.records + split.validation.records}
+    counts = np.bincount(split.train.label, minlength=len(method.classes)).tolist()
+    card = ModelCard(
+        id=plan.model_id,
+        method=method.name,
+        method_version=method.version,
+        classes=list(method.classes),
+        protocol=plan.settings.protocol,
+        split=split.description,
+        mixes_patients=split.mixes_patients,
+        train=[side[record] for record in sorted(side)],
+        validation_records=[str(entry.id) for entry in split.validation.records],
+        test=split.test.records,
+        train_beats=dict(zip(method.classes, counts, strict=True)),
+        settings=plan.settings.model_dump(include=TRAINING_SETTINGS),
+        versions=software_versions(),
+        created=datetime.now(UTC).isoformat(timespec="milliseconds"),
+        train_seconds=round(time.perf_counter() - started, 2),
+        history=fitted.history,
+        facts=fitted.facts,
+    )
+    held_out = {
+        str(entry.id): split.test.sample[split.test.of_records([entry])]
+        for entry in (card.test if split.mixes_patients else [])
+    }
+    save_model(store, Model(card, fitted.weights), held_out)
+    store.remove(checkpoints)
+    return load_card(store, plan.model_id)

@@ -1,0 +1,1 @@
+"""The layout on any fsspec URL: raw files, Parquet tables, models and reports."""

@@ -1,0 +1,254 @@
+"""Whole-file operations on a folder or bucket. A reader sees all of a file or none of it."""
+
+import errno
+import json
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+from filelock import FileLock
+
+from arrhy.errors import ArrhyError, InputError, StoreError, TransientError, one_line
+from arrhy.locations import is_http, is_local, open_filesystem
+from arrhy.retries import ATTEMPTS, network_faults_as_transient, with_retries
+from arrhy.versions import FORMAT_VERSION, check_format
+
+T = TypeVar("T")
+_MARKER = "store.json"
+_SCRATCH = ".scratch"
+
+
+@dataclass(frozen=True)
+class Store:
+    """A store by its normalised URL. Paths are relative to it. Passing faults are retried."""
+
+    url: str
+    endpoint: str | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[str, str | None]]:
+        return Store, (self.url, self.endpoint)  # a worker opens its own connection
+
+    def url_of(self, path: str) -> str:
+        return f"{self.url}/{path}"
+
+    def check(self) -> None:
+        """Fail within seconds unless the store can be reached and its format is known."""
+        if is_http(self.url):
+            raise InputError(f"{self.url} cannot be written to. Give --store a folder or s3://...")
+        bucket = self._root.split("/")[0] if self.url.startswith("s3") else None
+        try:
+            if bucket and not self._attempt(lambda: self._bucket_exists(bucket), attempts=3):
+                raise InputError(
+                    f"The bucket {bucket!r} does not exist. Create it, or correct --store."
+                )
+            with suppress(FileNotFoundError):
+                marker = self._attempt(lambda: self._fs.cat_file(self._full(_MARKER)), attempts=3)
+                _parse_json(marker, f"The store {self.url}")
+        except StoreError as error:
+            raise InputError(str(error)) from error
+
+    def create(self) -> None:
+        """Mark the store with its format, which also proves that it can be written."""
+        if not self.exists(_MARKER):
+            try:
+                self.write_json(_MARKER, {})
+            except StoreError as error:
+                raise InputError(str(error)) from error
+
+    def exists(self, path: str) -> bool:
+        try:
+            self._attempt(lambda: self._fs.info(self._full(path)))
+        except FileNotFoundError:
+            return False
+        return True
+
+    def names(self, folder: str) -> list[str]:
+        """The names directly in a folder, sorted; none if it does not exist."""
+        try:
+            paths = self._attempt(lambda: self._fs.ls(self._full(folder), detail=False))
+        except FileNotFoundError:
+            return []
+        return sorted(path.rstrip("/").rpartition("/")[2] for path in paths)
+
+    def read(self, path: str) -> bytes:
+        return bytes(self._attempt(lambda: self._fs.cat_file(self._full(path))))
+
+    def read_with(self, path: str, reader: Callable[[IO[bytes]], T]) -> T:
+        """Let `reader` seek in a file. It is called again if the transfer fails."""
+
+        def attempt() -> T:
+            with self._fs.open(self._full(path), "rb", cache_type="none") as file:
+                return reader(file)
+
+        return self._attempt(attempt)
+
+    def read_json(self, path: str) -> dict[str, Any]:
+        return _parse_json(self.read(path), self.url_of(path))
+
+    def write(self, path: str, data: bytes) -> None:
+        if self._local:
+            self._place(path, lambda scratch: scratch.write_bytes(data), os.replace)
+        else:
+            self._attempt(lambda: self._fs.pipe_file(self._full(path), data))
+
+    def write_json(self, path: str, content: dict[str, Any]) -> None:
+        self.write(path, to_json(content))
+
+    def write_new(self, path: str, data: bytes) -> bool:
+        """Write a file unless it exists. Of several writers, exactly one is told True."""
+        try:
+            if self._local:
+                self._place(path, lambda scratch: scratch.write_bytes(data), os.link)
+            else:
+                self._attempt(lambda: self._fs.pipe_file(self._full(path), data, mode="create"))
+        except FileExistsError:
+            return False
+        return True
+
+    def upload(self, source: Path, path: str) -> None:
+        if self._local:
+            self._place(path, lambda scratch: shutil.copyfile(source, scratch), os.replace)
+        else:
+            self._attempt(lambda: self._fs.put_file(str(source), self._full(path)))
+
+    def update(self, path: str, change: Callable[[bytes | None], bytes]) -> None:
+        """Rewrite a file from its present content, without losing another writer's change."""
+        if self._local:
+            lock = self._attempt(self._scratch_folder) / "update.lock"
+            with FileLock(lock):
+                self.write(path, change(self.read(path) if self.exists(path) else None))
+            return
+        while not self._attempt(lambda: self._swap(self._full(path), change)):
+            continue
+
+    def remove(self, path: str) -> None:
+        """Remove a file or a folder, if it exists."""
+        with suppress(FileNotFoundError):
+            self._attempt(lambda: self._fs.rm(self._full(path), recursive=True))
+
+    @contextmanager
+    def local_folder(self, folder: str, names: list[str]) -> Iterator[Path]:
+        """Some files of a folder, on this machine's disk."""
+        if self._local:
+            yield Path(self._full(folder))
+            return
+        with tempfile.TemporaryDirectory(prefix="arrhy-") as copy:
+            for name in names:
+                self._download(f"{folder}/{name}", Path(copy, name))
+            yield Path(copy)
+
+    @property
+    def _local(self) -> bool:
+        return is_local(self.url)
+
+    @cached_property
+    def _opened(self) -> tuple[Any, str]:
+        return open_filesystem(self.url, self.endpoint)
+
+    @property
+    def _fs(self) -> Any:
+        return self._opened[0]
+
+    @property
+    def _root(self) -> str:
+        return self._opened[1]
+
+    def _full(self, path: str) -> str:
+        return f"{self._root}/{path}"
+
+    def _download(self, path: str, target: Path) -> None:
+        self._attempt(lambda: self._fs.get_file(self._full(path), str(target)))
+
+    def _bucket_exists(self, bucket: str) -> bool:
+        try:
+            self._fs.call_s3("head_bucket", Bucket=bucket)
+        except FileNotFoundError:
+            return False
+        except PermissionError:  # a key may be allowed a prefix, but not the whole bucket
+            pass
+        return True
+
+    def _scratch_folder(self) -> Path:
+        folder = Path(self._full(_SCRATCH))
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder
+
+    def _place(
+        self, path: str, fill: Callable[[Path], object], move: Callable[[Path, Path], None]
+    ) -> None:
+        def attempt() -> None:
+            scratch, target = self._scratch_folder() / uuid.uuid4().hex, Path(self._full(path))
+            try:
+                fill(scratch)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                move(scratch, target)
+            finally:
+                scratch.unlink(missing_ok=True)
+
+        self._attempt(attempt)
+
+    def _swap(self, full: str, change: Callable[[bytes | None], bytes]) -> bool:
+        """One conditional write; False if another writer came first."""
+        try:
+            tag = self._fs.info(full).get("ETag")
+            condition, present = {"IfMatch": tag} if tag else {}, self._fs.cat_file(full)
+        except FileNotFoundError:
+            condition, present = {"mode": "create"}, None
+        try:
+            self._fs.pipe_file(full, change(present), **condition)
+        except OSError as error:
+            if isinstance(error, FileExistsError) or "condition" in repr(error.__cause__).lower():
+                return False
+            raise
+        return True
+
+    def _attempt(self, action: Callable[[], T], attempts: int = ATTEMPTS) -> T:
+        def guarded() -> T:
+            with network_faults_as_transient():
+                return action()
+
+        try:
+            return with_retries(guarded, attempts)
+        except (FileNotFoundError, FileExistsError):
+            raise
+        except TransientError as error:
+            raise StoreError(
+                f"Cannot reach the store {self.url} ({error}). "
+                "Check --store and --store-endpoint, and that its server is running."
+            ) from error
+        except Exception as error:
+            refused = isinstance(error, OSError) or "botocore" in type(error).__module__
+            if isinstance(error, ArrhyError) or not refused:
+                raise
+            raise store_error(self.url, error) from error
+
+
+def store_error(url: str, error: Exception) -> StoreError:
+    """Explain a refusal by a disk or a bucket."""
+    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return StoreError(f"{url} is full ({one_line(error)}). Free some space and run again.")
+    return StoreError(
+        f"Cannot use the store {url} ({one_line(error)}). "
+        "Check --store, its permissions and free space, and for S3 the AWS_* credentials."
+    )
+
+
+def to_json(content: dict[str, Any]) -> bytes:
+    """A JSON document stamped with the format version."""
+    return json.dumps({"format": FORMAT_VERSION, **content}, indent=1, allow_nan=False).encode()
+
+
+def _parse_json(data: bytes, what: str) -> dict[str, Any]:
+    try:
+        content = dict(json.loads(data))
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{what} is damaged: it is not a JSON object.") from error
+    check_format(content.pop("format", None), what)
+    return content

@@ -1,0 +1,103 @@
+"""Saved models: a JSON card, and arrays in safetensors. A saved model never changes."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pydantic import BaseModel
+from safetensors import SafetensorError
+from safetensors import numpy as safetensors
+
+from arrhy.arrays import Array
+from arrhy.errors import InputError, unknown_name
+from arrhy.methods import find_method
+from arrhy.methods._method import Method
+from arrhy.models.learner import Epoch, Predictor, Weights
+from arrhy.store.entries import Entry
+from arrhy.store.files import Store, to_json
+
+_CARD, _WEIGHTS, _HELD_OUT = "model.json", "weights.safetensors", "held-out.safetensors"
+
+
+class ModelCard(BaseModel, frozen=True):
+    """A model's lineage: what it was made from, how, and by which code."""
+
+    id: str
+    method: str
+    method_version: int
+    classes: list[str]
+    protocol: str
+    split: str
+    mixes_patients: bool
+    #: The whole training side, with the checksum of every file.
+    train: list[Entry]
+    validation_records: list[str]
+    test: list[Entry]
+    train_beats: dict[str, int]
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    created: str
+    train_seconds: float
+    history: list[Epoch]
+    facts: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Model:
+    """A card and its weights."""
+
+    card: ModelCard
+    weights: Weights
+
+    @property
+    def method(self) -> Method:
+        return find_method(self.card.method)
+
+    @cached_property
+    def predict(self) -> Predictor:
+        return self.method.learner.load(self.weights, len(self.card.classes))
+
+
+def save_model(store: Store, model: Model, held_out: dict[str, Array]) -> None:
+    """`held_out` has the test samples, by record, of a split that mixes patients."""
+    folder = f"models/{model.card.id}"
+    contiguous = {name: array.copy(order="C") for name, array in model.weights.items()}
+    store.write_new(f"{folder}/{_WEIGHTS}", safetensors.save(contiguous))
+    if held_out:
+        store.write_new(f"{folder}/{_HELD_OUT}", safetensors.save(held_out))
+    # The card goes last: a model exists once it has one.
+    store.write_new(f"{folder}/{_CARD}", to_json(model.card.model_dump()))
+
+
+def has_model(store: Store, model_id: str) -> bool:
+    is_name = re.fullmatch(r"\w[\w.-]*", model_id)
+    return bool(is_name) and store.exists(f"models/{model_id}/{_CARD}")
+
+
+def model_ids(store: Store) -> list[str]:
+    return [name for name in store.names("models") if has_model(store, name)]
+
+
+def load_card(store: Store, model_id: str) -> ModelCard:
+    if not has_model(store, model_id):
+        remedy = f"The store is {store.url}; `arrhy train` makes models."
+        raise unknown_name("model", model_id, model_ids(store), remedy)
+    return ModelCard.model_validate(store.read_json(f"models/{model_id}/{_CARD}"))
+
+
+def load_model(store: Store, model_id: str) -> Model:
+    return Model(load_card(store, model_id), _arrays(store, f"models/{model_id}/{_WEIGHTS}"))
+
+
+def load_held_out(store: Store, model_id: str) -> dict[str, Array]:
+    return _arrays(store, f"models/{model_id}/{_HELD_OUT}")
+
+
+def _arrays(store: Store, path: str) -> dict[str, Array]:
+    try:
+        return safetensors.load(store.read(path))
+    except (SafetensorError, FileNotFoundError) as error:
+        raise InputError(
+            f"{store.url_of(path)} is missing or damaged. Remove its folder and train again."
+        ) from error

@@ -1,0 +1,1 @@
+"""What can be run: Prefect flows, and the `arrhy` command that starts them."""

@@ -1,0 +1,47 @@
+"""The `arrhy` command. Heavy libraries are imported inside commands, so `--help` is quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from arrhy import __version__
+from flows.cli import demo, jobs
+from flows.cli.options import command
+
+app = typer.Typer(
+    help="Turn ECG recordings into labelled heartbeats, and train and measure the models that do.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for _function in (demo.demo, jobs.run, jobs.ingest, jobs.train, jobs.evaluate):
+    app.command()(command(_function))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"arrhy {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", hidden=True)] = False,
+) -> None:
+    """`--verbose` is accepted before the command too; `command` reads it from the context."""
+
+
+def main() -> None:
+    # `python -m` and some launchers put the current folder first, where a user's own `tasks.py`
+    # or `flows/` would shadow ours in every process that we start.
+    os.environ.setdefault("PYTHONSAFEPATH", "1")
+    sys.path[:] = [path for path in sys.path if path]
+    app(prog_name="arrhy")

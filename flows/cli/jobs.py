@@ -1,0 +1,101 @@
+"""The commands of the main job. Each plans first, so bad input fails before anything starts."""
+
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from flows.cli.options import INGEST, TRAINING, Databases, Json, with_settings
+from flows.cli.output import finish
+from flows.cli.session import orchestration
+
+if TYPE_CHECKING:
+    from arrhy.settings import Settings
+    from arrhy.stages.plan import Plan
+    from arrhy.stages.summary import RunSummary
+
+
+@with_settings(*INGEST, "method")
+def ingest(databases: Databases, settings: "Settings", as_json: Json = False) -> int:
+    """Download, verify, filter, detect and segment records into Parquet."""
+    from arrhy.stages.plan import plan_ingest
+    from arrhy.stages.summary import summarise
+
+    plan = plan_ingest(databases, settings)
+    summary = summarise(settings, plan.done)
+    if plan.jobs:
+        with started(settings, plan):
+            from flows.ingest import ingest
+
+            summary = ingest(databases, settings)
+    return finish(summary, as_json)
+
+
+@with_settings(*INGEST, *TRAINING)
+def train(databases: Databases, settings: "Settings", as_json: Json = False) -> int:
+    """Train a model of each method."""
+    plan, summary = _look_ahead(databases, settings, evaluated=False)
+    if not summary:
+        with started(settings, plan):
+            from flows.train import train
+
+            summary = train(databases, settings)
+    return finish(summary, as_json)
+
+
+@with_settings(*INGEST, *TRAINING)
+def run(databases: Databases, settings: "Settings", as_json: Json = False) -> int:
+    """Ingest, train and evaluate: the main job."""
+    return finish(run_job(databases, settings), as_json)
+
+
+@with_settings(*INGEST, "test_records")
+def evaluate(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A model's ID in the store.")],
+    databases: Databases,
+    settings: "Settings",
+    as_json: Json = False,
+) -> int:
+    """Score a saved model, and write its report."""
+    from arrhy.stages.evaluate import settings_for
+    from arrhy.stages.outputs import store_of
+    from arrhy.stages.plan import plan_ingest
+    from arrhy.store.models import load_card
+
+    store_of(settings).check()
+    card = load_card(store_of(settings), model)
+    with started(settings, plan_ingest(databases, settings_for(card, settings), prefer_store=True)):
+        from flows.evaluate import evaluate
+
+        summary = evaluate(model, databases, settings)
+    return finish(summary, as_json)
+
+
+def run_job(databases: list[str], settings: "Settings") -> "RunSummary":
+    plan, summary = _look_ahead(databases, settings, evaluated=True)
+    if summary:
+        return summary
+    with started(settings, plan):
+        from flows.run import run
+
+        return run(databases, settings)
+
+
+def started(settings: "Settings", plan: "Plan") -> AbstractContextManager[None]:
+    """Prove that the store can be written, then start what the plan needs."""
+    from arrhy.stages.outputs import store_of
+
+    store_of(settings).create()
+    return orchestration(settings, len(plan.jobs))
+
+
+def _look_ahead(
+    databases: list[str], settings: "Settings", evaluated: bool
+) -> tuple["Plan", "RunSummary | None"]:
+    from arrhy.stages.finished import finished_run
+    from arrhy.stages.plan import plan_ingest
+    from arrhy.stages.train import refuse_hopeless_split
+
+    plan = plan_ingest(databases, settings, prefer_store=not evaluated)
+    refuse_hopeless_split(plan.records, settings)
+    return plan, finished_run(plan, settings, evaluated)

@@ -1,0 +1,117 @@
+"""The options that commands share, and how a command ends."""
+
+import inspect
+import logging
+import signal
+import sys
+import traceback
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from arrhy.errors import ArrhyError, InputError, one_line
+
+F = TypeVar("F", bound=Callable[..., Any])
+Databases = Annotated[
+    list[str], typer.Argument(metavar="DB...", help="PhysioNet names: mitdb, ptb-xl/1.0.3, ...")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
+
+# Each is a field of arrhy.settings.Settings: its type on the command line, metavar and help.
+_OPTIONS: dict[str, tuple[Any, str, str]] = {
+    "source": (str, "URL", "A root laid out like PhysioNet (the default), or a folder of records."),
+    "source_endpoint": (str, "URL", "S3 endpoint of the source."),
+    "store": (str, "URL", "A folder or s3://bucket/prefix. Default: ./arrhy-store."),
+    "store_endpoint": (str, "URL", "S3 endpoint of the store. Default: AWS_ENDPOINT_URL, or AWS."),
+    "cluster": (str, "ADDRESS", "A Dask scheduler. Default: a local cluster."),
+    "workers": (int, "N", "Local processes. Default: one a core."),
+    "records": (list[str], "A,B", "Only these records."),
+    "lead": (list[str], "NAME", "Main lead, then second lead. Default: MLII or II, then V1."),
+    "detector": (str, "NAME", "Beat detector. Default: the method's own."),
+    "method": (list[str], "NAME", "A method; repeat for several."),
+    "protocol": (str, "NAME", "inter-patient (the default) or paper."),
+    "train_records": (list[str], "A,B", "Train on these, not on the protocol's choice."),
+    "test_records": (list[str], "A,B", "Test on these, not on the protocol's choice."),
+    "epochs": (int, "N", "Most epochs. Default: the method's own."),
+    "seed": (int, "N", "Seed of splits and training. Default: 0."),
+    "accelerator": (str, "NAME", "auto (the default), cpu or gpu."),
+    "devices": (int, "N", "GPUs, or CPU processes, to train on. Default: 1."),
+    "precision": (str, "NAME", "32-true (the default), bf16-mixed or 16-mixed."),
+}
+STORE = ("store", "store_endpoint")
+INGEST = ("source", "source_endpoint", *STORE, "cluster", "workers", "records", "lead", "detector")
+FITTING = ("epochs", "seed", "accelerator", "devices", "precision")
+TRAINING = ("method", "protocol", "train_records", "test_records", *FITTING)
+
+
+def with_settings(*names: str) -> Callable[[F], F]:
+    """Give a command these options; it receives them merged, as its `settings` argument."""
+
+    def mark(function: F) -> F:
+        function.setting_names = names  # type: ignore[attr-defined]
+        return function
+
+    return mark
+
+
+def command(function: Callable[..., int]) -> Callable[..., None]:
+    """Wrap a function that returns an exit status: options in, and errors out as one line."""
+    names: tuple[str, ...] = getattr(function, "setting_names", ())
+    own = inspect.signature(function).parameters
+
+    def wrapper(context: typer.Context, verbose: bool, **arguments: Any) -> None:
+        verbose = verbose or context.find_root().params["verbose"]
+        logging.basicConfig(level=logging.WARNING if verbose else logging.CRITICAL)
+        logging.getLogger("arrhy").setLevel(logging.DEBUG if verbose else logging.CRITICAL)
+        logging.captureWarnings(not verbose)
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            if "settings" in own:
+                from arrhy.settings import load_settings
+
+                arguments["settings"] = load_settings({n: arguments.pop(n) for n in names})
+            status = function(**arguments)
+        except BaseException as error:
+            status = _explain(error, verbose)
+        raise typer.Exit(status)
+
+    verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show logs and tracebacks.")]
+    parameters = [
+        _keyword("context", typer.Context, inspect.Parameter.empty),
+        *(_keyword(p.name, p.annotation, p.default) for p in own.values() if p.name != "settings"),
+        *(_keyword(name, _annotation(name), None) for name in names),
+        _keyword("verbose", verbose, False),
+    ]
+    wrapper.__name__, wrapper.__doc__ = function.__name__, function.__doc__
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
+
+
+def _annotation(name: str) -> Any:
+    kind, metavar, text = _OPTIONS[name]
+    flag = "--" + name.replace("_", "-")
+    return Annotated[kind | None, typer.Option(flag, metavar=metavar, help=text)]
+
+
+def _keyword(name: str, annotation: Any, default: Any) -> inspect.Parameter:
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default
+    )
+
+
+def _explain(error: BaseException, verbose: bool) -> int:
+    if verbose:
+        traceback.print_exception(error)
+    # Prefect raises its own TerminationSignal for SIGTERM while a flow runs.
+    if isinstance(error, KeyboardInterrupt) or type(error).__name__ == "TerminationSignal":
+        print("Interrupted. Finished work is kept; run again to go on.", file=sys.stderr)
+        return 130
+    if isinstance(error, ArrhyError):
+        print(f"Error: {one_line(error)}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    print(
+        f"Error: {type(error).__name__}: {one_line(error)} (--verbose shows where)", file=sys.stderr
+    )
+    return 1

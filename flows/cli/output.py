@@ -1,0 +1,77 @@
+"""Closing summaries: for people, or as one JSON object."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from arrhy.reports.numbers import percent
+
+if TYPE_CHECKING:
+    from arrhy.evaluation.results import Result
+    from arrhy.stages.summary import IngestSummary
+
+
+def print_json(content: object) -> None:
+    print(json.dumps(content, allow_nan=False))
+
+
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1
+) -> None:
+    """Aligned plain text that no terminal width cuts."""
+    lines = [[printable(cell) for cell in line] for line in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            cell.ljust(width) if column < text_columns else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
+
+
+def printable(text: object) -> str:
+    """Text from a file, without the control characters that a terminal would obey."""
+    return "".join(c if c.isprintable() else "?" for c in str(text))
+
+
+def warn(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def finish(summary: "IngestSummary", as_json: bool) -> int:
+    """Print a summary, and return the exit status that it calls for."""
+    results: list[Result] = getattr(summary, "results", [])
+    for failure in summary.failed:
+        warn(f"Failed: {failure.database}/{failure.record}: {failure.reason}")
+    for warning in dict.fromkeys(warning for result in results for warning in result.warnings):
+        warn(f"WARNING: {warning}")
+    if as_json:
+        print_json(summary.model_dump())
+    else:
+        print(
+            f"\nRecords: {summary.processed:,} processed, {summary.skipped:,} already done, "
+            f"{len(summary.failed):,} failed; {summary.reference_beats:,} reference beats"
+        )
+        print(f"Beats:   {summary.beats}")
+        for result in results:
+            print_result(result)
+        for model in [] if results else getattr(summary, "models", []):
+            print(f"Model:   {model}")
+    return 1 if summary.failed else 0
+
+
+def print_result(result: "Result") -> None:
+    print(f"\n{result.method}, {result.protocol} protocol: {result.split}")
+    print_table(
+        ["class", "sensitivity", "precision", "F1", "support"],
+        [
+            [name, percent(s.sensitivity), percent(s.precision), percent(s.f1), f"{s.support:,}"]
+            for name, s in result.per_class.items()
+        ],
+    )
+    print(
+        f"Accuracy {percent(result.accuracy)}%, mean class accuracy "
+        f"{percent(result.mean_class_accuracy)}%, macro F1 {percent(result.macro_f1)}%"
+    )
+    print(f"Model:   {result.model}\nReport:  {result.report}")

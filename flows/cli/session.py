@@ -1,0 +1,36 @@
+"""Starting what a flow needs, once a command, and stopping it afterwards."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import TYPE_CHECKING
+
+from tasks.environment import configure_prefect
+from tasks.server import flush_reports, prefect_server
+
+if TYPE_CHECKING:
+    from arrhy.settings import Settings
+
+
+@contextmanager
+def orchestration(settings: "Settings", n_records: int) -> Iterator[None]:
+    """The Prefect server and, if there are records to work on, the Dask cluster, side by side."""
+    from rich.console import Console
+
+    from tasks.cluster import cluster_started_early
+
+    configure_prefect(verbose=logging.getLogger("arrhy").isEnabledFor(logging.DEBUG))
+    Console(stderr=True).print("Starting Prefect" + " and Dask" * bool(n_records), style="dim")
+    with (
+        redirect_stdout(sys.stderr),
+        prefect_server() as wait_for_server,
+        cluster_started_early(settings, n_records),
+    ):
+        import flows.ingest  # noqa: F401  (slow, so done while the server starts)
+
+        wait_for_server()
+        try:
+            yield
+        finally:
+            flush_reports()

@@ -1,0 +1,30 @@
+"""The ingest flow."""
+
+from arrhy.settings import Settings
+from arrhy.stages.outputs import store_of
+from arrhy.stages.plan import plan_ingest
+from arrhy.stages.summary import IngestSummary, summarise
+from flows.common import arrhy_flow
+from tasks.artifacts import publish_ingest
+from tasks.cluster import dask_runner
+from tasks.ingest import ingest_on_cluster
+
+
+@arrhy_flow
+def ingest(databases: list[str], settings: Settings, prefer_store: bool = False) -> IngestSummary:
+    """Download, verify, filter, detect and segment what is new or changed, into Parquet.
+
+    Args:
+        databases: PhysioNet names, such as mitdb or ptb-xl/1.0.3.
+        settings: Source, store, cluster and methods.
+        prefer_store: With no source set, take a database that the store holds as it is there.
+    """
+    plan = plan_ingest(databases, settings, prefer_store)
+    outcomes = []
+    if plan.jobs:
+        store_of(settings).create()
+        with dask_runner(settings, len(plan.jobs)) as runner:
+            outcomes = ingest_on_cluster(runner, plan.jobs, settings)
+    summary = summarise(settings, plan.done, outcomes)
+    publish_ingest(databases, summary)
+    return summary

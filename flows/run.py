@@ -1,0 +1,23 @@
+"""The main job."""
+
+from arrhy.settings import Settings
+from arrhy.stages.evaluate import plan_evaluation
+from arrhy.stages.summary import RunSummary
+from arrhy.stages.train import plan_training
+from flows.common import arrhy_flow
+from flows.ingest import ingest
+from tasks import models
+
+
+@arrhy_flow
+def run(databases: list[str], settings: Settings) -> RunSummary:
+    """Ingest the databases, then train and evaluate each method."""
+    ingested = ingest(databases, settings)
+    plans = [plan_training(ingested.usable(), method, settings) for method in settings.methods]
+    for plan in plans:
+        plan.require_test_side()
+    results = []
+    for plan in plans:
+        card = models.train(plan)
+        results.append(models.evaluate(plan_evaluation(card, card.test, settings)))
+    return RunSummary(**dict(ingested), models=[r.model for r in results], results=results)

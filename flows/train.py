@@ -1,0 +1,16 @@
+"""The train flow."""
+
+from arrhy.settings import Settings
+from arrhy.stages.summary import RunSummary
+from arrhy.stages.train import plan_training
+from flows.common import arrhy_flow
+from flows.ingest import ingest
+from tasks import models
+
+
+@arrhy_flow
+def train(databases: list[str], settings: Settings) -> RunSummary:
+    """Train each method on the databases, first computing any features that are missing."""
+    ingested = ingest(databases, settings, prefer_store=True)
+    plans = [plan_training(ingested.usable(), method, settings) for method in settings.methods]
+    return RunSummary(**dict(ingested), models=[models.train(plan).id for plan in plans])

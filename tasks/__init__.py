@@ -1,0 +1,1 @@
+"""Thin Prefect tasks over the library, and the Prefect and Dask set-up that they run on."""

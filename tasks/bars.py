@@ -1,0 +1,26 @@
+"""Progress bars on standard error."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich import progress as bars
+from rich.console import Console
+
+from arrhy.progress import Progress
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Progress]:
+    """A live bar on a terminal; in a log, one line when the work ends."""
+    with bars.Progress(
+        bars.TextColumn("{task.description:<26}", markup=False),
+        bars.BarColumn(bar_width=20),
+        bars.MofNCompleteColumn(),
+        bars.TextColumn("{task.fields[note]}", markup=False),
+        bars.TimeElapsedColumn(),
+        console=Console(stderr=True),
+        refresh_per_second=4,
+        redirect_stdout=False,
+    ) as display:
+        bar = display.add_task(title, total=None, note="")
+        yield lambda done, total, note: display.update(bar, completed=done, total=total, note=note)

@@ -1,0 +1,121 @@
+"""The Dask cluster behind an ingest: the one named in the settings, or a local one."""
+
+import asyncio
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import TYPE_CHECKING
+
+from arrhy.errors import InputError, one_line
+from arrhy.locations import is_local
+from arrhy.settings import Settings
+from tasks.server import flush_reports
+
+if TYPE_CHECKING:
+    from distributed import Client, LocalCluster
+    from prefect_dask.task_runners import DaskTaskRunner
+
+_CONNECT_LIMIT_S = 4
+_WORKER_WAIT_S = 300
+_started_early: list["LocalCluster"] = []
+
+
+@contextmanager
+def cluster_started_early(settings: Settings, n_records: int) -> Iterator[None]:
+    """Start the local cluster now, beside the Prefect server; the next ingest takes it over."""
+    if n_records and settings.cluster:
+        _check_scheduler(settings.cluster)
+    elif n_records:
+        _started_early.append(_local_cluster(settings, n_records))
+    try:
+        yield
+    finally:
+        while _started_early:
+            _started_early.pop().close()
+
+
+@contextmanager
+def dask_runner(settings: Settings, n_records: int) -> Iterator["DaskTaskRunner"]:
+    """A Prefect task runner on the cluster. A local cluster stops with it, freeing its memory."""
+    from prefect_dask.task_runners import DaskTaskRunner
+
+    with ExitStack() as stack:
+        if address := settings.cluster:
+            _check_scheduler(address)
+        else:
+            cluster = (
+                _started_early.pop() if _started_early else _local_cluster(settings, n_records)
+            )
+            stack.callback(cluster.close)
+            address = cluster.scheduler_address
+        runner = stack.enter_context(DaskTaskRunner(address=address))
+        if settings.cluster:
+            _check_workers(runner.client, settings)
+        yield runner
+        with suppress(OSError):
+            runner.client.run(_flush_worker, on_error="ignore")
+
+
+def _local_cluster(settings: Settings, n_records: int) -> "LocalCluster":
+    import dask.config
+    from dask.system import CPU_COUNT
+    from distributed import LocalCluster
+
+    dask.config.set({"distributed.worker.profile.enabled": False})
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    cluster: LocalCluster = LocalCluster(
+        n_workers=min(settings.workers or CPU_COUNT, n_records),
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        silence_logs=logging.CRITICAL,
+        preload=["tasks.worker_setup"],
+    )
+    return cluster
+
+
+def _check_scheduler(address: str) -> None:
+    from distributed import Client
+
+    try:
+        Client(address, timeout=_CONNECT_LIMIT_S, set_as_default=False).close()
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach the Dask scheduler at {address} ({one_line(error)}). "
+            "Start it, or drop --cluster to work locally."
+        ) from error
+
+
+def _check_workers(client: "Client", settings: Settings) -> None:
+    """An adaptive cluster may have no workers yet; those that it has must see the store."""
+    if is_local(settings.store) and not all(client.run(os.path.isdir, settings.store).values()):
+        raise InputError(
+            f"The cluster's workers cannot see the folder {settings.store}. "
+            "Use a store that all can reach, such as s3://..."
+        )
+    import arrhy
+
+    try:
+        client.submit(_worker_version, pure=False).result(timeout=_WORKER_WAIT_S)
+    except TimeoutError as error:
+        raise InputError(
+            f"No worker joined the Dask scheduler at {settings.cluster} in {_WORKER_WAIT_S} s. "
+            "Start some with `dask worker ADDRESS --nthreads 1`."
+        ) from error
+    if others := set(client.run(_worker_version).values()) - {arrhy.__version__}:
+        raise InputError(
+            f"The cluster's workers have arrhy {', '.join(sorted(others))}, not {arrhy.__version__}."
+        )
+
+
+def _worker_version() -> str:
+    import arrhy
+
+    return arrhy.__version__
+
+
+async def _flush_worker() -> None:
+    await asyncio.to_thread(flush_reports)

@@ -1,0 +1,28 @@
+"""Prefect's settings for everything that arrhy starts. Call before Prefect is imported."""
+
+import os
+from pathlib import Path
+
+
+def configure_prefect(verbose: bool = False) -> None:
+    """Switch analytics off, and keep arrhy's runs out of the user's own Prefect home."""
+    os.environ.update(
+        PREFECT_SERVER_ANALYTICS_ENABLED="false",
+        PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
+        DO_NOT_TRACK="1",
+    )
+    defaults = {
+        "PREFECT_HOME": str(Path.home() / ".arrhy" / "prefect"),
+        "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        # Logs still reach the UI; only the terminal is kept quiet.
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO" if verbose else "CRITICAL",
+        "PREFECT_LOGGING_INTERNAL_LEVEL": "WARNING" if verbose else "CRITICAL",
+    }
+    for name, value in defaults.items():
+        os.environ.setdefault(name, value)
+    prefect_home().mkdir(parents=True, exist_ok=True)
+
+
+def prefect_home() -> Path:
+    return Path(os.environ["PREFECT_HOME"]).expanduser()

@@ -1,0 +1,81 @@
+"""Ingest as Prefect tasks on Dask."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from prefect import get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+
+from arrhy.errors import RecordError
+from arrhy.locations import is_local
+from arrhy.settings import Settings
+from arrhy.stages.ingest import ingest_records, stage_in_store
+from arrhy.stages.outputs import store_of
+from arrhy.stages.plan import Job, pack_jobs
+from arrhy.stages.summary import Outcome
+from arrhy.store.files import Store
+from tasks.fan_out import fan_out, worker_count
+from tasks.progress import watched
+
+if TYPE_CHECKING:
+    from prefect_dask.task_runners import DaskTaskRunner
+
+
+# The store decides what is already done, so Prefect neither caches nor keeps results.
+@task(name="ingest-record", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
+def ingest_task(name: str, work: Callable[[], list[Outcome]]) -> list[Outcome]:
+    """Download, verify, filter, detect, segment and write one record, or one pack of them."""
+    outcomes = work()
+    for outcome in (outcome for outcome in outcomes if not outcome.entry):
+        get_run_logger().error("%s failed: %s", outcome.record, outcome.reason)
+    return outcomes
+
+
+def ingest_on_cluster(
+    runner: "DaskTaskRunner", jobs: Sequence[Job], settings: Settings
+) -> list[Outcome]:
+    """Run every job, and return every record's outcome."""
+    store = store_of(settings)
+    outcomes: list[Outcome] = []
+    packs = pack_jobs(jobs, worker_count(runner))
+
+    def calls(packs: list[list[Job]]) -> Iterator[tuple[list[Job], dict[str, Any]]]:
+        for pack in packs:
+            if settings.cluster and is_local(settings.source_or_default):
+                pack = _staged(store, pack, outcomes)
+            if pack:
+                name = str(pack[0].record) + (f" and {len(pack) - 1} more" if pack[1:] else "")
+                # Bound here, or Prefect would search every field of every job for futures.
+                yield (
+                    pack,
+                    {"name": name, "work": partial(ingest_records, store, pack, settings.lead)},
+                )
+
+    with watched(
+        f"ingest {' '.join(dict.fromkeys(job.record.database for job in jobs))}"
+    ) as report:
+        while packs:
+            suspects = []
+            for pack, result in fan_out(runner, ingest_task, calls(packs)):
+                if result is not None:
+                    outcomes += result
+                elif len(pack) > 1:
+                    suspects += [[job] for job in pack]
+                else:
+                    reason = "it kept killing its worker, probably by using too much memory"
+                    outcomes.append(Outcome(pack[0].record, reason=reason))
+                report(len(outcomes), len(jobs), "records")
+            packs = suspects
+    return outcomes
+
+
+def _staged(store: Store, pack: list[Job], failures: list[Outcome]) -> list[Job]:
+    """Another machine's workers cannot read this one's folders, so the files go by the store."""
+    staged = []
+    for job in pack:
+        try:
+            staged.append(stage_in_store(store, job))
+        except RecordError as error:
+            failures.append(Outcome(job.record, reason=str(error)))
+    return staged

@@ -1,0 +1,48 @@
+"""Training and evaluation as Prefect tasks. They run in the flow's own process."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
+from prefect import get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+
+from arrhy.evaluation.results import Result
+from arrhy.progress import Progress
+from arrhy.stages.evaluate import EvaluationPlan, evaluate_model
+from arrhy.stages.outputs import store_of
+from arrhy.stages.train import TrainingPlan, train_model
+from arrhy.store.models import ModelCard, load_model
+from tasks.artifacts import publish_result
+from tasks.progress import watched
+
+T = TypeVar("T")
+
+
+def train(plan: TrainingPlan) -> ModelCard:
+    """Train a model, or find it already trained."""
+    title = f"train {plan.method.name} ({plan.settings.protocol})"
+    return watched_task("train-model", title, partial(train_model, plan))
+
+
+def evaluate(plan: EvaluationPlan) -> Result:
+    """Score a model, write its report, and publish its figures."""
+    databases = " ".join(dict.fromkeys(entry.database for entry in plan.entries))
+    model = load_model(store_of(plan.settings), plan.card.id)
+    title = f"evaluate {plan.card.method} on {databases}"
+    result = watched_task("evaluate-model", title, partial(evaluate_model, model, plan))
+    for warning in result.warnings:
+        get_run_logger().warning(warning)
+    publish_result(result)
+    return result
+
+
+def watched_task(kind: str, title: str, work: Callable[[Progress], T]) -> T:
+    """Run `work` as a task of this kind, with a progress bar and a progress artifact."""
+
+    @task(name=kind, task_run_name=lambda: title, cache_policy=NO_CACHE, persist_result=False)
+    def step() -> T:
+        with watched(title) as progress:
+            return work(progress)
+
+    return step()
