@@ -34,6 +34,7 @@ def prefect_server(ui_port: int | None = None) -> Iterator[Callable[[], None]]:
         ) from error
     url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
     os.environ["PREFECT_API_URL"] = url
+    mode = "embedded" if ui_port is None else "full"
     log = prefect_home() / "server.log"
     with listener, log.open("ab") as output:
         # Its own session keeps Ctrl-C from it, so an interrupted run is still recorded. It stops
@@ -45,7 +46,7 @@ def prefect_server(ui_port: int | None = None) -> Iterator[Callable[[], None]]:
                 "-m",
                 "tasks.server_process",
                 str(listener.fileno()),
-                "full" if ui_port is not None else "embedded",
+                mode,
             ],
             stdin=subprocess.PIPE,
             stdout=output,

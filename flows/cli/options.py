@@ -62,7 +62,10 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
 
     def wrapper(context: typer.Context, verbose: bool, **arguments: Any) -> None:
         verbose = verbose or context.find_root().params["verbose"]
-        logging.basicConfig(level=logging.WARNING if verbose else logging.CRITICAL)
+        # Prefect's logs still reach its UI; only the terminal is kept quiet.
+        logging.basicConfig(
+            handlers=[logging.StreamHandler() if verbose else logging.NullHandler()]
+        )
         logging.getLogger("arrhy").setLevel(logging.DEBUG if verbose else logging.CRITICAL)
         logging.captureWarnings(not verbose)
         signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from arrhy.signal.chunks import split_into_chunks
+from arrhy.signal.filters import bridge_gaps, high_pass, resample
+
+
+@pytest.mark.parametrize("hz", [0.2, 0.5, 5])
+def test_high_pass_has_the_butterworth_gain_and_no_delay(hz):
+    wave = np.sin(2 * np.pi * hz * np.arange(36_000) / 360)
+    gain = 1 / (1 + (0.5 / hz) ** 4)  # second order, applied twice
+    np.testing.assert_allclose(
+        high_pass(wave, 360, 0.5)[9000:-9000], gain * wave[9000:-9000], atol=1e-3
+    )
+
+
+@given(fs=st.floats(100, 1000), offset=st.floats(-2000, 2000))
+def test_resampling_keeps_a_wave_in_place(fs, offset):
+    changed, ratio = resample(offset + np.sin(10 * np.arange(int(5 * fs)) / fs), fs, 360)
+    expected = offset + np.sin(10 * np.arange(len(changed)) / (fs * ratio))
+    assert fs * ratio == pytest.approx(360, rel=0.01)
+    np.testing.assert_allclose(changed[50:-50], expected[50:-50], atol=0.01)
+
+
+def test_gaps_are_bridged_lead_by_lead():
+    signal = np.array([[1, np.nan], [np.inf, np.nan], [3, np.nan]])
+    assert bridge_gaps(signal).tolist() == [[1, 0], [2, 0], [3, 0]]
+
+
+@given(n_samples=st.integers(1, 10**7), fs=st.floats(100, 1000))
+def test_every_sample_has_exactly_one_chunk(n_samples, fs):
+    chunks = list(split_into_chunks(n_samples, fs))
+    edges = [chunk.own_stop + step for chunk in chunks[:-1] for step in (-1, 0)]
+    samples = np.array([-1, 0, n_samples, *edges])
+    assert (sum(chunk.owns(samples).astype(int) for chunk in chunks) == 1).all()
+    assert (chunks[0].start, chunks[-1].stop) == (0, n_samples)

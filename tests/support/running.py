@@ -1,0 +1,72 @@
+"""Running the job: as the installed command, or stage by stage without Prefect."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pyarrow.parquet as pq
+
+from arrhy.stages.evaluate import evaluate_model, plan_evaluation
+from arrhy.stages.ingest import ingest_records
+from arrhy.stages.outputs import store_of
+from arrhy.stages.plan import pack_jobs, plan_ingest
+from arrhy.stages.summary import summarise
+from arrhy.stages.train import plan_training, train_model
+from arrhy.store.models import load_model
+
+COMMAND = str(Path(sys.executable).with_name("arrhy"))
+
+
+def environment(**changes):
+    """This process's variables with some changed; None removes one."""
+    return {name: value for name, value in (os.environ | changes).items() if value is not None}
+
+
+def arrhy(*words, status=0, **variables):
+    done = subprocess.run(
+        [COMMAND, *map(str, words)],
+        capture_output=True,
+        text=True,
+        timeout=600,
+        env=environment(**variables),
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def arrhy_json(*words, **options):
+    return json.loads(arrhy(*words, "--json", **options).stdout)
+
+
+def ingest(settings, databases=("sim",), prefer_store=False):
+    plan = plan_ingest(databases, settings, prefer_store)
+    store = store_of(settings)
+    store.create()
+    packs = pack_jobs(plan.jobs, workers=1)
+    outcomes = [o for pack in packs for o in ingest_records(store, pack, settings.lead)]
+    return summarise(settings, plan.done, outcomes)
+
+
+def train(settings, databases=("sim",)):
+    entries = ingest(settings, databases).entries
+    return train_model(plan_training(entries, settings.methods[0], settings))
+
+
+def evaluate(card, settings, entries=None):
+    plan = plan_evaluation(card, entries or card.test, settings, as_given=True)
+    return evaluate_model(load_model(store_of(settings), card.id), plan)
+
+
+def contents(store):
+    """Every table file's rows, to compare one store with another."""
+    return {
+        path: pq.ParquetFile(io.BytesIO(store.read(path))).read().replace_schema_metadata()
+        for table in store.names("tables")
+        for database in store.names(f"tables/{table}")
+        for name in store.names(f"tables/{table}/{database}")
+        for path in [f"tables/{table}/{database}/{name}"]
+    }

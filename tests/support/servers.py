@@ -1,0 +1,103 @@
+"""Loopback stand-ins for PhysioNet and for S3."""
+
+import contextlib
+import logging
+import socket
+import threading
+import uuid
+from collections import Counter, defaultdict
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import boto3
+from moto.server import ThreadedMotoServer
+
+
+@contextlib.contextmanager
+def refused_port():
+    """A loopback port that this test holds, and on which nothing listens."""
+    with socket.socket() as holder:
+        holder.bind(("127.0.0.1", 0))
+        yield holder.getsockname()[1]
+
+
+def free_port():
+    with refused_port() as port:
+        return port
+
+
+class _Handler(SimpleHTTPRequestHandler):
+    def log_message(self, *args):
+        pass
+
+    def do_GET(self):
+        mirror, name = self.server.mirror, self.path.rpartition("/")[2]
+        mirror.requests[name] += 1
+        fault = mirror.faults[name].pop(0) if mirror.faults[name] else None
+        self.path = self.path.removeprefix("/moved")
+        if callable(fault):
+            fault = fault()
+        if isinstance(fault, int):
+            self.send_error(fault)
+        elif fault == "redirect":
+            self.send_response(302)
+            self.send_header("Location", f"/moved{self.path}")
+            self.end_headers()
+        elif fault in ("cut", "stall"):
+            with self.send_head() as file:
+                self.wfile.write(file.read(100))
+            if fault == "stall":
+                mirror.closing.wait(60)
+        else:
+            with contextlib.suppress(ConnectionError):
+                super().do_GET()
+
+
+class Mirror:
+    """Serves a folder. `faults[file]` lists what goes wrong with its next requests."""
+
+    def __init__(self, folder):
+        self.faults, self.requests, self.closing = defaultdict(list), Counter(), threading.Event()
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), partial(_Handler, directory=folder))
+        self._server.mirror = self
+        self.url = f"http://127.0.0.1:{self._server.server_port}"
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
+        return self
+
+    def __exit__(self, *error):
+        self.closing.set()
+        self._server.shutdown()
+        self._server.server_close()
+
+
+class S3Server:
+    """moto's S3 server. Its buckets survive `stop` and `start`."""
+
+    def __init__(self):
+        logging.getLogger("werkzeug").setLevel(logging.ERROR)
+        self._port = free_port()
+        self.endpoint = f"http://127.0.0.1:{self._port}"
+
+    def start(self):
+        self._server = ThreadedMotoServer("127.0.0.1", self._port, verbose=False)
+        self._server.start()
+
+    def stop(self):
+        self._server.stop()
+
+    def client(self):
+        return boto3.client("s3", endpoint_url=self.endpoint)
+
+    def new_bucket(self):
+        name = f"test-{uuid.uuid4().hex}"
+        self.client().create_bucket(Bucket=name)
+        return f"s3://{name}"
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *error):
+        self.stop()
