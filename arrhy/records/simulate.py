@@ -41,6 +41,7 @@ def simulate_record(
     fs: float = 360,
     conduction: str = "N",
     noise_mv: float = 0.02,
+    rr_s: float | None = None,
 ) -> SimulatedRecord:
     """One patient, whose ordinary beats are `conduction`: N, L, R or / (paced)."""
     rng = np.random.default_rng(seed)
@@ -48,6 +49,9 @@ def simulate_record(
         kind: np.array(shape) * rng.normal(1, [0.04, 0.08, 0.15, 0.15], (len(shape), 4))
         for kind, shape in _VENTRICLES.items()
     }
+    rr_s = rr_s or rng.uniform(0.65, 1.05)
+    for kind in waves.values():
+        kind[-1, :2] *= min(rr_s / 0.8, 1.5) ** 0.5  # the T wave comes sooner at a faster rate
     own, ectopic = waves[conduction], waves["V"] * [1, 1, rng.choice([-1, 1]), 1]
     shapes = {
         conduction: own if conduction == "/" else np.vstack([own, _SINUS_P]),
@@ -55,7 +59,7 @@ def simulate_record(
         "V": ectopic,
         "F": np.vstack([own * [1, 1, 0.5, 0.5], ectopic * [1, 1, 0.5, 0.5], _SINUS_P]),
     }
-    times_s, symbols = _rhythm(rng, duration_s, conduction)
+    times_s, symbols = _rhythm(rng, duration_s, conduction, rr_s)
     signal = np.zeros((round(duration_s * fs), 2))
     peaks = np.round(times_s * fs).astype(np.int64)
     reach = round(0.6 * fs)
@@ -103,9 +107,11 @@ def write_cohort(folder: Path, patients: int = 18, duration_s: float = 150, seed
     (folder / "SHA256SUMS.txt").write_text("".join(f"{sha256_of(f)} {f.name}\n" for f in files))
 
 
-def _rhythm(rng: np.random.Generator, duration_s: float, conduction: str) -> tuple[Floats, Array]:
-    rr_s = rng.uniform(0.65, 1.05)
+def _rhythm(
+    rng: np.random.Generator, duration_s: float, conduction: str, rr_s: float
+) -> tuple[Floats, Array]:
     chances = np.array([rng.uniform(0.04, 0.1), rng.uniform(0.04, 0.12), rng.uniform(0.01, 0.04)])
+    chances *= rr_s > 0.45  # a racing heart leaves no room for early beats
     times_s, symbols = [0.5], [conduction]
     pause_s = 0.0
     while True:

@@ -26,6 +26,12 @@ class Detector:
 
 
 DETECTORS = {
-    detector.name: detector for detector in (Detector("teager", "arrhy.signal.teager:detect"),)
+    detector.name: detector
+    for detector in (
+        Detector("cascade", "arrhy.signal.cascade:detect"),
+        Detector("teager", "arrhy.signal.teager:detect"),
+        Detector("pan-tompkins", "arrhy.signal.pan_tompkins:detect"),
+        Detector("pan-tompkins-4hz", "arrhy.signal.pan_tompkins:detect_from_4_hz"),
+    )
 }
-DEFAULT_DETECTOR = "teager"
+DEFAULT_DETECTOR = "cascade"
