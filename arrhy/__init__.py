@@ -5,14 +5,18 @@ package costs nothing.
 """
 
 from pkgutil import resolve_name
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from arrhy.errors import ArrhyError, InputError
 
-__version__ = "0.1.0"
-__all__ = ["ArrhyError", "InputError", "__version__"]
+if TYPE_CHECKING:
+    from arrhy.evaluation.score_files import score
+    from arrhy.signal.detect import detect_beats
 
-_HOMES: dict[str, str] = {}
+__version__ = "0.1.0"
+__all__ = ["ArrhyError", "InputError", "__version__", "detect_beats", "score"]
+
+_HOMES = {"detect_beats": "arrhy.signal.detect", "score": "arrhy.evaluation.score_files"}
 
 
 def __getattr__(name: str) -> Any:

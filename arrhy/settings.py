@@ -47,6 +47,9 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
     test_records: Names = Field([], description="Test on these, not on the protocol's choice.")
     lead: Names = Field([], max_length=2, description="Main lead, then second lead, by name.")
     detector: str | None = Field(None, description="Beat detector. Empty: each method's own.")
+    noise_db: float | None = Field(
+        None, ge=-20, le=100, description="Add white noise at this SNR before a method's filter."
+    )
     method: Names = Field(
         [],
         description=f"Methods to use. Empty: {DEFAULT_METHOD}.",
@@ -55,6 +58,9 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
     protocol: Protocol = Field("inter-patient", description="How beats are split.")
     epochs: int | None = Field(None, ge=1, description="Most epochs. Empty: the method's own.")
     seed: int = Field(0, ge=0, lt=2**31, description="Seed of splits and training.")
+    seeds: int = Field(
+        3, ge=1, le=20, description="reproduce: trainings where test sets are small."
+    )
     accelerator: Accelerator = Field("auto", description="auto takes a GPU if there is one.")
     devices: int = Field(1, ge=1, description="GPUs, or CPU processes, to train on.")
     precision: Precision = Field("32-true", description="Arithmetic of training.")

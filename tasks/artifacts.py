@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from prefect.artifacts import create_link_artifact, create_markdown_artifact, create_table_artifact
 
+from arrhy.evaluation.comparison import Comparison
 from arrhy.evaluation.metrics import ratio
 from arrhy.evaluation.results import Result
 from arrhy.locations import is_local
@@ -86,6 +87,20 @@ def publish_result(result: Result) -> None:
         ),
     )
     publish_link(result.report, artifact_key("report", result.method, result.protocol))
+
+
+def publish_comparison(comparison: Sequence[Comparison], report: str) -> None:
+    rows = [
+        [
+            row.method,
+            row.figure,
+            *map(percent, (row.published, row.paper.value, row.inter_patient.value)),
+        ]
+        for row in comparison
+    ]
+    header = ["method", "figure", "published %", "paper's split %", "inter-patient %"]
+    create_markdown_artifact(markdown_table(header, rows), key="reproduce", description="Methods")
+    publish_link(report, "report-reproduce")
 
 
 def publish_link(url: str, key: str) -> None:

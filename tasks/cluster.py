@@ -24,9 +24,7 @@ _started_early: list["LocalCluster"] = []
 @contextmanager
 def cluster_started_early(settings: Settings, n_records: int) -> Iterator[None]:
     """Start the local cluster now, beside the Prefect server; the next ingest takes it over."""
-    if n_records and settings.cluster:
-        _check_scheduler(settings.cluster)
-    elif n_records:
+    if n_records and not settings.cluster:
         _started_early.append(_local_cluster(settings, n_records))
     try:
         yield
@@ -42,7 +40,7 @@ def dask_runner(settings: Settings, n_records: int) -> Iterator["DaskTaskRunner"
 
     with ExitStack() as stack:
         if address := settings.cluster:
-            _check_scheduler(address)
+            check_scheduler(address)
         else:
             cluster = (
                 _started_early.pop() if _started_early else _local_cluster(settings, n_records)
@@ -77,7 +75,7 @@ def _local_cluster(settings: Settings, n_records: int) -> "LocalCluster":
     return cluster
 
 
-def _check_scheduler(address: str) -> None:
+def check_scheduler(address: str) -> None:
     from distributed import Client
 
     try:

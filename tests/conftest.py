@@ -102,3 +102,17 @@ def prefect_api():
         url = os.environ["PREFECT_API_URL"]
         wait()
         yield url
+
+
+@pytest.fixture(scope="session")
+def undisturbed(cohort, tmp_path_factory):
+    """The tables of an ingest of the cohort, for sae, that nothing got in the way of."""
+    from arrhy.settings import Settings
+    from arrhy.stages.outputs import store_of
+    from tests.support.running import contents, ingest
+
+    settings = Settings(
+        source=str(cohort), store=str(tmp_path_factory.mktemp("store")), method="sae"
+    )
+    ingest(settings)
+    return contents(store_of(settings))

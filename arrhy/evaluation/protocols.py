@@ -38,13 +38,13 @@ def make_split(rows: Rows, method: Method, settings: Settings) -> Split:
             "Train on records that have .atr annotations of those classes."
         )
     rng = np.random.default_rng(settings.seed)
-    if settings.protocol == "paper":
+    if settings.protocol == "paper" and method.paper.test_share:
         if settings.train_records or settings.test_records:
             raise InputError(
                 "The paper protocol splits beats, not records. Drop --train-records and "
                 "--test-records, or use --protocol inter-patient."
             )
-        split = _mixed(rows, method, rng)
+        split = _mixed(rows, method, method.paper.test_share, rng)
     else:
         split = _by_patient(rows, method, settings, rng)
     if len(np.unique(split.train.label)) < 2 or not len(split.validation):
@@ -70,9 +70,10 @@ def _by_patient(rows: Rows, method: Method, settings: Settings, rng: np.random.G
     )
 
 
-def _mixed(rows: Rows, method: Method, rng: np.random.Generator) -> Split:
-    share = method.paper.test_share
+def _mixed(rows: Rows, method: Method, share: float, rng: np.random.Generator) -> Split:
     description = f"{share:.0%} of each class's beats held out at random, whoever's they are"
+    if len(own := _from_papers_records(rows, method)):
+        rows, description = own, f"the paper's records; {description}"
     if method.beats_per_class:
         rows = rows.take(_draw(rows.label, method.beats_per_class, rng))
         description = f"up to {method.beats_per_class} beats a class; {description}"
@@ -80,6 +81,16 @@ def _mixed(rows: Rows, method: Method, rng: np.random.Generator) -> Split:
     side = rows.take(~tested)
     held = _stratified(side.label, _MIXED_VALIDATION_SHARE, rng)
     return Split(side.take(~held), side.take(held), rows.take(tested), description, True)
+
+
+def _from_papers_records(rows: Rows, method: Method) -> Rows:
+    allowed = np.array(
+        [
+            [str(entry.id) in method.paper.records.get(name, ()) for name in method.classes]
+            for entry in rows.entries
+        ]
+    )
+    return rows.take(allowed[rows.record, rows.label])
 
 
 def _validation_patients(rows: Rows, n_classes: int, rng: np.random.Generator) -> Mask:

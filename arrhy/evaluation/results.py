@@ -2,7 +2,9 @@
 
 from pydantic import BaseModel
 
+from arrhy.evaluation.end_to_end import EndToEnd
 from arrhy.evaluation.metrics import Scores
+from arrhy.models.learner import Baseline
 
 
 class RecordScores(BaseModel, frozen=True):
@@ -34,3 +36,8 @@ class Result(Scores, frozen=True):
     notes: list[str]
     per_record: list[RecordScores]
     train_seconds: float
+    #: 95% intervals by bootstrap over test patients, by the name of the figure.
+    intervals: dict[str, tuple[float, float]]
+    #: For a model of the five AAMI classes.
+    end_to_end: EndToEnd | None = None
+    baselines: list[Baseline] = []

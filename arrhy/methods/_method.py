@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from arrhy.arrays import Features, Floats, Ints
+from arrhy.arrays import Array, Features, Floats, Ints
+from arrhy.records.annotations import Annotations
+from arrhy.records.databases import Database
 from arrhy.records.symbols import ClassMap
 from arrhy.signal.detectors import DEFAULT_DETECTOR
-from arrhy.signal.filters import bridge_gaps, resample
+from arrhy.signal.filters import add_white_noise, bridge_gaps, resample
 
 if TYPE_CHECKING:
     from arrhy.models.learner import Learner
@@ -21,10 +23,17 @@ class Paper:
     """A method's publication: how it split its beats, and what it reported."""
 
     citation: str
-    #: The share of beats held out at random, whoever's they are.
-    test_share: float
+    #: The share of beats held out at random, whoever's they are; None if it split by patient.
+    test_share: float | None
     #: Ratios by the name of the figure in a result; the first is the headline.
     published: Mapping[str, float] = field(default_factory=dict)
+    databases: tuple[str, ...] = ("mitdb",)
+    #: For each class, the records that its beats were drawn from; empty for all.
+    records: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    #: `module:name` of a function that scores the paper's baselines.
+    baselines: str | None = None
+    #: What we found about a gap between its figure and ours.
+    remark: str = ""
 
 
 @dataclass(frozen=True)
@@ -46,7 +55,11 @@ class Method:
     model: str
     paper: Paper
     detector: str = DEFAULT_DETECTOR
+    #: It reads this many leads, and leaves alone a recording with fewer than `min_leads`.
     n_leads: int = 1
+    min_leads: int = 1
+    #: Samples and labels of a record's examples, where beat symbols alone do not give them.
+    examples: Callable[[Annotations, Ints, Database], tuple[Ints, Array]] | None = None
     #: At most this many beats of a class are drawn.
     beats_per_class: int | None = None
     version: int = 1
@@ -60,8 +73,13 @@ class Method:
         learner: Learner = resolve_name(self.model)
         return learner
 
-    def describer(self, signal: Floats, fs: float) -> Callable[[Ints], Features]:
+    def describer(
+        self, signal: Floats, fs: float, noise_db: float | None = None
+    ) -> Callable[[Ints], Features]:
         """Filter (samples, leads) once; the result gives the features at any peaks in it."""
-        resampled, ratio = resample(bridge_gaps(signal[:, : self.n_leads]), fs, self.rate_hz)
-        filtered = self.filter(resampled)
+        leads = bridge_gaps(signal[:, : self.n_leads])
+        if noise_db is not None:
+            leads = add_white_noise(leads, noise_db)
+        resampled, ratio = resample(leads, fs, self.rate_hz)
+        filtered = self.filter(np.pad(resampled, ((0, 0), (0, self.n_leads - leads.shape[1]))))
         return lambda peaks: self.features(filtered, np.round(peaks * ratio).astype(np.int64))

@@ -59,8 +59,10 @@ class Annotations:
     def unreadable(self) -> Ints:
         """Spans from a `~` that calls both signals unreadable to the next that does not."""
         marks = self.symbol == "~"
-        bits = self.subtype[marks] & _UNREADABLE_BITS
-        return _spans(self.sample[marks], bits == _UNREADABLE_BITS)
+        return _spans(self.sample[marks], self.marks_unreadable()[marks])
+
+    def marks_unreadable(self) -> Mask:
+        return (self.symbol == "~") & (self.subtype & _UNREADABLE_BITS == _UNREADABLE_BITS)
 
     def rhythm(self, *names: str) -> Ints:
         """Spans of the rhythms with these notes, such as "(AFIB"."""

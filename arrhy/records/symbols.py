@@ -23,6 +23,10 @@ class ClassMap:
     def classes(self) -> tuple[str, ...]:
         return tuple(self.members)
 
+    @property
+    def is_aami(self) -> bool:
+        return self.classes == tuple("NSVFQ")
+
     def classify(self, symbols: Array) -> Array:
         """The class of each symbol; an empty string for a symbol in none."""
         labels = np.full(len(symbols), "", dtype=f"U{max(map(len, self.members))}")

@@ -32,20 +32,28 @@ def files_named_by(header: Path) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def open_wfdb(header: Path) -> Recording:
-    """Open a record by its `.hea` file, after checking that its signal files are whole."""
+def read_header(header: Path, with_segments: bool = False) -> Any:
+    """wfdb's reading of a `.hea` file."""
     import wfdb
 
-    _check_files_exist(header)
-    path = str(header.absolute().with_suffix(""))
     try:
-        head = wfdb.rdheader(path, rd_segments=True)
+        head = wfdb.rdheader(str(header.absolute().with_suffix("")), rd_segments=with_segments)
+    except OSError as error:
+        raise RecordError(f"cannot read {header}: {error.strerror}") from error
     except Exception as error:  # wfdb raises bare Exception, IndexError and more
         raise RecordError(f"{header.name} is not a WFDB header ({one_line(error)})") from error
-    if not head.n_sig:
-        raise RecordError(f"{header.name} lists no signals")
     if not head.fs or head.fs <= 0:
         raise RecordError(f"{header.name} gives a sampling rate of {head.fs}")
+    return head
+
+
+def open_wfdb(header: Path) -> Recording:
+    """Open a record by its `.hea` file, after checking that its signal files are whole."""
+    _check_files_exist(header)
+    head = read_header(header, with_segments=True)
+    if not head.n_sig:
+        raise RecordError(f"{header.name} lists no signals")
+    path = str(header.absolute().with_suffix(""))
     segments = [s for s in getattr(head, "segments", [head]) if s is not None]
     held = [_samples_held(segment, header) for segment in segments]
     names = head.sig_name or [None] * head.n_sig

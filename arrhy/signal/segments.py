@@ -8,3 +8,9 @@ from arrhy.arrays import Floats, Ints
 def cut_windows(signal: Floats, peaks: Ints, before: int, after: int) -> Floats:
     """One row a peak: `before` samples, the peak, and `after` - 1 more. Edges are repeated."""
     return np.take(signal, peaks[:, None] + np.arange(-before, after), axis=0, mode="clip")
+
+
+def cycle_parts(peaks: Ints, rr: Floats, n_samples: int) -> Ints:
+    """(beats, 4) edges of the P, QRS and T parts: RR/3 before to 2RR/3 after, the QRS RR/6 wide."""
+    edges = peaks[:, None] + rr[:, None] * np.array([-1 / 3, -1 / 12, 1 / 12, 2 / 3])
+    return np.clip(np.round(edges), 0, n_samples).astype(np.int64)

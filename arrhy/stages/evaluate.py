@@ -8,16 +8,20 @@ import numpy as np
 from arrhy.arrays import Floats
 from arrhy.digests import key_of
 from arrhy.errors import InputError, abridge
+from arrhy.evaluation.bootstrap import bootstrap_intervals
+from arrhy.evaluation.end_to_end import EndToEnd, score_end_to_end
 from arrhy.evaluation.metrics import confusion_of, score_confusion
-from arrhy.evaluation.patients import named, same_patients
+from arrhy.evaluation.patients import named, patients_of, same_patients
 from arrhy.evaluation.results import RecordScores, Result
 from arrhy.progress import Progress, silent
+from arrhy.records.annotations import Annotations
 from arrhy.records.databases import find_database
 from arrhy.settings import Settings
 from arrhy.stages.corpus import rows_of
 from arrhy.stages.outputs import method_output, store_of
 from arrhy.store.entries import Entry
 from arrhy.store.models import Model, ModelCard, load_held_out
+from arrhy.store.raw import load_reference
 from arrhy.store.rows import NO_CLASS, Rows
 from arrhy.versions import code_version
 
@@ -49,6 +53,7 @@ def settings_for(card: ModelCard, settings: Settings) -> Settings:
         method=[card.method],
         detector=settings.detector or card.settings["detector"],
         lead=settings.lead or card.settings["lead"],
+        noise_db=card.settings["noise_db"] if settings.noise_db is None else settings.noise_db,
     )
 
 
@@ -121,6 +126,22 @@ def predict_rows(model: Model, rows: Rows, progress: Progress = silent) -> Float
     return probabilities
 
 
+def end_to_end(model: Model, entries: Sequence[Entry], settings: Settings) -> EndToEnd:
+    """Label every detection in the records, and compare with the reference beat by beat."""
+    rows = rows_of(entries, model.card.method, settings, detected=True)
+    labels = np.array(model.card.classes)[predict_rows(model, rows).argmax(axis=1)]
+    records = [
+        (
+            entry,
+            load_reference(rows.store, entry),
+            Annotations.of_beats(rows.sample[own], labels[own]),
+        )
+        for number, entry in enumerate(rows.entries)
+        for own in [rows.record == number]
+    ]
+    return score_end_to_end(records, method_output(settings, model.card.method).detector)
+
+
 def _outside_standard_test(entry: Entry) -> bool:
     """Whether a database with a standard split leaves this record out of its test side."""
     standard = find_database(entry.database).standard_test
@@ -158,6 +179,13 @@ def _result(model: Model, plan: EvaluationPlan, rows: Rows, probabilities: Float
             if c.any()
         ],
         train_seconds=card.train_seconds,
+        intervals=bootstrap_intervals(
+            confusions[np.unique(rows.record)], patients_of(tested), card.classes
+        ),
+        end_to_end=end_to_end(model, tested, plan.settings)
+        if model.method.class_map.is_aami
+        else None,
+        baselines=card.baselines if own_split else [],
     )
 
 

@@ -9,7 +9,9 @@ import pyarrow as pa
 from arrhy.arrays import Array, Floats, Ints
 from arrhy.methods import find_method
 from arrhy.records.annotations import Annotations
+from arrhy.records.databases import RecordId, find_database
 from arrhy.records.recording import Recording
+from arrhy.records.symbols import BEAT_SYMBOLS
 from arrhy.signal.chunks import CHUNK_S, Chunk, split_into_chunks
 from arrhy.signal.detectors import DETECTORS
 from arrhy.signal.matching import match_beats
@@ -21,10 +23,12 @@ from arrhy.store.schemas import beat_rows, feature_rows
 class _Excerpt:
     """One chunk as one detector sees it. Samples count from the start of the record."""
 
-    record: str
+    record: RecordId
     chunk: Chunk
     signal: Floats
     fs: float
+    #: The beats in the chunk, and every other annotation of the record.
+    reference: Annotations
     beats: Annotations
     detections: Ints
     #: For each detection, its index in `beats`, or -1.
@@ -32,7 +36,7 @@ class _Excerpt:
 
 
 def extract_rows(
-    record: str,
+    record: RecordId,
     recording: Recording,
     channels: Sequence[int],
     reference: Annotations,
@@ -40,16 +44,17 @@ def extract_rows(
     chunk_s: float = CHUNK_S,
 ) -> Iterator[tuple[Output, pa.Table]]:
     """Blocks of rows for each output, in time order. Each output gets at least one."""
-    beats, fs = reference.beats(), recording.fs
+    is_beat, fs = np.isin(reference.symbol, BEAT_SYMBOLS), recording.fs
     for chunk in split_into_chunks(recording.n_samples, fs, chunk_s):
         signal = recording.samples(chunk.start, chunk.stop, channels)
-        seen = beats.take(chunk.sees(beats.sample))
+        in_view = chunk.sees(reference.sample)
+        local, seen = reference.take(in_view | ~is_beat), reference.take(in_view & is_beat)
         for detector in dict.fromkeys(output.detector for output in outputs):
             detections = DETECTORS[detector](signal, fs) + chunk.start
             partner = match_beats(seen.sample, detections, fs)
-            excerpt = _Excerpt(record, chunk, signal, fs, seen, detections, partner)
+            excerpt = _Excerpt(record, chunk, signal, fs, local, seen, detections, partner)
             for output in (output for output in outputs if output.detector == detector):
-                blocks = _features(excerpt, output.method) if output.method else _beats(excerpt)
+                blocks = _features(excerpt, output) if output.method else _beats(excerpt)
                 yield from ((output, block) for block in blocks)
 
 
@@ -62,18 +67,26 @@ def _beats(excerpt: _Excerpt) -> Iterator[pa.Table]:
     symbol = np.concatenate([excerpt.beats.symbol, np.full(len(extra), "")])
     rows = np.argsort(sample, kind="stable")
     rows = rows[excerpt.chunk.owns(sample[rows])]
-    yield beat_rows(excerpt.record, sample[rows], symbol[rows], np.append(found, extra)[rows])
+    yield beat_rows(
+        excerpt.record.record, sample[rows], symbol[rows], np.append(found, extra)[rows]
+    )
 
 
-def _features(excerpt: _Excerpt, name: str) -> Iterator[pa.Table]:
-    method = find_method(name)
-    describe = method.describer(excerpt.signal, excerpt.fs)
+def _features(excerpt: _Excerpt, output: Output) -> Iterator[pa.Table]:
+    method = find_method(str(output.method))
+    describe = method.describer(excerpt.signal, excerpt.fs, output.noise_db)
 
     def rows(detected: bool, peaks: Ints, labels: Array) -> pa.Table:
-        own = excerpt.chunk.owns(peaks)
+        own = excerpt.chunk.owns(peaks) & (excerpt.signal.shape[1] >= method.min_leads)
         features = {key: v[own] for key, v in describe(peaks - excerpt.chunk.start).items()}
-        return feature_rows(excerpt.record, detected, peaks[own], labels[own], features)
+        return feature_rows(excerpt.record.record, detected, peaks[own], labels[own], features)
 
-    labels = method.class_map.classify(excerpt.beats.symbol)
-    yield rows(False, excerpt.beats.sample, labels)
-    yield rows(True, excerpt.detections, np.append(labels, "")[excerpt.partner])
+    if method.examples:
+        database = find_database(excerpt.record.database)
+        peaks, labels = method.examples(excerpt.reference, excerpt.detections, database)
+        partner = match_beats(peaks, excerpt.detections, excerpt.fs)
+    else:
+        peaks, partner = excerpt.beats.sample, excerpt.partner
+        labels = method.class_map.classify(excerpt.beats.symbol)
+    yield rows(False, peaks, labels)
+    yield rows(True, excerpt.detections, np.append(labels, "")[partner])

@@ -78,7 +78,7 @@ def _ingest(store: Store, job: Job, leads: Sequence[str], short: _Pending) -> En
         blocks: dict[Output, list[pa.Table]] = defaultdict(list)
         writers = {output: TableWriter(scratch / output.table.name) for output in job.outputs}
         counts: Counter[str] = Counter()
-        for output, rows in extract_rows(entry.record, recording, channels, reference, job.outputs):
+        for output, rows in extract_rows(entry.id, recording, channels, reference, job.outputs):
             (blocks[output] if is_short else writers[output]).append(rows)
             if not output.method:
                 counts.update(_count_beats(rows, reference.fibrillation()))

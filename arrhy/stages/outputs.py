@@ -20,6 +20,7 @@ class Output:
     table: Table
     detector: str
     method: str | None = None
+    noise_db: float | None = None
 
 
 def store_of(settings: Settings) -> Store:
@@ -39,8 +40,8 @@ def beats_output(settings: Settings) -> Output:
 def method_output(settings: Settings, name: str) -> Output:
     method = find_method(name)
     detector = settings.detector or method.detector
-    key = _key(settings, detector, method.version)
-    return Output(Table(store_of(settings), f"{name}-{key}"), detector, name)
+    key = _key(settings, detector, method.version, settings.noise_db)
+    return Output(Table(store_of(settings), f"{name}-{key}"), detector, name, settings.noise_db)
 
 
 def _key(settings: Settings, detector: str, *more: object) -> str:

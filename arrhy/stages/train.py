@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from pkgutil import resolve_name
 
 import numpy as np
 
@@ -24,7 +25,16 @@ from arrhy.store.models import Model, ModelCard, has_model, load_card, save_mode
 from arrhy.versions import code_version, software_versions
 
 #: The settings that can change a model's weights.
-TRAINING_SETTINGS = {"lead", "detector", "protocol", "epochs", "seed", "devices", "precision"}
+TRAINING_SETTINGS = {
+    "lead",
+    "detector",
+    "noise_db",
+    "protocol",
+    "epochs",
+    "seed",
+    "devices",
+    "precision",
+}
 
 
 @dataclass(frozen=True)
@@ -77,11 +87,15 @@ def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
     checkpoints = f"checkpoints/{plan.model_id}"
     learner = method.learner
     started = time.perf_counter()
-    fitted = learner.fit(
-        Training(
-            split.train, split.validation, len(method.classes), plan.settings, checkpoints, progress
-        )
+    training = Training(
+        split.train, split.validation, len(method.classes), plan.settings, checkpoints, progress
     )
+    fitted = learner.fit(training)
+    train_seconds = round(time.perf_counter() - started, 2)
+    # The model is final before any test beat is read.
+    baselines = []
+    if method.paper.baselines and len(split.test):
+        baselines = list(resolve_name(method.paper.baselines)(training, split.test, fitted.weights))
     side = {entry.id: entry for entry in split.train.records + split.validation.records}
     counts = np.bincount(split.train.label, minlength=len(method.classes)).tolist()
     card = ModelCard(
@@ -99,9 +113,10 @@ def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
         settings=plan.settings.model_dump(include=TRAINING_SETTINGS),
         versions=software_versions(),
         created=datetime.now(UTC).isoformat(timespec="milliseconds"),
-        train_seconds=round(time.perf_counter() - started, 2),
+        train_seconds=train_seconds,
         history=fitted.history,
         facts=fitted.facts,
+        baselines=baselines,
     )
     held_out = {
         str(entry.id): split.test.sample[split.test.of_records([entry])]

@@ -13,7 +13,7 @@ from arrhy.arrays import Array
 from arrhy.errors import InputError, unknown_name
 from arrhy.methods import find_method
 from arrhy.methods._method import Method
-from arrhy.models.learner import Epoch, Predictor, Weights
+from arrhy.models.learner import Baseline, Epoch, Predictor, Weights
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store, to_json
 
@@ -41,6 +41,7 @@ class ModelCard(BaseModel, frozen=True):
     train_seconds: float
     history: list[Epoch]
     facts: dict[str, str]
+    baselines: list[Baseline] = []
 
 
 @dataclass(frozen=True)

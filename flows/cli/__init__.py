@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from arrhy import __version__
-from flows.cli import demo, jobs
+from flows.cli import demo, jobs, reproduce, score
 from flows.cli.options import command
 
 app = typer.Typer(
@@ -19,7 +19,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for _function in (demo.demo, jobs.run, jobs.ingest, jobs.train, jobs.evaluate):
+for _function in (
+    demo.demo,
+    jobs.run,
+    jobs.ingest,
+    jobs.train,
+    jobs.evaluate,
+    reproduce.reproduce,
+    score.score,
+):
     app.command()(command(_function))
 
 

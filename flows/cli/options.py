@@ -29,18 +29,30 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "records": (list[str], "A,B", "Only these records."),
     "lead": (list[str], "NAME", "Main lead, then second lead. Default: MLII or II, then V1."),
     "detector": (str, "NAME", "Beat detector. Default: the method's own."),
+    "noise_db": (float, "SNR", "Add white noise at this SNR before each method's filter."),
     "method": (list[str], "NAME", "A method; repeat for several."),
     "protocol": (str, "NAME", "inter-patient (the default) or paper."),
     "train_records": (list[str], "A,B", "Train on these, not on the protocol's choice."),
     "test_records": (list[str], "A,B", "Test on these, not on the protocol's choice."),
     "epochs": (int, "N", "Most epochs. Default: the method's own."),
     "seed": (int, "N", "Seed of splits and training. Default: 0."),
+    "seeds": (int, "N", "Trainings of each method whose test set is small. Default: 3."),
     "accelerator": (str, "NAME", "auto (the default), cpu or gpu."),
     "devices": (int, "N", "GPUs, or CPU processes, to train on. Default: 1."),
     "precision": (str, "NAME", "32-true (the default), bf16-mixed or 16-mixed."),
 }
 STORE = ("store", "store_endpoint")
-INGEST = ("source", "source_endpoint", *STORE, "cluster", "workers", "records", "lead", "detector")
+INGEST = (
+    "source",
+    "source_endpoint",
+    *STORE,
+    "cluster",
+    "workers",
+    "records",
+    "lead",
+    "detector",
+    "noise_db",
+)
 FITTING = ("epochs", "seed", "accelerator", "devices", "precision")
 TRAINING = ("method", "protocol", "train_records", "test_records", *FITTING)
 

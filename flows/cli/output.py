@@ -42,8 +42,7 @@ def warn(message: str) -> None:
 def finish(summary: "IngestSummary", as_json: bool) -> int:
     """Print a summary, and return the exit status that it calls for."""
     results: list[Result] = getattr(summary, "results", [])
-    for failure in summary.failed:
-        warn(f"Failed: {failure.database}/{failure.record}: {failure.reason}")
+    status = report_failures(summary)
     for warning in dict.fromkeys(warning for result in results for warning in result.warnings):
         warn(f"WARNING: {warning}")
     if as_json:
@@ -58,6 +57,13 @@ def finish(summary: "IngestSummary", as_json: bool) -> int:
             print_result(result)
         for model in [] if results else getattr(summary, "models", []):
             print(f"Model:   {model}")
+    return status
+
+
+def report_failures(summary: "IngestSummary") -> int:
+    """List the records that failed, and return the exit status that they call for."""
+    for failure in summary.failed:
+        warn(f"Failed: {failure.database}/{failure.record}: {failure.reason}")
     return 1 if summary.failed else 0
 
 
@@ -74,4 +80,7 @@ def print_result(result: "Result") -> None:
         f"Accuracy {percent(result.accuracy)}%, mean class accuracy "
         f"{percent(result.mean_class_accuracy)}%, macro F1 {percent(result.macro_f1)}%"
     )
+    if result.end_to_end:
+        scores = result.end_to_end.per_class
+        print(f"End to end: S F1 {percent(scores['S'].f1)}%, V F1 {percent(scores['V'].f1)}%")
     print(f"Model:   {result.model}\nReport:  {result.report}")

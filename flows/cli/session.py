@@ -18,8 +18,10 @@ def orchestration(settings: "Settings", n_records: int) -> Iterator[None]:
     """The Prefect server and, if there are records to work on, the Dask cluster, side by side."""
     from rich.console import Console
 
-    from tasks.cluster import cluster_started_early
+    from tasks.cluster import check_scheduler, cluster_started_early
 
+    if n_records and settings.cluster:
+        check_scheduler(settings.cluster)
     configure_prefect(verbose=logging.getLogger("arrhy").isEnabledFor(logging.DEBUG))
     Console(stderr=True).print("Starting Prefect" + " and Dask" * bool(n_records), style="dim")
     with (

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from arrhy.errors import InputError
-from arrhy.methods import METHOD_NAMES
+from arrhy.methods import METHOD_NAMES, find_method
 from arrhy.records.simulate import simulate_record, write_record
 from arrhy.stages.outputs import store_of
 from arrhy.stages.train import plan_training, train_model
@@ -26,8 +26,8 @@ def assert_same_weights(one, other):
 def test_every_method_learns_to_tell_ventricular_beats(settings, method):
     settings = settings.but(method=[method], protocol="paper", epochs=12)
     result = evaluate(train(settings), settings)
-    assert result.per_class["V"].f1 > 0.7
-    assert any("trained on the patients" in warning for warning in result.warnings)
+    assert result.per_class["PVC" if "PVC" in result.classes else "V"].f1 > 0.7
+    assert bool(result.seen_in_training) == bool(find_method(method).paper.test_share)
     assert any("simulated" in warning for warning in result.warnings)
 
 

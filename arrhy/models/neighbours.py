@@ -1,0 +1,74 @@
+"""k nearest neighbours, with k and the distance chosen on the training side."""
+
+import numpy as np
+from sklearn.neighbors import NearestNeighbors
+
+from arrhy.arrays import Features, Floats, Ints
+from arrhy.models.learner import Fitted, Predictor, Training, Weights
+from arrhy.models.vectors import as_matrix, fit_scaler, load_vectors, standardise
+
+#: The most beats held in memory, and in a saved model; more are sampled down to this.
+CAP = 100_000
+_TUNING_CAP = 3000
+_KS = (1, 3, 5, 7, 9, 15, 25)
+_DISTANCES = {2: "Euclidean", 1: "city block", 3: "Minkowski of degree 3"}
+
+
+def votes(neighbours: Ints, n_classes: int) -> Floats:
+    """Each class's share of the neighbours' labels. The nearest breaks a tie."""
+    weights = 1 + 1e-4 * 0.5 ** np.arange(neighbours.shape[1])
+    return np.einsum("bkc,k->bc", np.eye(n_classes)[neighbours], weights / weights.sum())
+
+
+class Neighbours:
+    columns = ("cumulants", "intervals", "t_peak", "extremes")
+
+    def fit(self, training: Training) -> Fitted:
+        seed = training.settings.seed
+        train = load_vectors(training.train, self.columns, CAP * 4 // 5, seed)
+        scaler = fit_scaler(train.x)
+        train = train.scaled(scaler)
+        check = load_vectors(training.validation, self.columns, _TUNING_CAP, seed).scaled(scaler)
+        accuracies = {}
+        for done, degree in enumerate(_DISTANCES, 1):
+            search = _search(train.x, min(max(_KS), len(train)), degree)
+            nearest = train.labels[search.kneighbors(check.x, return_distance=False)]
+            for k in (k for k in _KS if k <= len(train)):
+                called = votes(nearest[:, :k], training.n_classes).argmax(axis=1)
+                accuracies[degree, k] = float(np.mean(called == check.labels))
+            training.progress(done, len(_DISTANCES), "distances")
+        degree, k = max(accuracies, key=accuracies.__getitem__)
+        data = train + load_vectors(training.validation, self.columns, CAP // 5, seed).scaled(
+            scaler
+        )
+        by_distance = (
+            f"{name} {max(a for (d, _), a in accuracies.items() if d == each):.2%}"
+            for each, name in _DISTANCES.items()
+        )
+        kept: Weights = {"x": data.x.astype(np.float32), "labels": data.labels.astype(np.int8)}
+        return Fitted(
+            scaler | kept | {"degree_and_k": np.array([degree, k])},
+            facts={
+                "neighbours": f"k = {k}, {_DISTANCES[degree]} distance, among {len(data):,} beats",
+                "best validation accuracy": ", ".join(by_distance),
+            },
+        )
+
+    def load(self, weights: Weights, n_classes: int) -> Predictor:
+        degree, k = weights["degree_and_k"].tolist()
+        search = _search(weights["x"], k, degree)
+
+        def predict(features: Features) -> Floats:
+            x = standardise(as_matrix(features, self.columns), weights)
+            return votes(weights["labels"][search.kneighbors(x, return_distance=False)], n_classes)
+
+        return predict
+
+
+def _search(x: Floats, k: int, degree: int) -> NearestNeighbors:
+    # Brute force is a matrix product for the Euclidean distance, and far slower for the others.
+    algorithm = "brute" if degree == 2 else "kd_tree"
+    return NearestNeighbors(n_neighbors=k, p=degree, algorithm=algorithm, n_jobs=-1).fit(x)
+
+
+LEARNER = Neighbours()

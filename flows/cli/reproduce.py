@@ -1,0 +1,50 @@
+"""The reproduce command."""
+
+from typing import TYPE_CHECKING
+
+from arrhy.reports.numbers import percent
+from flows.cli.jobs import started
+from flows.cli.options import FITTING, INGEST, Json, with_settings
+from flows.cli.output import print_json, print_table, report_failures
+
+if TYPE_CHECKING:
+    from arrhy.evaluation.comparison import Ours
+    from arrhy.settings import Settings
+
+
+@with_settings(*INGEST, "method", "seeds", *FITTING)
+def reproduce(settings: "Settings", as_json: Json = False) -> int:
+    """Run every published method, and set it beside its paper's figures."""
+    from arrhy.stages.plan import plan_ingest
+    from arrhy.stages.reproduce import what_to_reproduce
+
+    with started(settings, plan_ingest(*what_to_reproduce(settings), prefer_store=True)):
+        from flows.reproduce import reproduce
+
+        summary = reproduce(settings)
+    status = report_failures(summary)
+    if as_json:
+        print_json(summary.model_dump())
+        return status
+    print("\nPer cent, with 95% intervals by bootstrap over patients:")
+    print_table(
+        ["method", "figure", "published", "paper's split", "inter-patient"],
+        [
+            [
+                row.method,
+                row.figure.replace("_", " "),
+                percent(row.published),
+                _with_interval(row.paper),
+                _with_interval(row.inter_patient),
+            ]
+            for row in summary.comparison
+        ],
+        text_columns=2,
+    )
+    print(f"Report:  {summary.report}")
+    return status
+
+
+def _with_interval(ours: "Ours") -> str:
+    bounds = " to ".join(percent(bound, 1) for bound in ours.interval or ())
+    return percent(ours.value) + (f" ({bounds})" if bounds else "")

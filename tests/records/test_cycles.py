@@ -1,0 +1,24 @@
+import numpy as np
+
+from arrhy.records.annotations import Annotations
+from arrhy.records.cycles import label_cycles
+from arrhy.records.databases import DATABASES
+
+SYMBOLS = "NANAAAV+VV+[]N"
+REFERENCE = Annotations(
+    100 * np.arange(len(SYMBOLS)),
+    np.array(list(SYMBOLS)),
+    np.zeros(len(SYMBOLS), int),
+    np.array([{7: "(VT", 10: "(N"}.get(index, "") for index in range(len(SYMBOLS))]),
+)
+
+
+def test_cycles_are_labelled_by_symbol_run_and_rhythm():
+    peaks, labels = label_cycles(REFERENCE, np.array([5, 1130, 1160]), DATABASES["mitdb"])
+    assert " ".join(labels) == "NSR APC NSR SVT SVT SVT PVC VT VT VF VF NSR"
+    assert peaks[labels == "VF"].tolist() == [1130, 1160]
+
+
+def test_a_database_without_beat_classes_gives_only_its_rhythms():
+    _, labels = label_cycles(REFERENCE, np.array([1130]), DATABASES["cudb"])
+    assert labels[labels != ""].tolist() == ["VT", "VT", "VF"]
