@@ -11,12 +11,19 @@ from arrhy.errors import ArrhyError, InputError
 
 if TYPE_CHECKING:
     from arrhy.evaluation.score_files import score
+    from arrhy.holter.annotate import annotate
+    from arrhy.records.read import read
     from arrhy.signal.detect import detect_beats
 
 __version__ = "0.1.0"
-__all__ = ["ArrhyError", "InputError", "__version__", "detect_beats", "score"]
+__all__ = ["ArrhyError", "InputError", "__version__", "annotate", "detect_beats", "read", "score"]
 
-_HOMES = {"detect_beats": "arrhy.signal.detect", "score": "arrhy.evaluation.score_files"}
+_HOMES = {
+    "annotate": "arrhy.holter.annotate",
+    "read": "arrhy.records.read",
+    "detect_beats": "arrhy.signal.detect",
+    "score": "arrhy.evaluation.score_files",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -41,6 +41,15 @@ def abridge(names: Iterable[str], most: int = 24) -> str:
     return ", ".join(listed[:most]) + more
 
 
+def describe(error: Exception) -> str:
+    """Why something failed: our own errors say it themselves, and others need their type."""
+    return (
+        one_line(error)
+        if isinstance(error, ArrhyError)
+        else f"{type(error).__name__}: {one_line(error)}"
+    )
+
+
 def one_line(error: BaseException) -> str:
     """An exception's message on one line, or its type when it has none."""
     return " ".join(str(error).split()) or type(error).__name__

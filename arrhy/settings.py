@@ -61,6 +61,15 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
     seeds: int = Field(
         3, ge=1, le=20, description="reproduce: trainings where test sets are small."
     )
+    margin: float = Field(
+        0.02,
+        ge=0,
+        le=1,
+        description="retrain: the most that S or V sensitivity may fall, as a ratio.",
+    )
+    keep: int | None = Field(
+        None, ge=0, description="retrain: rejected challengers to keep. Empty: all."
+    )
     accelerator: Accelerator = Field("auto", description="auto takes a GPU if there is one.")
     devices: int = Field(1, ge=1, description="GPUs, or CPU processes, to train on.")
     precision: Precision = Field("32-true", description="Arithmetic of training.")

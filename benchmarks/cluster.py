@@ -84,9 +84,10 @@ def main() -> None:
                 Bucket=f"workers{workers}", Prefix="tables/records"
             )
             times = sorted(item["LastModified"].timestamp() for item in written["Contents"])
+            rate = (RECORDS - 1) / (times[-1] - times[0])
             print(
                 f"{workers} worker(s): {whole.wall_s:.1f} s in all, {times[0] - started:.0f} s of it "
-                f"before the first record; then {(RECORDS - 1) / (times[-1] - times[0]):.1f} records a second"
+                f"before the first record; then {rate:.1f} records a second"
             )
 
 

@@ -1,5 +1,6 @@
 """The ingest flow."""
 
+from arrhy.errors import abridge
 from arrhy.settings import Settings
 from arrhy.stages.outputs import store_of
 from arrhy.stages.plan import plan_ingest
@@ -8,6 +9,7 @@ from flows.common import arrhy_flow
 from tasks.artifacts import publish_ingest
 from tasks.cluster import dask_runner
 from tasks.ingest import ingest_on_cluster
+from tasks.webhook import notify
 
 
 @arrhy_flow
@@ -23,8 +25,10 @@ def ingest(databases: list[str], settings: Settings, prefer_store: bool = False)
     outcomes = []
     if plan.jobs:
         store_of(settings).create()
-        with dask_runner(settings, len(plan.jobs)) as runner:
+        with dask_runner(settings, len(plan.jobs), shared=settings.store) as runner:
             outcomes = ingest_on_cluster(runner, plan.jobs, settings)
     summary = summarise(settings, plan.done, outcomes)
     publish_ingest(databases, summary)
+    if failed := [f"{failure.database}/{failure.record}" for failure in summary.failed]:
+        notify("records-failed", f"{len(failed)} records could not be ingested: {abridge(failed)}")
     return summary

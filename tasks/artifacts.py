@@ -1,7 +1,10 @@
 """Tables for the Prefect UI."""
 
+import os
 import re
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 from prefect.artifacts import create_link_artifact, create_markdown_artifact, create_table_artifact
 
@@ -11,6 +14,10 @@ from arrhy.evaluation.results import Result
 from arrhy.locations import is_local
 from arrhy.reports.numbers import percent
 from arrhy.stages.summary import IngestSummary
+from tasks.environment import REPORTS_URL
+
+if TYPE_CHECKING:
+    from arrhy.stages.annotate import AnnotateSummary
 
 _MOST_ROWS = 1000
 
@@ -103,10 +110,25 @@ def publish_comparison(comparison: Sequence[Comparison], report: str) -> None:
     publish_link(report, "report-reproduce")
 
 
-def publish_link(url: str, key: str) -> None:
-    create_link_artifact(
-        f"file://{url}" if is_local(url) else url,
-        link_text=plain(url),
-        key=key,
-        description="Report",
+def publish_annotated(summary: "AnnotateSummary") -> None:
+    rows = [[each.record, "", "", "", each.reason] for each in summary.failed] + [
+        [
+            each.record,
+            str(sum(each.beats.values())),
+            str(each.beats["S"]),
+            str(each.beats["V"]),
+            each.report,
+        ]
+        for each in summary.annotated
+    ]
+    table = markdown_table(
+        ["file", "beats", "S", "V", "page, or why there is none"], rows[:_MOST_ROWS]
     )
+    create_markdown_artifact(table, key="annotate", description=f"Labelled by {summary.model}")
+
+
+def publish_link(report: str, key: str) -> None:
+    link = f"file://{quote(report)}" if is_local(report) else report
+    if base := os.environ.get(REPORTS_URL):
+        link = f"{base.rstrip('/')}/{quote(report.rpartition('/reports/')[2])}"
+    create_link_artifact(link, link_text=plain(report), key=key, description="Report")

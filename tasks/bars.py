@@ -10,17 +10,20 @@ from arrhy.progress import Progress
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Progress]:
-    """A live bar on a terminal; in a log, one line when the work ends."""
+def progress_bar(title: str, transient: bool = False) -> Iterator[Progress]:
+    """A live bar on a terminal; in a log, one line when the work ends, unless `transient`."""
+    console = Console(stderr=True)
     with bars.Progress(
         bars.TextColumn("{task.description:<26}", markup=False),
         bars.BarColumn(bar_width=20),
         bars.MofNCompleteColumn(),
         bars.TextColumn("{task.fields[note]}", markup=False),
         bars.TimeElapsedColumn(),
-        console=Console(stderr=True),
+        console=console,
         refresh_per_second=4,
         redirect_stdout=False,
+        transient=transient,
+        disable=transient and not console.is_terminal,
     ) as display:
         bar = display.add_task(title, total=None, note="")
         yield lambda done, total, note: display.update(bar, completed=done, total=total, note=note)

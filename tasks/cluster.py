@@ -34,8 +34,11 @@ def cluster_started_early(settings: Settings, n_records: int) -> Iterator[None]:
 
 
 @contextmanager
-def dask_runner(settings: Settings, n_records: int) -> Iterator["DaskTaskRunner"]:
-    """A Prefect task runner on the cluster. A local cluster stops with it, freeing its memory."""
+def dask_runner(settings: Settings, n_records: int, shared: str) -> Iterator["DaskTaskRunner"]:
+    """A Prefect task runner on the cluster. A local cluster stops with it, freeing its memory.
+
+    `shared` is the location that the workers will write to.
+    """
     from prefect_dask.task_runners import DaskTaskRunner
 
     with ExitStack() as stack:
@@ -49,7 +52,7 @@ def dask_runner(settings: Settings, n_records: int) -> Iterator["DaskTaskRunner"
             address = cluster.scheduler_address
         runner = stack.enter_context(DaskTaskRunner(address=address))
         if settings.cluster:
-            _check_workers(runner.client, settings)
+            _check_workers(runner.client, settings, shared)
         yield runner
         with suppress(OSError):
             runner.client.run(_flush_worker, on_error="ignore")
@@ -87,12 +90,12 @@ def check_scheduler(address: str) -> None:
         ) from error
 
 
-def _check_workers(client: "Client", settings: Settings) -> None:
+def _check_workers(client: "Client", settings: Settings, shared: str) -> None:
     """An adaptive cluster may have no workers yet; those that it has must see the store."""
-    if is_local(settings.store) and not all(client.run(os.path.isdir, settings.store).values()):
+    if is_local(shared) and not all(client.run(os.path.isdir, shared).values()):
         raise InputError(
-            f"The cluster's workers cannot see the folder {settings.store}. "
-            "Use a store that all can reach, such as s3://..."
+            f"The cluster's workers cannot see the folder {shared}. "
+            "Use a location that all can reach, such as s3://..."
         )
     import arrhy
 

@@ -3,6 +3,11 @@
 import os
 from pathlib import Path
 
+#: An address at which a browser finds the store's reports/ folder, for links in the UI.
+REPORTS_URL = "ARRHY_REPORTS_URL"
+#: The folder that our own server offers at /arrhy-reports.
+REPORTS_FOLDER = "ARRHY_REPORTS_FOLDER"
+
 
 def configure_prefect(verbose: bool = False) -> None:
     """Switch analytics off, and keep arrhy's runs out of the user's own Prefect home."""
@@ -21,6 +26,8 @@ def configure_prefect(verbose: bool = False) -> None:
     }
     for name, value in defaults.items():
         os.environ.setdefault(name, value)
+    # Prefect would otherwise unpack its UI beside its code, which may not be writable.
+    os.environ.setdefault("PREFECT_UI_STATIC_DIRECTORY", str(prefect_home() / "ui"))
     prefect_home().mkdir(parents=True, exist_ok=True)
 
 

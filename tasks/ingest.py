@@ -15,7 +15,7 @@ from arrhy.stages.outputs import store_of
 from arrhy.stages.plan import Job, pack_jobs
 from arrhy.stages.summary import Outcome
 from arrhy.store.files import Store
-from tasks.fan_out import fan_out, worker_count
+from tasks.fan_out import KILLED_ITS_WORKER, fan_out, worker_count
 from tasks.progress import watched
 
 if TYPE_CHECKING:
@@ -63,8 +63,7 @@ def ingest_on_cluster(
                 elif len(pack) > 1:
                     suspects += [[job] for job in pack]
                 else:
-                    reason = "it kept killing its worker, probably by using too much memory"
-                    outcomes.append(Outcome(pack[0].record, reason=reason))
+                    outcomes.append(Outcome(pack[0].record, reason=KILLED_ITS_WORKER))
                 report(len(outcomes), len(jobs), "records")
             packs = suspects
     return outcomes

@@ -28,7 +28,7 @@ def train(plan: TrainingPlan) -> ModelCard:
 def evaluate(plan: EvaluationPlan) -> Result:
     """Score a model, write its report, and publish its figures."""
     databases = " ".join(dict.fromkeys(entry.database for entry in plan.entries))
-    model = load_model(store_of(plan.settings), plan.card.id)
+    model = load_model(plan.home or store_of(plan.settings), plan.card.id)
     title = f"evaluate {plan.card.method} on {databases}"
     result = watched_task("evaluate-model", title, partial(evaluate_model, model, plan))
     for warning in result.warnings:
@@ -40,9 +40,16 @@ def evaluate(plan: EvaluationPlan) -> Result:
 def watched_task(kind: str, title: str, work: Callable[[Progress], T]) -> T:
     """Run `work` as a task of this kind, with a progress bar and a progress artifact."""
 
-    @task(name=kind, task_run_name=lambda: title, cache_policy=NO_CACHE, persist_result=False)
     def step() -> T:
         with watched(title) as progress:
             return work(progress)
+
+    return plain_task(kind, title, step)
+
+
+def plain_task(kind: str, title: str, work: Callable[[], T]) -> T:
+    @task(name=kind, task_run_name=lambda: title, cache_policy=NO_CACHE, persist_result=False)
+    def step() -> T:
+        return work()
 
     return step()

@@ -6,10 +6,11 @@ import socket
 import sys
 import threading
 import time
+from pathlib import Path
 
 from filelock import FileLock
 
-from tasks.environment import prefect_home
+from tasks.environment import REPORTS_FOLDER, prefect_home
 
 _GRACE_S = 5.0
 
@@ -23,8 +24,13 @@ def main(descriptor: int, embedded: bool) -> None:
 
     import uvicorn
     from prefect.server.api.server import create_app
+    from starlette.routing import Mount
+    from starlette.staticfiles import StaticFiles
 
     app = create_app(ephemeral=embedded, final=True)
+    if reports := os.environ.get(REPORTS_FOLDER):  # a browser will not follow a link to file://
+        Path(reports).mkdir(parents=True, exist_ok=True)
+        app.router.routes.insert(0, Mount("/arrhy-reports", StaticFiles(directory=reports)))
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
     serving = threading.Thread(target=server.run, args=[[socket.socket(fileno=descriptor)]])
     # Two servers must not migrate one database at once.

@@ -5,7 +5,7 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = ("arrhy", "flows", "tasks")
+PACKAGES = ("arrhy", "deployments", "flows", "tasks")
 
 
 def test_the_wheel_holds_every_file_of_every_package(tmp_path):

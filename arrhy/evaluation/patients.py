@@ -69,13 +69,13 @@ def _by_rule(entries: Sequence[Entry], seed: int) -> Sides:
         else:
             loose += records
     follow_test = same_patients(loose, standard_test)
-    follow_train = _without(same_patients(loose, standard_train), follow_test)
-    loose = _without(loose, follow_test + follow_train)
+    follow_train = without(same_patients(loose, standard_train), follow_test)
+    loose = without(loose, follow_test + follow_train)
     drawn = draw_patients(loose, TEST_SHARE, seed)
     ways = ["de Chazal's DS1 to DS2"] * bool(standard_test)
     ways += [f"{TEST_SHARE:.0%} of patients drawn for testing with seed {seed}"] * bool(loose)
     return Sides(
-        standard_train + follow_train + _without(loose, drawn),
+        standard_train + follow_train + without(loose, drawn),
         standard_test + follow_test + drawn,
         "; elsewhere ".join(ways),
     )
@@ -99,9 +99,9 @@ def _as_named(
 ) -> Sides:
     train, test = named(entries, train_names), named(entries, test_names)
     if not train_names:
-        train = _without(entries, same_patients(entries, test))
+        train = without(entries, same_patients(entries, test))
     elif not test_names:
-        test = _without(entries, same_patients(entries, train))
+        test = without(entries, same_patients(entries, train))
     elif shared := same_patients(test, train):
         raise InputError(
             f"The patient of {abridge(str(entry.id) for entry in shared)} is on both sides of the "
@@ -110,6 +110,6 @@ def _as_named(
     return Sides(train, test, "records named by the user")
 
 
-def _without(entries: Sequence[Entry], others: Sequence[Entry]) -> list[Entry]:
+def without(entries: Sequence[Entry], others: Sequence[Entry]) -> list[Entry]:
     dropped = {entry.id for entry in others}
     return [entry for entry in entries if entry.id not in dropped]

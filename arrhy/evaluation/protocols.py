@@ -60,7 +60,7 @@ def _by_patient(rows: Rows, method: Method, settings: Settings, rng: np.random.G
         rows.records, settings.seed, settings.train_records, settings.test_records
     )
     side = rows.take(rows.of_records(sides.train))
-    held = _validation_patients(side, len(method.classes), rng)
+    held = balanced_patients(side, len(method.classes), VALIDATION_SHARE, rng)
     train, validation = side.take(~held), side.take(held)
     if method.beats_per_class:
         train = train.take(_draw(train.label, method.beats_per_class, rng))
@@ -93,21 +93,24 @@ def _from_papers_records(rows: Rows, method: Method) -> Rows:
     return rows.take(allowed[rows.record, rows.label])
 
 
-def _validation_patients(rows: Rows, n_classes: int, rng: np.random.Generator) -> Mask:
-    """Hold out the patients who come nearest to a fifth of every class.
+def balanced_patients(
+    rows: Rows, n_classes: int, share: float, rng: np.random.Generator, size: int = 0
+) -> Mask:
+    """The rows of a share of the patients, or of `size`, who come nearest that share of every class.
 
     A rare class often lives in two or three patients, and a blind draw could take them all.
+    Of a single patient, the last rows are taken.
     """
     patient = np.unique(patients_of(rows.entries), return_inverse=True)[1][rows.record]
     present, patient = np.unique(patient, return_inverse=True)
-    if len(present) < 2:
-        return np.arange(len(rows)) >= (1 - VALIDATION_SHARE) * len(rows)
+    if len(present) < 2 and not size:
+        return np.arange(len(rows)) >= (1 - share) * len(rows)
     counts = np.zeros((len(present), n_classes))
     np.add.at(counts, (patient, rows.label), 1)
     shares = counts / np.maximum(counts.sum(axis=0), 1)
-    size = max(1, round(VALIDATION_SHARE * len(present)))
+    size = size or max(1, round(share * len(present)))
     draws = [rng.choice(len(present), size, replace=False) for _ in range(_VALIDATION_DRAWS)]
-    best = min(draws, key=lambda draw: np.square(shares[draw].sum(0) - VALIDATION_SHARE).sum())
+    best = min(draws, key=lambda draw: np.square(shares[draw].sum(0) - share).sum())
     return np.isin(patient, best)
 
 

@@ -8,7 +8,7 @@ from arrhy.errors import unknown_name
 if TYPE_CHECKING:
     from arrhy.methods._method import Method
 
-DEFAULT_METHOD = "sae"
+DEFAULT_METHOD = "context"
 METHOD_NAMES = tuple(
     module.name.replace("_", "-") for module in iter_modules(__path__) if module.name[0] != "_"
 )

@@ -9,10 +9,11 @@ import numpy as np
 
 from arrhy.arrays import Array, Features, Floats, Ints
 from arrhy.records.annotations import Annotations
-from arrhy.records.databases import Database
+from arrhy.records.databases import Database, RecordId
 from arrhy.records.symbols import ClassMap
 from arrhy.signal.detectors import DEFAULT_DETECTOR
 from arrhy.signal.filters import add_white_noise, bridge_gaps, resample
+from arrhy.signal.windows import window_centres
 
 if TYPE_CHECKING:
     from arrhy.models.learner import Learner
@@ -60,6 +61,13 @@ class Method:
     min_leads: int = 1
     #: Samples and labels of a record's examples, where beat symbols alone do not give them.
     examples: Callable[[Annotations, Ints, Database], tuple[Ints, Array]] | None = None
+    #: A rhythm method's labels for the windows at some samples. Its features have a row for each
+    #: window of the signal, not for each peak.
+    label_windows: Callable[[Annotations, RecordId, Ints, float], Array] | None = None
+    #: Its model reads consecutive rows, so it is given all of them, labelled or not.
+    reads_neighbours: bool = False
+    #: If set, it trains at its own detections, and a false one gets this class.
+    false_beat_class: str | None = None
     #: At most this many beats of a class are drawn.
     beats_per_class: int | None = None
     version: int = 1
@@ -82,4 +90,15 @@ class Method:
             leads = add_white_noise(leads, noise_db)
         resampled, ratio = resample(leads, fs, self.rate_hz)
         filtered = self.filter(np.pad(resampled, ((0, 0), (0, self.n_leads - leads.shape[1]))))
-        return lambda peaks: self.features(filtered, np.round(peaks * ratio).astype(np.int64))
+
+        def describe(peaks: Ints) -> Features:
+            features = self.features(filtered, np.round(peaks * ratio).astype(np.int64))
+            if not self.label_windows:
+                return features
+            # Resampling can round the number of windows the other way.
+            windows = np.arange(len(window_centres(len(signal), fs)))
+            return {
+                name: rows.take(windows, axis=0, mode="clip") for name, rows in features.items()
+            }
+
+        return describe

@@ -14,11 +14,11 @@ from arrhy.store.rows import Rows
 POOL_ROWS = 65_536
 
 
-def pools_of(rows: Rows, rng: np.random.Generator) -> list[list[int]]:
-    """Row groups in random order, dealt into pools of equal size and at most about POOL_ROWS."""
+def pools_of(rows: Rows, rng: np.random.Generator, most: int) -> list[list[int]]:
+    """Row groups in random order, dealt into pools of equal size and of about `most` rows at most."""
     sizes = rows.group_sizes()
     groups = rng.permutation(list(sizes))
-    count = math.ceil(len(rows) / POOL_ROWS)
+    count = math.ceil(len(rows) / most)
     pool = (np.cumsum([sizes[group] for group in groups]) - 1) * count // len(rows)
     return [sorted(groups[pool == number].tolist()) for number in np.unique(pool)]
 
@@ -44,7 +44,7 @@ class Batches(IterableDataset[Batch]):
         rng = np.random.default_rng([self.seed, self.epoch])
         held: list[Features] = []
         room = self.batch_size
-        for groups in pools_of(self.rows, rng):
+        for groups in pools_of(self.rows, rng, POOL_ROWS):
             pool = self._load(groups)
             order = rng.permutation(len(pool["label"]))
             while len(order):

@@ -1,15 +1,19 @@
 """What every kind of model offers: fitting to stored rows, and predicting from saved arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from pydantic import BaseModel
 
 from arrhy.arrays import Array, Features, Floats
 from arrhy.progress import Progress, silent
 from arrhy.settings import Settings
+from arrhy.store.entries import Entry
 from arrhy.store.rows import Rows
+
+if TYPE_CHECKING:
+    from arrhy.methods._method import Method
 
 #: From the features of some rows to each one's probability of each class.
 Predictor = Callable[[Features], Floats]
@@ -45,11 +49,17 @@ class Training:
 
     train: Rows
     validation: Rows
-    n_classes: int
+    method: "Method"
     settings: Settings
     #: The folder in the store where an interrupted training keeps its state.
     checkpoints: str
     progress: Progress = silent
+    #: Records of noise alone, for augmentation.
+    noise: Sequence[Entry] = ()
+
+    @property
+    def n_classes(self) -> int:
+        return len(self.method.classes)
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
-from torch.utils.data import DataLoader
+from torch.utils.data import DataLoader, IterableDataset
 
 from arrhy.errors import ArrhyError
 from arrhy.models.batches import Batches
 from arrhy.models.networks import Batch
+from arrhy.models.sequences import Sequences
 from arrhy.store.rows import NO_CLASS
 
 
@@ -21,38 +22,48 @@ class Streaming(pl.LightningModule):
     That is what lets a resumed training end with the weights of an undisturbed one.
     """
 
-    def __init__(self, network: nn.Module, batches: Batches) -> None:
+    def __init__(self, network: nn.Module, batches: Batches | Sequences) -> None:
         super().__init__()
         self.network = network
-        self._batches = self._shard = batches
+        self._batches = batches
+        self._shard: Batches | Sequences | None = None
 
     def train_dataloader(self) -> DataLoader[Batch]:
-        if self.trainer.world_size > 1:
-            self._shard = self._batches.shard(self.global_rank, self.trainer.world_size)
+        if self._shard is None:
+            world_size = self.trainer.world_size
+            self._shard = (
+                self._batches.shard(self.global_rank, world_size)
+                if world_size > 1
+                else self._batches
+            )
         self._shard.epoch = self.current_epoch
         return _loader(self._shard)
 
     def on_train_epoch_start(self) -> None:
-        torch.manual_seed((self._batches.seed * 1009 + self.current_epoch) * 101 + self.global_rank)
+        torch.manual_seed(
+            ((self._batches.seed * 1009 + self.current_epoch) * 101 + self.global_rank) % 2**63
+        )
 
 
 class Classifier(Streaming):
-    """Class-weighted cross-entropy. It remembers the weights of its best validation epoch."""
+    """Class-weighted cross-entropy. It keeps its best validation epoch; with no patience, its last."""
 
     class_weights: Tensor
 
     def __init__(
         self,
         network: nn.Module,
-        batches: Batches,
-        validation: Batches,
+        batches: Batches | Sequences,
+        validation: IterableDataset[Batch],
         class_weights: Tensor,
         learning_rate: float,
-        patience: int,
+        patience: int | None,
+        weight_decay: float = 0.0,
     ) -> None:
         super().__init__(network, batches)
         self.register_buffer("class_weights", class_weights)
         self._validation, self._learning_rate, self._patience = validation, learning_rate, patience
+        self._weight_decay = weight_decay
         self.history: list[dict[str, float]] = []
         self.best: dict[str, Tensor] = {}
         self._sums: dict[str, list[Tensor]] = {"train": [], "validation": []}
@@ -61,7 +72,9 @@ class Classifier(Streaming):
         return _loader(self._validation)
 
     def configure_optimizers(self) -> Any:
-        optimiser = torch.optim.Adam(self.parameters(), self._learning_rate, fused=True)
+        optimiser = torch.optim.AdamW(
+            self.parameters(), self._learning_rate, weight_decay=self._weight_decay, fused=True
+        )
         steps = int(self.trainer.estimated_stepping_batches)
         schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda s: _warm_cosine(s, steps))
         return [optimiser], [{"scheduler": schedule, "interval": "step"}]
@@ -88,9 +101,9 @@ class Classifier(Streaming):
         )
         losses = [epoch["validation_loss"] for epoch in self.history]
         since_best = len(losses) - 1 - losses.index(min(losses))
-        if not since_best:
+        if not since_best or self._patience is None:
             self.best = {name: value.clone() for name, value in self.network.state_dict().items()}
-        self.trainer.should_stop = since_best >= self._patience
+        self.trainer.should_stop = self._patience is not None and since_best >= self._patience
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint.update(history=self.history, best=self.best)
@@ -130,7 +143,7 @@ class LayerPretraining(Streaming):
         return functional.mse_loss(self.decoder(network.encoders[self._layer](x)), x)
 
 
-def _loader(batches: Batches) -> DataLoader[Batch]:
+def _loader(batches: IterableDataset[Batch]) -> DataLoader[Batch]:
     # Its own generator: otherwise starting an epoch would draw from the one that dropout uses.
     return DataLoader(batches, batch_size=None, generator=torch.Generator())
 

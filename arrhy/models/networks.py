@@ -30,6 +30,28 @@ class Standardise(nn.Module):
         return (batch[self.column].float() - self.mean) / self.scale
 
 
+class NearbyLstm(nn.LSTM):
+    """A Bi-LSTM that never reads further than the `span` rows that it was trained on.
+
+    Left to run over a whole recording, its state drifts to values that training never saw.
+    """
+
+    def __init__(self, inputs: int, hidden: int, span: int) -> None:
+        super().__init__(inputs, hidden, batch_first=True, bidirectional=True)
+        self.span = span
+
+    def read(self, rows: Tensor) -> Tensor:
+        """Each row of (sequences, rows, inputs), from the overlapping span that it is central in."""
+        sequences, count, _ = rows.shape
+        if count <= self.span:
+            return self(rows)[0]
+        step, index = self.span // 2, torch.arange(count, device=rows.device)
+        starts = index[::step].clamp(max=count - self.span)
+        spans = self(rows[:, starts[:, None] + index[: self.span]].flatten(0, 1))[0]
+        own = (index - step // 2).clamp(min=0) // step
+        return spans.unflatten(0, (sequences, -1))[:, own, index - starts[own]]
+
+
 @dataclass(frozen=True)
 class NetworkLearner:
     """A network from a Batch to class logits, and its training recipe."""
@@ -62,6 +84,12 @@ class NetworkLearner:
             return torch.cat(parts).numpy()
 
         return predict
+
+
+def pool_leads(leads: Tensor, present: Tensor) -> Tensor:
+    """The weighted mean over leads. Each lead's first output says how far it should be trusted."""
+    trust = (leads[..., :1].sigmoid() + 0.01) * present.float()[..., None]
+    return ((leads[..., 1:] * trust).sum(dim=-2) / (trust.sum(dim=-2) + 1e-6)).relu()
 
 
 def restore(network: nn.Module, weights: Weights) -> nn.Module:

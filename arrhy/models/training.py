@@ -29,8 +29,6 @@ for _name in ("pytorch_lightning", "lightning_fabric"):
     logging.getLogger(_name).setLevel(logging.ERROR)
 warnings.filterwarnings("ignore", module=r"(pytorch_lightning|lightning_fabric)\.")
 
-_LARGEST_WEIGHT_RATIO = 30.0
-
 
 def train_network(learner: NetworkLearner, training: Training) -> Fitted:
     """Fit the scalers, pretrain if the recipe says so, then train the classifier."""
@@ -43,7 +41,7 @@ def train_network(learner: NetworkLearner, training: Training) -> Fitted:
         training.progress(0, epochs, f"pretraining layer {layer + 1}")
         torch.manual_seed(settings.seed + layer)
         stage = LayerPretraining(network, batches, layer, learner.learning_rate)
-        state = _fit(stage, training, f"layer{layer}", min(epochs, learner.pretraining_epochs))
+        state = run_stage(stage, training, f"layer{layer}", min(epochs, learner.pretraining_epochs))
         stage.load_state_dict(state["state_dict"])
         network.requires_grad_(True).train()
     classifier = Classifier(
@@ -54,7 +52,7 @@ def train_network(learner: NetworkLearner, training: Training) -> Fitted:
         learner.learning_rate,
         learner.patience,
     )
-    state = _fit(classifier, training, "classifier", epochs, learner.gradient_clip)
+    state = run_stage(classifier, training, "classifier", epochs, learner.gradient_clip)
     history = [Epoch(**epoch) for epoch in state["history"]]
     kept = int(np.argmin([epoch.validation_loss for epoch in history])) + 1
     return Fitted(
@@ -67,10 +65,10 @@ def train_network(learner: NetworkLearner, training: Training) -> Fitted:
     )
 
 
-def class_weights(rows: Rows, n_classes: int) -> Tensor:
-    """The inverse square root of each class's size, capped so a few beats cannot rule the loss."""
+def class_weights(rows: Rows, n_classes: int, power: float = 0.5, most: float = 30) -> Tensor:
+    """An inverse power of each class's size, capped so a few beats cannot rule the loss."""
     counts = np.bincount(rows.label[rows.label != NO_CLASS], minlength=n_classes)
-    weights = np.minimum(np.sqrt(counts.max() / np.maximum(counts, 1)), _LARGEST_WEIGHT_RATIO)
+    weights = np.minimum((counts.max() / np.maximum(counts, 1)) ** power, most)
     return torch.tensor(np.where(counts > 0, weights, 1.0), dtype=torch.float32)
 
 
@@ -107,7 +105,7 @@ class _KeepInStore(pl.Callback):
                 self.progress(trainer.current_epoch + 1, trainer.max_epochs or 0, note)
 
 
-def _fit(
+def run_stage(
     module: pl.LightningModule,
     training: Training,
     stage: str,

@@ -44,6 +44,10 @@ class Database:
     patient_comment: str = r"^\s*patient(?:[ _]id)?\s*[:=]\s*(\S+)\s*$"
     #: False where every beat carries one label, whatever its class.
     has_beat_classes: bool = True
+    #: False where rhythm notes are absent or too few to say what is not there.
+    has_rhythms: bool = True
+    #: Records of noise with no heart in it.
+    noise_records: tuple[str, ...] = ()
 
 
 DATABASES = {
@@ -56,17 +60,23 @@ DATABASES = {
             standard_test=DS2,
             patients={"202": "mitdb/201"},
         ),
-        Database("svdb", credit="MIT-BIH Supraventricular Arrhythmia Database (Greenwald, 1990)"),
+        Database(
+            "svdb",
+            credit="MIT-BIH Supraventricular Arrhythmia Database (Greenwald, 1990)",
+            has_rhythms=False,
+        ),
         Database(
             "cudb",
             credit="CU Ventricular Tachyarrhythmia Database (Nolle et al., 1986)",
             has_beat_classes=False,
+            has_rhythms=False,
         ),
         Database("vfdb", credit="MIT-BIH Malignant Ventricular Ectopy Database (Greenwald, 1986)"),
         Database(
             "nstdb",
             credit="MIT-BIH Noise Stress Test Database (Moody, Muldrow and Mark, 1984)",
             patients={r"(\d{3})e.*": r"mitdb/\1"},
+            noise_records=("bw", "em", "ma"),
         ),
         Database(
             "incartdb",

@@ -31,7 +31,7 @@ def download_record(origin: Origin, record: str, folder: Path) -> dict[str, RawF
 
     def fetch(name: str) -> None:
         expected = origin.checksums.get(prefix + name)
-        files[name] = _fetch(transport, prefix + name, folder / name, expected)
+        files[name] = download_file(transport, prefix + name, folder / name, expected)
 
     wanted = [f"{stem}.hea"]
     reference = f"{stem}.{REFERENCE_EXTENSION}"
@@ -50,7 +50,11 @@ def download_record(origin: Origin, record: str, folder: Path) -> dict[str, RawF
     return files
 
 
-def _fetch(transport: Transport, name: str, target: Path, expected: str | None) -> RawFile:
+def download_file(
+    transport: Transport, name: str, target: Path, expected: str | None = None
+) -> RawFile:
+    """Copy one file, with retries, and check it against the `expected` SHA-256."""
+
     def attempt() -> RawFile:
         # The stamp is taken first: a file that changes meanwhile is then seen as changed later.
         stamp = "" if expected else transport.stamp(name)

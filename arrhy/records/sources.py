@@ -92,6 +92,15 @@ def list_database(source: str, database: Database, endpoint: str | None = None) 
     raise unknown_name("database", database.name, folders if is_mirror else DATABASES, remedy)
 
 
+def list_folder(root: str, endpoint: str | None) -> tuple[list[str], list[str]]:
+    """The WFDB records under a folder, and all its files. Over HTTP, only what RECORDS lists."""
+    transport = open_transport(root, endpoint)
+    files = with_retries(transport.walk, _LISTING_ATTEMPTS)
+    if files is None:
+        return [name for name in _read_records(transport) if ".." not in name], []
+    return _records_among(transport, list(files)), list(files)
+
+
 def check_record_name(name: str) -> None:
     """Refuse a name that could lead outside the source or the store."""
     parts = name.split("/")

@@ -27,6 +27,11 @@ class ClassMap:
     def is_aami(self) -> bool:
         return self.classes == tuple("NSVFQ")
 
+    def aami_class(self, name: str) -> str:
+        """The AAMI class that one of this map's classes belongs to; empty if none."""
+        symbol = self.members[name][:1] or {"VT": "V", "VF": "V", "SVT": "S"}.get(name, "")
+        return str(DE_CHAZAL.classify(np.array([symbol]))[0])
+
     def classify(self, symbols: Array) -> Array:
         """The class of each symbol; an empty string for a symbol in none."""
         labels = np.full(len(symbols), "", dtype=f"U{max(map(len, self.members))}")

@@ -4,7 +4,7 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from arrhy.reports.numbers import clock, percent
+from arrhy.reports.numbers import clock, duration, percent
 from arrhy.versions import FORMAT_VERSION
 
 
@@ -22,5 +22,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(percent=percent, clock=clock, thousands="{:,}".format)
+    environment.filters.update(
+        percent=percent, clock=clock, duration=duration, thousands="{:,}".format
+    )
     return environment

@@ -22,10 +22,7 @@ def detect_beats(signal: ArrayLike, fs: float, *, detector: str = DEFAULT_DETECT
         raise unknown_name("detector", detector, DETECTORS)
     check_rate(fs)
     try:
-        leads = (
-            np.ma.filled(signal.astype(float), np.nan) if np.ma.isMaskedArray(signal) else signal
-        )  # type: ignore[union-attr]
-        leads = np.asarray(leads, np.float64)
+        leads = np.ma.filled(np.ma.asarray(signal, np.float64), np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"The signal must be an array of numbers: {error}.") from error
     leads = leads[:, None] if leads.ndim == 1 else leads

@@ -10,7 +10,7 @@ from arrhy.digests import key_of
 from arrhy.errors import InputError, abridge
 from arrhy.evaluation.bootstrap import bootstrap_intervals
 from arrhy.evaluation.end_to_end import EndToEnd, score_end_to_end
-from arrhy.evaluation.metrics import confusion_of, score_confusion
+from arrhy.evaluation.metrics import Scores, confusion_of, score_confusion
 from arrhy.evaluation.patients import named, patients_of, same_patients
 from arrhy.evaluation.results import RecordScores, Result
 from arrhy.progress import Progress, silent
@@ -20,7 +20,8 @@ from arrhy.settings import Settings
 from arrhy.stages.corpus import rows_of
 from arrhy.stages.outputs import method_output, store_of
 from arrhy.store.entries import Entry
-from arrhy.store.models import Model, ModelCard, load_held_out
+from arrhy.store.files import Store
+from arrhy.store.models import Model, ModelCard, has_model, load_held_out, save_figures
 from arrhy.store.raw import load_reference
 from arrhy.store.rows import NO_CLASS, Rows
 from arrhy.versions import code_version
@@ -34,6 +35,8 @@ class EvaluationPlan:
     entries: list[Entry]
     settings: Settings
     folder: str
+    #: The store that holds the model, where it is not the one in the settings.
+    home: Store | None = None
 
     def stored_result(self) -> Result | None:
         """The result of this very evaluation, if it has been done."""
@@ -96,6 +99,10 @@ def evaluate_model(model: Model, plan: EvaluationPlan, progress: Progress = sile
     mistakes = typical_mistakes(rows, probabilities, model.card.classes, plan.settings.lead)
     page = render_evaluation(result, model.card, mistakes)
     store.write(f"{plan.folder}/report.html", page.encode())
+    if result.split == model.card.split and has_model(store, model.card.id):
+        save_figures(
+            store, model.card.id, result.model_dump(include={*Scores.model_fields, "test_ids"})
+        )
     store.write_json(f"{plan.folder}/metrics.json", result.model_dump())
     return result
 
@@ -121,8 +128,15 @@ def predict_rows(model: Model, rows: Rows, progress: Progress = silent) -> Float
     """Each row's probability of each class."""
     probabilities = np.empty((len(rows), len(model.card.classes)), np.float32)
     for block in rows.blocks(model.method.learner.columns):
-        probabilities[block.positions] = model.predict(block.selected())
-        progress(int(block.positions[-1]) + 1, len(rows), "beats")
+        if model.method.reads_neighbours:
+            probabilities[block.positions] = model.predict(block.features)[block.offsets]
+        else:
+            probabilities[block.positions] = model.predict(block.selected())
+        progress(
+            int(block.positions[-1]) + 1,
+            len(rows),
+            "windows" if model.method.label_windows else "beats",
+        )
     return probabilities
 
 
@@ -209,9 +223,6 @@ def _caveats(
             f"The model was trained on the patients of {len(leaked)} of the {len(tested)} test "
             f"records ({abridge(leaked, 6)}). These figures overstate what a new patient would get."
         )
-    for name in dict.fromkeys(entry.database for entry in tested):
-        if not find_database(name).has_beat_classes and "N" in card.classes:
-            warnings.append(f"{name} labels every beat N, so it is no truth for beat classes.")
     if any(entry.simulated for entry in tested):
         warnings.append("The data is simulated. These figures say nothing about real patients.")
     return warnings, notes

@@ -15,6 +15,7 @@ from arrhy.records.symbols import BEAT_SYMBOLS
 from arrhy.signal.chunks import CHUNK_S, Chunk, split_into_chunks
 from arrhy.signal.detectors import DETECTORS
 from arrhy.signal.matching import match_beats
+from arrhy.signal.windows import window_centres
 from arrhy.stages.outputs import Output
 from arrhy.store.schemas import beat_rows, feature_rows
 
@@ -76,17 +77,25 @@ def _features(excerpt: _Excerpt, output: Output) -> Iterator[pa.Table]:
     method = find_method(str(output.method))
     describe = method.describer(excerpt.signal, excerpt.fs, output.noise_db)
 
-    def rows(detected: bool, peaks: Ints, labels: Array) -> pa.Table:
-        own = excerpt.chunk.owns(peaks) & (excerpt.signal.shape[1] >= method.min_leads)
-        features = {key: v[own] for key, v in describe(peaks - excerpt.chunk.start).items()}
-        return feature_rows(excerpt.record.record, detected, peaks[own], labels[own], features)
+    database, start = find_database(excerpt.record.database), excerpt.chunk.start
 
+    def rows(detected: bool, samples: Ints, labels: Array, peaks: Ints) -> pa.Table:
+        own = excerpt.chunk.owns(samples) & (excerpt.signal.shape[1] >= method.min_leads)
+        features = {name: values[own] for name, values in describe(peaks - start).items()}
+        return feature_rows(excerpt.record.record, detected, samples[own], labels[own], features)
+
+    if method.label_windows:
+        centres = start + window_centres(len(excerpt.signal), excerpt.fs)
+        labels = method.label_windows(excerpt.reference, excerpt.record, centres, excerpt.fs)
+        yield rows(False, centres, labels, excerpt.detections)
+        return
     if method.examples:
-        database = find_database(excerpt.record.database)
         peaks, labels = method.examples(excerpt.reference, excerpt.detections, database)
         partner = match_beats(peaks, excerpt.detections, excerpt.fs)
     else:
         peaks, partner = excerpt.beats.sample, excerpt.partner
-        labels = method.class_map.classify(excerpt.beats.symbol)
-    yield rows(False, peaks, labels)
-    yield rows(True, excerpt.detections, np.append(labels, "")[partner])
+        labels = np.where(
+            database.has_beat_classes, method.class_map.classify(excerpt.beats.symbol), ""
+        )
+    yield rows(False, peaks, labels, peaks)
+    yield rows(True, excerpt.detections, np.append(labels, "")[partner], excerpt.detections)

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from arrhy.arrays import Ints
-from arrhy.errors import RecordError, StoreError, one_line
+from arrhy.errors import RecordError, StoreError, describe
 from arrhy.records.annotations import inside
 from arrhy.records.databases import patient_of
 from arrhy.records.download import download_record
@@ -48,8 +48,7 @@ def ingest_records(store: Store, jobs: Sequence[Job], leads: Sequence[str]) -> l
             if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EFBIG):
                 raise store_error(tempfile.gettempdir(), error) from error
             _log.debug("%s failed", job.record, exc_info=True)
-            kind = "" if isinstance(error, RecordError) else f"{type(error).__name__}: "
-            outcomes.append(Outcome(job.record, reason=kind + one_line(error)))
+            outcomes.append(Outcome(job.record, reason=describe(error)))
     catalogue = short.pop(records_table(store), [])
     for table, records in short.items():
         table.put_short(records)

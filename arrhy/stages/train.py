@@ -16,12 +16,13 @@ from arrhy.methods import find_method
 from arrhy.methods._method import Method
 from arrhy.models.learner import Training
 from arrhy.progress import Progress, silent
-from arrhy.records.databases import RecordId, patient_of
+from arrhy.records.databases import RecordId, find_database, patient_of
 from arrhy.settings import Settings
 from arrhy.stages.corpus import rows_of
 from arrhy.stages.outputs import method_output, store_of
 from arrhy.store.entries import Entry
 from arrhy.store.models import Model, ModelCard, has_model, load_card, save_model
+from arrhy.store.rows import NO_CLASS, Rows
 from arrhy.versions import code_version, software_versions
 
 #: The settings that can change a model's weights.
@@ -45,6 +46,7 @@ class TrainingPlan:
     method: Method
     split: Split
     settings: Settings
+    noise: list[Entry]
 
     def require_test_side(self) -> None:
         """Refuse, before training, a split that could not be evaluated."""
@@ -75,8 +77,19 @@ def plan_training(entries: Sequence[Entry], method_name: str, settings: Settings
         for rows in (split.train, split.validation, split.test)
     ]
     table = method_output(settings, method_name).table.name
-    key = key_of(table, sides, settings.model_dump(include=TRAINING_SETTINGS), code_version())
-    return TrainingPlan(f"{method_name}-{key}", method, split, settings)
+    noise = sorted(
+        (e for e in entries if e.record in find_database(e.database).noise_records),
+        key=lambda e: e.id,
+    )
+    noise = [entry for entry in noise if not split.test.of_records([entry]).any()]
+    key = key_of(
+        table,
+        sides,
+        [entry.checksum for entry in noise],
+        settings.model_dump(include=TRAINING_SETTINGS),
+        code_version(),
+    )
+    return TrainingPlan(f"{method_name}-{key}", method, split, settings, noise)
 
 
 def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
@@ -87,9 +100,8 @@ def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
     checkpoints = f"checkpoints/{plan.model_id}"
     learner = method.learner
     started = time.perf_counter()
-    training = Training(
-        split.train, split.validation, len(method.classes), plan.settings, checkpoints, progress
-    )
+    train, validation = (_as_learnt(rows, plan) for rows in (split.train, split.validation))
+    training = Training(train, validation, method, plan.settings, checkpoints, progress, plan.noise)
     fitted = learner.fit(training)
     train_seconds = round(time.perf_counter() - started, 2)
     # The model is final before any test beat is read.
@@ -125,3 +137,20 @@ def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
     save_model(store, Model(card, fitted.weights), held_out)
     store.remove(checkpoints)
     return load_card(store, plan.model_id)
+
+
+def _as_learnt(rows: Rows, plan: TrainingPlan) -> Rows:
+    """For a method that learns at its detections: those in the stretches that `rows` cover."""
+    method = plan.method
+    if not method.false_beat_class:
+        return rows
+    side = {entry.id: entry for entry in plan.split.train.records + plan.split.validation.records}
+    found = rows_of(list(side.values()), method.name, plan.settings, detected=True)
+    spans = {}
+    for number in np.unique(rows.record):
+        own = rows.sample[rows.record == number]
+        spans[rows.entries[number].id] = own.min(), own.max()
+    first, last = np.array([spans.get(entry.id, (0, -1)) for entry in found.entries]).T
+    found = found.take((found.sample >= first[found.record]) & (found.sample <= last[found.record]))
+    false_beat = method.classes.index(method.false_beat_class)
+    return found.relabelled(np.where(found.label == NO_CLASS, false_beat, found.label))

@@ -22,7 +22,6 @@ from arrhy.versions import FORMAT_VERSION, check_format
 
 T = TypeVar("T")
 _MARKER = "store.json"
-_SCRATCH = ".scratch"
 
 
 @dataclass(frozen=True)
@@ -31,9 +30,11 @@ class Store:
 
     url: str
     endpoint: str | None = None
+    #: The folder in which a local file is written before it is moved into place.
+    scratch: str = ".scratch"
 
-    def __reduce__(self) -> tuple[type, tuple[str, str | None]]:
-        return Store, (self.url, self.endpoint)  # a worker opens its own connection
+    def __reduce__(self) -> tuple[type, tuple[str, str | None, str]]:
+        return Store, (self.url, self.endpoint, self.scratch)  # a worker opens its own connection
 
     def url_of(self, path: str) -> str:
         return f"{self.url}/{path}"
@@ -61,6 +62,10 @@ class Store:
                 self.write_json(_MARKER, {})
             except StoreError as error:
                 raise InputError(str(error)) from error
+
+    def make_folder(self) -> None:
+        if self._local:
+            self._attempt(self._scratch_folder)
 
     def exists(self, path: str) -> bool:
         try:
@@ -176,7 +181,7 @@ class Store:
         return True
 
     def _scratch_folder(self) -> Path:
-        folder = Path(self._full(_SCRATCH))
+        folder = Path(self._full(self.scratch))
         folder.mkdir(parents=True, exist_ok=True)
         return folder
 
@@ -184,7 +189,10 @@ class Store:
         self, path: str, fill: Callable[[Path], object], move: Callable[[Path, Path], None]
     ) -> None:
         def attempt() -> None:
-            scratch, target = self._scratch_folder() / uuid.uuid4().hex, Path(self._full(path))
+            scratch, target = (
+                self._scratch_folder() / f".{uuid.uuid4().hex}",
+                Path(self._full(path)),
+            )
             try:
                 fill(scratch)
                 target.parent.mkdir(parents=True, exist_ok=True)
@@ -235,8 +243,8 @@ def store_error(url: str, error: Exception) -> StoreError:
     if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return StoreError(f"{url} is full ({one_line(error)}). Free some space and run again.")
     return StoreError(
-        f"Cannot use the store {url} ({one_line(error)}). "
-        "Check --store, its permissions and free space, and for S3 the AWS_* credentials."
+        f"Cannot use {url} ({one_line(error)}). "
+        "Check --store or --out, its permissions and free space, and for S3 the AWS_* credentials."
     )
 
 

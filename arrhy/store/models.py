@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 from safetensors import SafetensorError
 from safetensors import numpy as safetensors
 
@@ -18,6 +18,7 @@ from arrhy.store.entries import Entry
 from arrhy.store.files import Store, to_json
 
 _CARD, _WEIGHTS, _HELD_OUT = "model.json", "weights.safetensors", "held-out.safetensors"
+_FIGURES = "figures.json"
 
 
 class ModelCard(BaseModel, frozen=True):
@@ -84,11 +85,25 @@ def load_card(store: Store, model_id: str) -> ModelCard:
     if not has_model(store, model_id):
         remedy = f"The store is {store.url}; `arrhy train` makes models."
         raise unknown_name("model", model_id, model_ids(store), remedy)
-    return ModelCard.model_validate(store.read_json(f"models/{model_id}/{_CARD}"))
+    try:
+        return ModelCard.model_validate(store.read_json(f"models/{model_id}/{_CARD}"))
+    except ValidationError as error:
+        raise InputError(f"The card of model {model_id} in {store.url} is damaged.") from error
 
 
 def load_model(store: Store, model_id: str) -> Model:
     return Model(load_card(store, model_id), _arrays(store, f"models/{model_id}/{_WEIGHTS}"))
+
+
+def save_figures(store: Store, model_id: str, figures: dict[str, Any]) -> None:
+    """A model's figures on its own test side. Like the rest of it, they are written once."""
+    store.write_new(f"models/{model_id}/{_FIGURES}", to_json(figures))
+
+
+def load_figures(store: Store, model_id: str) -> dict[str, Any]:
+    """Empty until the model has been evaluated."""
+    path = f"models/{model_id}/{_FIGURES}"
+    return store.read_json(path) if store.exists(path) else {}
 
 
 def load_held_out(store: Store, model_id: str) -> dict[str, Array]:

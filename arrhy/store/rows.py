@@ -70,6 +70,16 @@ class Rows:
         """A narrower selection, still in stored order."""
         return replace(self, places=self.places[rows if rows.dtype == bool else np.sort(rows)])
 
+    def joined(self, other: "Rows") -> "Rows":
+        """Two selections from one index, together."""
+        places = np.concatenate([self.places, other.places])
+        return replace(self, places=places[np.lexsort((places["offset"], places["group"]))])
+
+    def relabelled(self, labels: Ints) -> "Rows":
+        places = self.places.copy()
+        places["label"] = labels
+        return replace(self, places=places)
+
     def of_records(self, entries: Iterable[Entry]) -> Mask:
         wanted = {entry.id for entry in entries}
         return np.array([entry.id in wanted for entry in self.entries], bool)[self.record]

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from arrhy import __version__
-from flows.cli import demo, jobs, reproduce, score
+from flows.cli import annotate, demo, jobs, registry, reproduce, score, serve
 from flows.cli.options import command
 
 app = typer.Typer(
@@ -21,14 +21,24 @@ app = typer.Typer(
 
 for _function in (
     demo.demo,
+    annotate.annotate,
     jobs.run,
     jobs.ingest,
     jobs.train,
     jobs.evaluate,
     reproduce.reproduce,
     score.score,
+    registry.retrain,
+    serve.serve,
+    serve.deploy,
 ):
     app.command()(command(_function))
+
+models = typer.Typer(help="List, promote and roll back the store's models.", no_args_is_help=True)
+models.command("list")(command(registry.list_models))
+models.command()(command(registry.promote))
+models.command()(command(registry.rollback))
+app.add_typer(models, name="models")
 
 
 def _show_version(wanted: bool) -> None:

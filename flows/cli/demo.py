@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from arrhy.settings import Settings
 
 _DATABASE = "simulated"
-_METHODS = ["sae", "bilstm"]
-_EPOCHS = 10
+_METHODS = ["sae", "context"]
+_EPOCHS = 8
 
 
 @with_settings(*STORE, "method", *FITTING)
@@ -24,17 +24,26 @@ def demo(
     as_json: Json = False,
 ) -> int:
     """Run the whole workflow offline, on a simulated cohort."""
-    from arrhy.records.simulate import write_cohort
+    from arrhy.holter.inputs import find_inputs
+    from arrhy.records.simulate import simulate_record, write_cohort, write_record
     from arrhy.settings import Settings
+    from arrhy.stages.annotate import annotate_here, make_order
 
     warn("Writing a simulated cohort.")
     write_cohort(out / "source" / _DATABASE / "1.0.0")
     chosen = settings.model_dump(include={*STORE, "method", *FITTING}, exclude_unset=True)
     defaults = {"store": str(out / "store"), "method": _METHODS, "epochs": _EPOCHS}
     settings = Settings.model_validate(defaults | chosen | {"source": str(out / "source")})
-    status = finish(run_job([_DATABASE], settings), as_json)
-    (warn if as_json else print)(
-        "\n" * (not as_json) + "These patients are simulated, so the figures mean nothing. "
-        "For the real MIT-BIH recordings: arrhy run mitdb"
-    )
-    return status
+    summary = run_job([_DATABASE], settings)
+    status = finish(summary, as_json)
+    write_record(simulate_record(seed=99, duration_s=900), out, "new-patient")
+    inputs = find_inputs([str(out / "new-patient")])
+    labelled = annotate_here(make_order(str(out / "labels"), [], None, settings), inputs)
+    say = warn if as_json else print
+    for page in labelled.annotated:
+        say(f"\nHolter summary of another simulated patient, by the shipped model:\n{page.report}")
+    for failure in labelled.failed:
+        warn(f"Failed: {failure.record}: {failure.reason}")
+    say("\nThe data is simulated, so the figures mean nothing. For the real MIT-BIH recordings:")
+    say("arrhy run mitdb")
+    return status or bool(labelled.failed)

@@ -51,7 +51,9 @@ def run(databases: Databases, settings: "Settings", as_json: Json = False) -> in
 
 @with_settings(*INGEST, "test_records")
 def evaluate(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="A model's ID in the store.")],
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="A model's ID, champion or shipped.")
+    ],
     databases: Databases,
     settings: "Settings",
     as_json: Json = False,
@@ -60,10 +62,10 @@ def evaluate(
     from arrhy.stages.evaluate import settings_for
     from arrhy.stages.outputs import store_of
     from arrhy.stages.plan import plan_ingest
+    from arrhy.store.lookup import locate_model
     from arrhy.store.models import load_card
 
-    store_of(settings).check()
-    card = load_card(store_of(settings), model)
+    card = load_card(*locate_model(store_of(settings), model))
     with started(settings, plan_ingest(databases, settings_for(card, settings), prefer_store=True)):
         from flows.evaluate import evaluate
 

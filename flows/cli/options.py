@@ -37,10 +37,14 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "epochs": (int, "N", "Most epochs. Default: the method's own."),
     "seed": (int, "N", "Seed of splits and training. Default: 0."),
     "seeds": (int, "N", "Trainings of each method whose test set is small. Default: 3."),
+    "margin": (float, "RATIO", "The most that S or V sensitivity may fall. Default: 0.02."),
+    "keep": (int, "N", "Prune all but the newest N rejected challengers. Default: keep all."),
     "accelerator": (str, "NAME", "auto (the default), cpu or gpu."),
     "devices": (int, "N", "GPUs, or CPU processes, to train on. Default: 1."),
     "precision": (str, "NAME", "32-true (the default), bf16-mixed or 16-mixed."),
 }
+#: The commands whose failure calls the webhook, even before their flow has begun.
+_WATCHED = ("ingest", "train", "evaluate", "run", "reproduce", "retrain")
 STORE = ("store", "store_endpoint")
 INGEST = (
     "source",
@@ -80,7 +84,8 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
         )
         logging.getLogger("arrhy").setLevel(logging.DEBUG if verbose else logging.CRITICAL)
         logging.captureWarnings(not verbose)
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.default_int_handler)
         try:
             if "settings" in own:
                 from arrhy.settings import load_settings
@@ -89,6 +94,10 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
             status = function(**arguments)
         except BaseException as error:
             status = _explain(error, verbose)
+            if status != 130 and function.__name__ in _WATCHED:
+                from tasks.webhook import notify_failure_once
+
+                notify_failure_once(f"{function.__name__} failed: {one_line(error)}")
         raise typer.Exit(status)
 
     verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show logs and tracebacks.")]

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from arrhy.settings import Settings
 
 
+def is_verbose() -> bool:
+    return logging.getLogger("arrhy").isEnabledFor(logging.DEBUG)
+
+
 @contextmanager
 def orchestration(settings: "Settings", n_records: int) -> Iterator[None]:
     """The Prefect server and, if there are records to work on, the Dask cluster, side by side."""
@@ -22,7 +26,7 @@ def orchestration(settings: "Settings", n_records: int) -> Iterator[None]:
 
     if n_records and settings.cluster:
         check_scheduler(settings.cluster)
-    configure_prefect(verbose=logging.getLogger("arrhy").isEnabledFor(logging.DEBUG))
+    configure_prefect(is_verbose())
     Console(stderr=True).print("Starting Prefect" + " and Dask" * bool(n_records), style="dim")
     with (
         redirect_stdout(sys.stderr),

@@ -22,7 +22,7 @@ def assert_same_weights(one, other):
         np.testing.assert_array_equal(one[name], other[name], err_msg=name)
 
 
-@pytest.mark.parametrize("method", METHOD_NAMES)
+@pytest.mark.parametrize("method", [m for m in METHOD_NAMES if not find_method(m).label_windows])
 def test_every_method_learns_to_tell_ventricular_beats(settings, method):
     settings = settings.but(method=[method], protocol="paper", epochs=12)
     result = evaluate(train(settings), settings)

@@ -50,5 +50,5 @@ def test_a_missing_bucket_and_a_dead_endpoint_are_told_apart(s3_server, quick_re
 
 def test_a_file_is_no_store(tmp_path):
     (tmp_path / "file").touch()
-    with pytest.raises(InputError, match="Cannot use the store"):
+    with pytest.raises(InputError, match=r"Cannot use .*Check --store"):
         Store(str(tmp_path / "file")).check()

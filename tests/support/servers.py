@@ -30,6 +30,11 @@ class _Handler(SimpleHTTPRequestHandler):
     def log_message(self, *args):
         pass
 
+    def do_POST(self):
+        self.server.mirror.posts.append(self.rfile.read(int(self.headers["Content-Length"])))
+        self.send_response(204)
+        self.end_headers()
+
     def do_GET(self):
         mirror, name = self.server.mirror, self.path.rpartition("/")[2]
         mirror.requests[name] += 1
@@ -45,7 +50,7 @@ class _Handler(SimpleHTTPRequestHandler):
             self.end_headers()
         elif fault in ("cut", "stall"):
             with self.send_head() as file:
-                self.wfile.write(file.read(100))
+                self.wfile.write(file.read(20))
             if fault == "stall":
                 mirror.closing.wait(60)
         else:
@@ -54,12 +59,15 @@ class _Handler(SimpleHTTPRequestHandler):
 
 
 class Mirror:
-    """Serves a folder. `faults[file]` lists what goes wrong with its next requests."""
+    """Serves a folder. `faults[file]` lists what goes wrong with its next requests.
+
+    It also stands in for a webhook: `posts` keeps what is posted to it.
+    """
 
     def __init__(self, folder):
         self.faults, self.requests, self.closing = defaultdict(list), Counter(), threading.Event()
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), partial(_Handler, directory=folder))
-        self._server.mirror = self
+        self._server.mirror, self.posts = self, []
         self.url = f"http://127.0.0.1:{self._server.server_port}"
 
     def __enter__(self):

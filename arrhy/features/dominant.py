@@ -1,0 +1,151 @@
+"""One lead's beats against the patient's own dominant beat, found without any label."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy.ndimage import median_filter, uniform_filter1d
+
+from arrhy.arrays import Floats, Ints
+
+#: Leads come at twice the rate of the stored beats, so that they can be aligned more finely.
+RATE_HZ = 256
+BEFORE, LENGTH = 50, 96
+N_LIKENESS = 30
+_P, _QRS, _T = slice(14, 42), slice(39, 65), slice(65, 96)
+_SHIFT, _HALF_QRS = 10, 20
+_LOCAL_BEATS = 65
+_TINY = 1e-6
+
+
+class Compared(NamedTuple):
+    """In units of the dominant beat's height, and with its tallest wave upright."""
+
+    beats: Floats
+    dominant: Floats
+    likeness: Floats
+
+
+def compare_with_dominant(
+    lead: Floats, peaks: Ints, punctual: Floats, earliness: Floats
+) -> Compared:
+    """`earliness` is (beats, 2): how early each beat is, and how long the pause after it."""
+    margin = 2 * LENGTH + _SHIFT
+    padded = np.pad(lead / (lead.std() + 1e-30), margin).astype(np.float32)
+    centres = np.clip(peaks, 0, len(lead)) + margin
+    rough = np.median(padded[centres[::3, None] + np.arange(-_HALF_QRS, _HALF_QRS)], axis=0)
+    beats = padded[
+        _align(padded, centres, rough)[:, None] + 2 * np.arange(-BEFORE, LENGTH - BEFORE)
+    ]
+    beats -= beats[:, _P].mean(axis=1, keepdims=True)
+
+    qrs = unit_shapes(beats[:, _QRS])
+    timing = np.column_stack([punctual, earliness])
+    by_qrs = _among_lookalikes(qrs, timing, sharpness=40)
+    typical = qrs[np.argmax(by_qrs[:, 0] * by_qrs[:, 1] ** 2)]
+    weight = (punctual * np.exp(8 * (qrs @ typical - 1)))[:, None] + _TINY
+    overall = (weight * beats).sum(axis=0) / weight.sum()
+    upright = np.sign(overall[_QRS].max() + overall[_QRS].min()) or 1
+    scale = upright / (np.ptp(overall[_QRS]) + _TINY)
+    beats, overall = beats * scale, overall * scale
+    # The local shape follows posture; where few beats are ordinary, the overall one takes over.
+    prior = 0.1 * weight.mean()
+    dominant = (_nearby(weight * beats) + prior * overall) / (_nearby(weight) + prior)
+
+    p_wave = unit_shapes(beats[:, _P], detrend=True)
+    by_p = _among_lookalikes(p_wave, timing, sharpness=12)
+    columns = [
+        *(
+            column
+            for part in (_P, _QRS, _T)
+            for column in _against(beats[:, part], dominant[:, part])
+        ),
+        *(column for shapes in (p_wave, qrs) for column in _against_neighbours(shapes)),
+        p_wave @ unit_shapes(overall[None, _P], detrend=True)[0],
+        _distance(qrs @ typical),
+        np.linalg.norm(_nearby(p_wave, 17), axis=1),  # P waves that agree: none in fibrillation
+        np.log(detrended(dominant[:, _P]).std(axis=1) + 2e-3) / 2 + 2,
+        _nearby(weight)[:, 0] / _nearby(punctual + _TINY),
+        np.log(_width(beats) / _width(dominant)) * 3,
+        *(np.log(each[:, 0] + 1e-3) / 3 + 1 for each in (by_qrs, by_p)),
+        *by_qrs[:, 1:].T,
+        *by_p[:, 1:].T,
+    ]
+    return Compared(np.clip(beats, -8, 8), np.clip(dominant, -8, 8), np.column_stack(columns))
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _align(lead: Floats, centres: Ints, template: Floats) -> Ints:
+    """Move each mark to where its beat best fits the template, if it fits anywhere."""
+    aligned, template = centres.copy(), template - template.mean()
+    energy = np.sqrt((template**2).sum())
+    for number, centre in enumerate(centres):
+        best = 0.6 * energy
+        for at in range(centre - _SHIFT, centre + _SHIFT + 1):
+            window = lead[at - _HALF_QRS : at + _HALF_QRS]
+            product = total = squares = np.float32(0)
+            for i in range(len(window)):
+                product += window[i] * template[i]
+                total, squares = total + window[i], squares + window[i] ** 2
+            fit = product / np.sqrt(abs(squares - total**2 / len(window)) + _TINY)
+            if fit > best:
+                best, aligned[number] = fit, at
+    return aligned
+
+
+def _among_lookalikes(shapes: Floats, values: Floats, sharpness: float) -> Floats:
+    """The share of beats that look like each, then the mean of `values` over them.
+
+    A shape that always comes early is ectopic, even where one instance of it is on time.
+    """
+    step = 1 + len(shapes) // 1500
+    others = np.ascontiguousarray(shapes[::step].T * np.float32(sharpness))
+    table = np.column_stack([np.ones(len(values)), values]).astype(np.float32)
+    sums = table / 2  # a beat like no other speaks for itself
+    for start in range(0, len(shapes), 128):
+        kernel = shapes[start : start + 128] @ others - np.float32(sharpness)
+        sums[start : start + 128] += (
+            np.exp(np.maximum(kernel, -30, out=kernel), out=kernel) @ table[::step]
+        )
+    return np.column_stack([sums[:, 0] / others.shape[1], sums[:, 1:] / sums[:, :1]])
+
+
+def _against(part: Floats, dominant: Floats) -> list[Floats]:
+    """Correlation and size against the dominant beat; the misfit, and the misfit against usual."""
+    part, dominant = detrended(part), detrended(dominant)
+    sizes = [each.std(axis=1) + 2e-3 for each in (part, dominant)]
+    misfit = np.log((part - dominant).std(axis=1) + 2e-3)
+    return [
+        _distance((part * dominant).mean(axis=1) / (sizes[0] * sizes[1])),
+        np.log(sizes[0] / sizes[1]),
+        (misfit - np.log(sizes[1])) / 2,
+        misfit - median_filter(misfit, 33),
+    ]
+
+
+def _against_neighbours(shapes: Floats) -> list[Floats]:
+    likeness = np.pad((shapes[1:] * shapes[:-1]).sum(axis=1), 1, constant_values=0.9)
+    return [_distance(likeness[:-1]), _distance(likeness[1:])]
+
+
+def _distance(correlation: Floats) -> Floats:
+    return np.log(1.01 - np.minimum(correlation, 1)) / 2 + 1
+
+
+def _width(beats: Floats) -> Floats:
+    """Spread over steepness, which grows with the duration of the QRS complex."""
+    return (beats[:, _QRS].std(axis=1) + 1e-3) / (np.diff(beats[:, _QRS]).std(axis=1) + 1e-3)
+
+
+def _nearby(values: Floats, beats: int = _LOCAL_BEATS) -> Floats:
+    return uniform_filter1d(values, beats, axis=0)
+
+
+def detrended(parts: Floats) -> Floats:
+    ramp = np.linspace(-1, 1, parts.shape[1], dtype=np.float32)
+    return parts - parts.mean(axis=1, keepdims=True) - np.outer(parts @ ramp / (ramp @ ramp), ramp)
+
+
+def unit_shapes(parts: Floats, detrend: bool = False) -> Floats:
+    parts = detrended(parts) if detrend else parts - parts.mean(axis=1, keepdims=True)
+    return parts / (np.linalg.norm(parts, axis=1, keepdims=True) + _TINY)

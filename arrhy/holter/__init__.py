@@ -1,0 +1,1 @@
+"""Labelling anyone's recording: beats, episodes, and the files that hold them."""

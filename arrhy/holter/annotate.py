@@ -1,0 +1,140 @@
+"""`arrhy.annotate`: a recording's beats and episodes."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from arrhy.arrays import Floats, Ints, Mask
+from arrhy.errors import InputError, RecordError, unknown_name
+from arrhy.holter.episodes import LONGEST_PAUSE_S, pauses, tachycardias, unbroken
+from arrhy.holter.findings import CLASSES, Findings, beat_table, episode_table
+from arrhy.holter.labellers import Labellers, find_labellers
+from arrhy.holter.rhythms import atrial_spans, ventricular_spans
+from arrhy.holter.scan import Scan, scan_recording
+from arrhy.locations import normalise
+from arrhy.progress import Progress, silent
+from arrhy.records.annotations import inside
+from arrhy.records.leads import choose_leads
+from arrhy.records.recording import Recording, check_rate
+from arrhy.signal.detectors import DETECTORS
+from arrhy.signal.spans import at_least, merge, subtract
+from arrhy.store.files import Store
+
+SHORTEST_S = 5.0
+LONGEST_DAYS = 31
+_LONGEST_DROPOUT_S = 4.0
+_SLOWEST_BPM, _FASTEST_BPM = 22, 260
+
+
+def annotate(
+    recording: Recording,
+    *,
+    model: str | Sequence[str] = (),
+    store: str | os.PathLike[str] = "arrhy-store",
+    leads: Sequence[str] = (),
+    detector: str | None = None,
+) -> Findings:
+    """Find and label a recording's beats and episodes.
+
+    `model` names one or more in `store`, each of which replaces the shipped model of its kind.
+    `leads` are one or two names, the main lead first. Raises InputError, naming the cause, if
+    there is nothing to label.
+    """
+    if not isinstance(recording, Recording):
+        raise InputError("annotate takes a recording: call arrhy.read(path) first.")
+    if detector and detector not in DETECTORS:
+        raise unknown_name("detector", detector, DETECTORS)
+    models = find_labellers(Store(normalise(os.fspath(store))), _names(model))
+    return annotate_with(models, recording, _names(leads), detector)
+
+
+def annotate_with(
+    models: Labellers,
+    recording: Recording,
+    leads: Sequence[str] = (),
+    detector: str | None = None,
+    threads: int = 1,
+    progress: Progress = silent,
+) -> Findings:
+    _check_size(recording)
+    model, channels = models.beats, choose_leads(recording.leads, leads)
+    if len(channels) < model.method.min_leads:
+        raise RecordError(f"it has one ECG lead, and {model.card.method} needs two")
+    chosen = DETECTORS[detector or model.card.settings["detector"] or model.method.detector]
+    scan = scan_recording(recording, channels, models, chosen, threads, progress)
+    names = tuple(recording.leads[channel] for channel in channels)
+    return conclude(scan, recording, names, model.card.id)
+
+
+def conclude(scan: Scan, recording: Recording, leads: tuple[str, ...], model_id: str) -> Findings:
+    """Episodes from the scan; then the beats outside fibrillation and unreadable signal."""
+    fs, whole = recording.fs, np.array([[0, recording.n_samples]])
+    if not len(at_least(subtract(whole, scan.dead), SHORTEST_S * fs / 2)):
+        raise RecordError(f"the signal of {' and '.join(leads)} is flat or missing throughout")
+    ventricular = ventricular_spans(scan.ventricular, scan.peaks, fs, recording.n_samples)
+    # An amplifier often saturates for a moment in fibrillation, which does not end the episode.
+    fibrillation = subtract(ventricular.fibrillation, at_least(scan.dead, _LONGEST_DROPOUT_S * fs))
+    beatless = subtract(whole, np.vstack([scan.peaks[:, None] + np.array([-1, 2]), fibrillation]))
+    unreadable = np.vstack([scan.dead, ventricular.noise, at_least(beatless, LONGEST_PAUSE_S * fs)])
+    unreadable = subtract(merge(unreadable), fibrillation)
+    breaks = merge(np.vstack([fibrillation, unreadable]))
+    atrial = atrial_spans(scan.atrial, breaks, fs, recording.n_samples)
+
+    kept = ~inside(scan.peaks, breaks)
+    sample, probabilities = scan.peaks[kept], scan.probabilities[kept]
+    if not len(fibrillation):
+        _check_heart_rate(sample, breaks, fs)
+    # An early beat in atrial fibrillation is no ectopic one. And where ventricular tachycardia is
+    # most of a recording, it is the dominant beat, which the beat model alone would call normal.
+    _move(probabilities, inside(sample, atrial), "S", "N")
+    _move(probabilities, inside(sample, ventricular.tachycardia), "NS", "V")
+    label = np.array(CLASSES)[probabilities.argmax(axis=1)]
+    spans = {
+        "VF": fibrillation,
+        "VT": tachycardias(sample, label, "V", fs, breaks),
+        "SVT": tachycardias(sample, label, "S", fs, breaks),
+        "AF": atrial,
+        "pause": pauses(sample, fs, breaks),
+        "unreadable": unreadable,
+    }
+    beats = beat_table(sample, label, np.minimum(probabilities.max(axis=1), 1), fs)
+    return Findings(beats, episode_table(spans, fs), fs, leads, model_id)
+
+
+def _move(probabilities: Floats, beats: Mask, sources: str, target: str) -> None:
+    for source in map(CLASSES.index, sources):
+        probabilities[beats, CLASSES.index(target)] += probabilities[beats, source]
+        probabilities[beats, source] = 0
+
+
+def _names(names: str | Sequence[str] | None) -> Sequence[str]:
+    return [names] if isinstance(names, str) else names or ()
+
+
+def _check_size(recording: Recording) -> None:
+    check_rate(recording.fs)
+    if recording.duration_s < SHORTEST_S:
+        raise RecordError(
+            f"it is too short: {recording.duration_s:.1f} s at {recording.fs:g} Hz, "
+            f"and at least {SHORTEST_S:g} s are needed"
+        )
+    if recording.duration_s > LONGEST_DAYS * 86_400:
+        raise RecordError(
+            f"it spans {recording.duration_s / 86_400:,.0f} days, and the limit is "
+            f"{LONGEST_DAYS}; split it"
+        )
+
+
+def _check_heart_rate(sample: Ints, breaks: Ints, fs: float) -> None:
+    intervals = np.diff(sample)[unbroken(sample, breaks)]
+    if not len(intervals):
+        raise RecordError(
+            f"no heartbeats were found in readable signal; check that it is an ECG, sampled at {fs:g} Hz"
+        )
+    bpm = 60 * fs / np.median(intervals)
+    if not _SLOWEST_BPM <= bpm <= _FASTEST_BPM:
+        raise RecordError(
+            f"a sampling rate of {fs:g} Hz gives an impossible heart rate of {bpm:.0f} a minute; "
+            "check --fs, or the unit of the time column"
+        )

@@ -1,0 +1,98 @@
+"""From the files, folders and URLs that a user names to recordings with distinct names."""
+
+import re
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from urllib.parse import unquote
+
+from arrhy.errors import InputError, RecordError, TransientError
+from arrhy.locations import is_http, is_local, normalise
+from arrhy.records.download import download_file, download_record
+from arrhy.records.read import EDF_SUFFIXES, TEXT_SUFFIXES, WFDB_SUFFIXES, wfdb_header
+from arrhy.records.sources import Origin, list_folder
+from arrhy.records.transport import open_transport
+
+_NOT_RECORDINGS = re.compile(
+    r"(^|/)(\.|~\$|(sha256sums|readme|licen[cs]e)[^/]*$)|\.(beats|episodes)\.csv$"
+)
+
+
+@dataclass(frozen=True)
+class Input:
+    """A recording's location, and the name that its outputs get."""
+
+    location: str
+    name: str
+
+
+def find_inputs(paths: Sequence[str], endpoint: str | None = None) -> list[Input]:
+    """Folders are searched with their subfolders. What does not exist fails later, by itself."""
+    locations = [found for path in paths for found in _expand(normalise(path), endpoint)]
+    locations = list(dict.fromkeys(locations))
+    if not locations:
+        raise InputError(f"Found no WFDB, EDF or text recordings in {', '.join(paths)}.")
+    return [Input(*pair) for pair in zip(locations, _distinct_names(locations), strict=True)]
+
+
+@contextmanager
+def on_this_machine(location: str, endpoint: str | None = None) -> Iterator[Path]:
+    """The path of a recording, downloaded for the while if it is remote."""
+    if is_local(location):
+        yield Path(location)
+        return
+    root, _, name = location.rpartition("/")
+    name = unquote(name) if is_http(location) else name
+    file = PurePosixPath(PurePosixPath(name).name)
+    with tempfile.TemporaryDirectory(prefix="arrhy-") as folder:
+        if file.suffix.lower() in (*EDF_SUFFIXES, *TEXT_SUFFIXES):
+            try:
+                download_file(open_transport(root, endpoint), name, Path(folder, file))
+            except FileNotFoundError as error:
+                raise RecordError("there is no such file at that address") from error
+        else:
+            stem = file.stem if file.suffix in WFDB_SUFFIXES else file.name
+            download_record(Origin(root, endpoint, {}), stem, Path(folder))
+        yield Path(folder, file)
+
+
+def _expand(location: str, endpoint: str | None) -> list[str]:
+    if is_local(location):
+        if header := wfdb_header(Path(location)):
+            return [str(header)]
+        if not Path(location).is_dir():
+            return [location]
+    elif PurePosixPath(location).suffix.lower() in (*EDF_SUFFIXES, *TEXT_SUFFIXES, *WFDB_SUFFIXES):
+        return [location]
+    try:
+        records, files = list_folder(location, endpoint)
+    except (TransientError, RecordError):
+        return [location]
+    tables = [name for name in files if name.lower().endswith((*EDF_SUFFIXES, *TEXT_SUFFIXES))]
+    headers = [name if name.lower().endswith(EDF_SUFFIXES) else f"{name}.hea" for name in records]
+    found = sorted(name for name in {*tables, *headers} if not _NOT_RECORDINGS.search(name.lower()))
+    return [f"{location}/{name}" for name in found] or ([] if is_local(location) else [location])
+
+
+def _distinct_names(locations: Sequence[str]) -> list[str]:
+    """A file's stem; where stems collide, even in case only, with its type, folder or a number."""
+    paths = [PurePosixPath(unquote(each) if is_http(each) else each) for each in locations]
+    names = [path.stem for path in paths]
+    for widen in (lambda p: f"{p.stem}-{p.suffix[1:]}", lambda p: f"{p.parent.name}-{p.stem}"):
+        wider = [widen(path) for path in paths]
+        counts, wider_counts = (Counter(map(str.casefold, each)) for each in (names, wider))
+        names = [
+            new if counts[old.casefold()] > 1 and wider_counts[new.casefold()] == 1 else old
+            for old, new in zip(names, wider, strict=True)
+        ]
+    taken: set[str] = set()
+    for place, name in enumerate(names):
+        number = 1
+        while names[place].casefold() in taken:
+            number += 1
+            names[place] = f"{name}-{number}"
+        taken.add(names[place].casefold())
+    return names

@@ -1,0 +1,93 @@
+"""One pass over a recording, a chunk at a time."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from arrhy.arrays import Floats, Ints
+from arrhy.holter.findings import CLASSES
+from arrhy.holter.labellers import Labellers
+from arrhy.progress import Progress
+from arrhy.records.recording import Recording
+from arrhy.signal.chunks import Chunk, split_into_chunks
+from arrhy.signal.detectors import Detector
+from arrhy.signal.quality import dead_samples
+from arrhy.signal.spans import merge, runs_of
+from arrhy.signal.windows import window_centres
+from arrhy.store.models import Model
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Detections with their probability of each AAMI class, spans without any signal, and
+    the rhythm models' probabilities for each window."""
+
+    peaks: Ints
+    probabilities: Floats
+    dead: Ints
+    ventricular: Floats
+    atrial: Floats
+
+
+def scan_recording(
+    recording: Recording,
+    channels: Sequence[int],
+    models: Labellers,
+    detector: Detector,
+    threads: int,
+    progress: Progress,
+) -> Scan:
+    chunks = list(split_into_chunks(recording.n_samples, recording.fs))
+    work = partial(_scan_chunk, recording, channels, models, detector)
+    parts = [work(chunks[0])]  # alone, so that imports and compiled code load once
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for part in pool.map(work, chunks[1:]):
+            parts.append(part)
+            progress(len(parts), len(chunks), "half hours")
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return Scan(
+        np.concatenate([part.peaks for part in parts]),
+        np.vstack([part.probabilities for part in parts]),
+        merge(np.vstack([part.dead for part in parts])),
+        np.vstack([part.ventricular for part in parts]),
+        np.vstack([part.atrial for part in parts]),
+    )
+
+
+def _scan_chunk(
+    recording: Recording,
+    channels: Sequence[int],
+    models: Labellers,
+    detector: Detector,
+    chunk: Chunk,
+) -> Scan:
+    signal, fs = recording.samples(chunk.start, chunk.stop, channels), recording.fs
+    dead = dead_samples(signal, fs)
+    if dead.any():  # as a gap, a rail or a flat line has no steps to be taken for beats
+        signal = np.where(dead, np.float32(np.nan), signal)
+    if dead[:, 0].all():  # for detectors and methods that read only the first lead
+        signal = signal[:, ::-1]
+    peaks = detector(signal, fs)
+
+    def predict(model: Model) -> Floats:
+        return model.predict(model.method.describer(signal, fs)(peaks))
+
+    probabilities = np.zeros((len(peaks), len(CLASSES)), np.float32)
+    if len(peaks):
+        class_map = models.beats.method.class_map
+        for name, column in zip(class_map.classes, predict(models.beats).T, strict=True):
+            probabilities[:, CLASSES.index(class_map.aami_class(name))] += column
+    own_beats = chunk.owns(peaks + chunk.start)
+    own_windows = chunk.owns(window_centres(len(signal), fs) + chunk.start)
+    return Scan(
+        peaks[own_beats] + chunk.start,
+        probabilities[own_beats],
+        runs_of(dead[:, 0] & dead[:, -1]) + chunk.start,
+        predict(models.vf)[own_windows],
+        predict(models.af)[own_windows],
+    )

@@ -1,0 +1,79 @@
+"""The network and training recipe of the `context` method."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from arrhy.arrays import Array
+from arrhy.features.dominant import N_LIKENESS
+from arrhy.features.timing import N_TIMING
+from arrhy.models.augment import AugmentBeats
+from arrhy.models.ensemble import EnsembleLearner
+from arrhy.models.networks import Batch, NearbyLstm, pool_leads
+
+WIDTH = 64
+SPAN = 32
+
+
+class LeadEncoder(nn.Module):
+    """Two strided convolutions over a beat and its difference from the dominant beat.
+
+    They are written as linear layers over windows, which a CPU runs several times faster.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.first = nn.Linear(2 * 8, 16)
+        self.second = nn.Linear(3 * 16, 24)
+        self.shape = nn.Linear(7 * 24, 32)
+        self.mix = nn.Sequential(
+            nn.Linear(32 + N_LIKENESS, WIDTH), nn.ReLU(), nn.Linear(WIDTH, WIDTH + 1)
+        )
+        self.dropout = nn.Dropout(0.1)
+
+    def forward(self, beat: Tensor, dominant: Tensor, likeness: Tensor) -> Tensor:
+        x = torch.stack([beat, beat - dominant], dim=-1)
+        x = x * 6 / (1 + 2 * x.abs())  # so that a P wave counts beside a QRS complex
+        x = self.first(x.flatten(-2)[..., 8:-8].unfold(-1, 16, 8)).relu()
+        x = self.second(x.flatten(-2).unflatten(-1, (7, 48))).relu()
+        shape = self.dropout(self.shape(x.flatten(-2)).relu())
+        return self.mix(torch.cat([shape, likeness], dim=-1))
+
+
+class ContextNetwork(nn.Module):
+    """From (sequences, beats, ...) to class logits. The order of the leads makes no difference."""
+
+    def __init__(self, n_classes: int) -> None:
+        super().__init__()
+        self.lead = LeadEncoder()
+        self.beat = nn.Sequential(nn.Linear(WIDTH + N_TIMING, WIDTH), nn.ReLU())
+        self.sequence = NearbyLstm(WIDTH, 40, SPAN)
+        self.classify = nn.Sequential(
+            nn.Linear(WIDTH + 80, WIDTH), nn.ReLU(), nn.Linear(WIDTH, n_classes)
+        )
+
+    def forward(self, batch: Batch) -> Tensor:
+        leads = self.lead(*(batch[name].float() for name in ("beat", "dominant", "likeness")))
+        beats = self.beat(
+            torch.cat([pool_leads(leads, batch["present"]), batch["timing"].float()], dim=-1)
+        )
+        return self.classify(torch.cat([beats, self.sequence.read(beats)], dim=-1))
+
+
+def _label_invented(kinds: Array) -> Array:
+    """An irregular beat in atrial fibrillation or flutter is normal."""
+    return np.select([kinds == "S", kinds == "V", kinds == "F"], [1, 2, 3], 0)
+
+
+LEARNER = EnsembleLearner(
+    ContextNetwork,
+    columns=("beat", "dominant", "likeness", "present", "timing"),
+    epochs=12,
+    length=SPAN,
+    batch_size=32,
+    emphasis=4,
+    largest_weight=3,
+    augmentation=AugmentBeats,
+    invented_share=0.3,
+    label_invented=_label_invented,
+)

@@ -1,0 +1,69 @@
+"""An ensemble of networks over sequences of rows. Predicting needs torch, but not Lightning."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from torch import nn
+
+from arrhy.arrays import Array, Features, Floats
+from arrhy.models.learner import Fitted, Predictor, Training, Weights
+from arrhy.models.networks import Batch, restore, to_batch
+
+Augmentation = Callable[[Batch], Batch]
+
+
+@dataclass(frozen=True)
+class EnsembleLearner:
+    """Each member trains without one fold of the patients, and those folds calibrate the whole.
+
+    Members train for a fixed number of epochs, so their own folds are honest tests of them.
+    """
+
+    #: From (sequences, rows, ...) to logits.
+    build: Callable[[int], nn.Module]
+    columns: tuple[str, ...]
+    epochs: int
+    #: Rows in a training sequence, and sequences in a batch.
+    length: int
+    batch_size: int
+    #: How much likelier a sequence is drawn when it holds rows of the rarer classes.
+    emphasis: float
+    #: A rare class weighs up to this many times the commonest in the loss.
+    largest_weight: float = 1.0
+    #: Made from a stretch of noise at the rate `noise_hz`.
+    augmentation: Callable[[Floats], Augmentation] | None = None
+    noise_hz: float = 128
+    #: The share of sequences drawn from invented rhythms, and their labels from beats' kinds.
+    invented_share: float = 0.0
+    #: Invented runs for every 500 stored rows.
+    invented_runs: int = 1
+    label_invented: Callable[[Array], Array] | None = None
+    members: int = 4
+    learning_rate: float = 4e-3
+
+    def fit(self, training: Training) -> Fitted:
+        from arrhy.models.ensemble_training import train_ensemble
+
+        return train_ensemble(self, training)
+
+    def load(self, weights: Weights, n_classes: int) -> Predictor:
+        networks = [restore(self.build(n_classes), own) for own in members_of(weights).values()]
+        scale, bias = (torch.tensor(weights[name]) for name in ("scale", "bias"))
+
+        @torch.inference_mode()
+        def predict(features: Features) -> Floats:
+            batch = {name: rows[None].float() for name, rows in to_batch(features).items()}
+            logits = torch.stack([network(batch)[0] for network in networks]).mean(dim=0)
+            return (logits * scale + bias).softmax(dim=-1).numpy()
+
+        return predict
+
+
+def members_of(weights: Weights) -> dict[str, Weights]:
+    """Each member's own weights, by its prefix: member0, member1, ..."""
+    members: dict[str, Weights] = {}
+    for name in sorted(name for name in weights if name.startswith("member")):
+        member, _, own = name.partition(".")
+        members.setdefault(member, {})[own] = weights[name]
+    return members

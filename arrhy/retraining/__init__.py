@@ -1,0 +1,1 @@
+"""Retraining: the gate patients, the decision, and drift."""

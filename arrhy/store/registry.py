@@ -1,0 +1,152 @@
+"""Each method's champion, as a log of numbered events that are written once and never changed.
+
+An event is created under the next number with an exclusive write. Of two writers, one wins, and
+the other reads the log again before it tries the number after. So nothing is ever lost.
+"""
+
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from arrhy.errors import ArrhyError, InputError
+from arrhy.methods import DEFAULT_METHOD
+from arrhy.store.files import Store, to_json
+from arrhy.store.models import has_model, load_card, load_model
+
+
+class Event(BaseModel, frozen=True):
+    """After `promote` or `rollback`, `model` is the champion. `prune` removes a model."""
+
+    action: Literal["promote", "rollback", "prune"]
+    model: str
+    reason: str = ""
+    #: On the gate patients, if `retrain` made the promotion.
+    macro_f1: float | None = None
+    time: str = Field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="milliseconds"))
+    token: str = Field(default_factory=lambda: uuid.uuid4().hex)
+
+
+class ChampionChangedError(ArrhyError):
+    """Someone else promoted a model while a challenger was being judged."""
+
+
+@dataclass(frozen=True)
+class Registry:
+    """One method's part of the registry."""
+
+    store: Store
+    method: str
+
+    @property
+    def folder(self) -> str:
+        return f"registry/{self.method}"
+
+    def history(self) -> list[Event]:
+        names = self.store.names(f"{self.folder}/events")
+        paths = (
+            f"{self.folder}/events/{name}" for name in names if name.removesuffix(".json").isdigit()
+        )
+        return [Event.model_validate(self.store.read_json(path)) for path in paths]
+
+    def champion(self) -> str | None:
+        return _champion(self.history())
+
+    def promote(self, model: str, reason: str = "promoted by hand") -> None:
+        self._promote(Event(action="promote", model=model, reason=reason), lambda champion: True)
+
+    def promote_over(
+        self, beaten: str | None, model: str, reason: str, macro_f1: float | None
+    ) -> None:
+        """Promote only if the champion is still the one that was beaten."""
+        event = Event(action="promote", model=model, reason=reason, macro_f1=macro_f1)
+        self._promote(event, lambda champion: champion == beaten)
+
+    def rollback(self) -> str:
+        """Undo the latest promotion that still stands, and return the champion."""
+
+        def decide(history: Sequence[Event]) -> Event:
+            if len(line := _line_of_champions(history)) < 2:
+                raise InputError(f"{self.method} has no earlier champion to roll back to.")
+            return Event(action="rollback", model=line[-2], reason=f"rolled back from {line[-1]}")
+
+        return self._append(decide)[-1].model
+
+    def prune(self, model: str) -> bool:
+        """Remove a model with its reports, unless it is or ever was a champion."""
+        event = Event(action="prune", model=model)
+
+        def decide(history: Sequence[Event]) -> Event | None:
+            return None if any(e.model == model and e.action != "prune" for e in history) else event
+
+        # The event goes first: from then on a promotion of this model is refused.
+        if event not in self._append(decide):
+            return False
+        for path in (f"models/{model}/model.json", f"models/{model}", f"reports/{model}"):
+            self.store.remove(path)
+        return True
+
+    def _promote(self, event: Event, may_replace: Callable[[str | None], bool]) -> None:
+        card = load_model(self.store, event.model).card  # so that a damaged model is never served
+
+        def decide(history: Sequence[Event]) -> Event | None:
+            if _champion(history) == card.id:
+                return None
+            pruned = any(
+                e.action == "prune" and e.model == card.id and e.time >= card.created
+                for e in history
+            )
+            if pruned or not has_model(self.store, card.id):
+                raise InputError(f"{card.id} has been pruned.")
+            if not may_replace(_champion(history)):
+                raise ChampionChangedError(
+                    f"The champion became {_champion(history)} meanwhile. Run again."
+                )
+            return event
+
+        self._append(decide)
+
+    def _append(self, decide: Callable[[Sequence[Event]], Event | None]) -> list[Event]:
+        while True:
+            history = self.history()
+            if not (event := decide(history)):
+                return history
+            path = f"{self.folder}/events/{len(history) + 1:06}.json"
+            self.store.write_new(path, to_json(event.model_dump()))
+            # Read back, since a write whose answer was lost reports that the file exists.
+            if self.store.read_json(path)["token"] == event.token:
+                return [*history, event]
+
+
+def registry_of(store: Store, model: str) -> Registry:
+    return Registry(store, load_card(store, model).method)
+
+
+def champions(store: Store) -> dict[str, str]:
+    """The champion of each method that has one."""
+    found = {method: Registry(store, method).champion() for method in store.names("registry")}
+    return {method: champion for method, champion in found.items() if champion}
+
+
+def leading_method(by_method: dict[str, str]) -> str | None:
+    """The method meant when none is named: the only one with a champion, or else the default."""
+    if len(by_method) == 1:
+        return next(iter(by_method))
+    return DEFAULT_METHOD if DEFAULT_METHOD in by_method else None
+
+
+def _line_of_champions(history: Sequence[Event]) -> list[str]:
+    line: list[str] = []
+    for event in history:
+        if event.action == "promote":
+            line.append(event.model)
+        elif event.action == "rollback":
+            line.pop()
+    return line
+
+
+def _champion(history: Sequence[Event]) -> str | None:
+    return next(reversed(_line_of_champions(history)), None)

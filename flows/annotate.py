@@ -1,0 +1,35 @@
+"""The annotate flow."""
+
+from arrhy.holter.inputs import find_inputs
+from arrhy.settings import Settings
+from arrhy.stages.annotate import AnnotateSummary, make_order
+from flows.common import arrhy_flow
+from tasks.annotate import annotate_on_cluster
+from tasks.artifacts import publish_annotated
+from tasks.cluster import dask_runner
+
+
+@arrhy_flow
+def annotate(
+    paths: list[str],
+    out: str,
+    settings: Settings,
+    models: list[str] | None = None,
+    fs: float | None = None,
+) -> AnnotateSummary:
+    """Label recordings on a Dask cluster, one task a file.
+
+    Args:
+        paths: Files, folders or URLs that the workers can read.
+        out: A folder or s3:// URL that the workers can write.
+        settings: Cluster, store, leads and detector.
+        models: IDs in the store, or champion, each in place of the shipped model of its kind.
+        fs: The sampling rate of text files that have no time column.
+    """
+    order = make_order(out, models or [], fs, settings)
+    items = find_inputs(paths, settings.source_endpoint)
+    order.out.make_folder()
+    with dask_runner(settings, len(items), shared=order.out.url) as runner:
+        summary = annotate_on_cluster(runner, order, items)
+    publish_annotated(summary)
+    return summary

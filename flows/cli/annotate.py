@@ -1,0 +1,77 @@
+"""The annotate command."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from arrhy.reports.numbers import duration
+from flows.cli.options import STORE, Json, with_settings
+from flows.cli.output import print_json, print_table, warn
+from flows.cli.session import orchestration
+
+if TYPE_CHECKING:
+    from arrhy.settings import Settings
+    from arrhy.stages.annotate import AnnotateSummary
+
+
+@with_settings("lead", "detector", *STORE, "source_endpoint", "cluster", "workers")
+def annotate(
+    paths: Annotated[
+        list[str],
+        typer.Argument(metavar="PATH...", help="WFDB, EDF or CSV files, folders or URLs."),
+    ],
+    settings: "Settings",
+    out: Annotated[str, typer.Option(metavar="DIR", help="Where the outputs go.")] = "arrhy-labels",
+    model: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="A model in the store, or champion. Default: the shipped."),
+    ] = None,
+    fs: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The rate of text files with no time column.")
+    ] = None,
+    as_json: Json = False,
+) -> int:
+    """Label the beats and episodes of any recordings, with a Holter summary of each."""
+    from arrhy.holter.inputs import find_inputs
+    from arrhy.stages.annotate import annotate_here, make_order
+    from tasks.bars import progress_bar
+
+    order = make_order(out, model or [], fs, settings)
+    items = find_inputs(paths, settings.source_endpoint)
+    if settings.cluster:
+        with orchestration(settings, len(items)):
+            from flows.annotate import annotate
+
+            summary = annotate(
+                [item.location for item in items], order.out.url, settings, model, fs
+            )
+    else:
+        with progress_bar("annotate", transient=True) as progress:
+            summary = annotate_here(order, items, progress)
+    for failure in summary.failed:
+        warn(f"Error: {failure.record}: {failure.reason}")
+    if as_json:
+        print_json(summary.model_dump())
+    elif summary.annotated:
+        print_annotated(summary)
+    return 0 if not summary.failed else 1 if summary.annotated else 2
+
+
+def print_annotated(summary: "AnnotateSummary") -> None:
+    print_table(
+        ["page", "episodes", "length", "beats", "S", "V"],
+        [
+            [
+                each.report,
+                ", ".join(f"{count} {kind}" for kind, count in each.episodes.items() if count)
+                or "none",
+                duration(each.duration_s),
+                *(
+                    f"{count:,}"
+                    for count in (sum(each.beats.values()), each.beats["S"], each.beats["V"])
+                ),
+            ]
+            for each in summary.annotated
+        ],
+        text_columns=2,
+    )

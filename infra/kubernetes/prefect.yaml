@@ -1,0 +1,66 @@
+# The Prefect server, on your PostgreSQL. Reach its UI with `kubectl port-forward`.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: arrhy-prefect
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {app: arrhy-prefect}
+  template:
+    metadata:
+      labels: {app: arrhy-prefect}
+    spec:
+      enableServiceLinks: false
+      automountServiceAccountToken: false
+      securityContext: {runAsNonRoot: true, runAsUser: 10001}
+      containers:
+        - name: server
+          image: arrhy:cpu
+          args: [prefect, server, start, --host, 0.0.0.0, --port, "4200"]
+          securityContext: {allowPrivilegeEscalation: false}
+          env:
+            - name: PREFECT_SERVER_DATABASE_CONNECTION_URL
+              valueFrom:
+                secretKeyRef: {name: arrhy-database, key: url}
+            - name: PREFECT_SERVER_API_AUTH_STRING
+              valueFrom:
+                secretKeyRef: {name: arrhy, key: PREFECT_API_AUTH_STRING}
+            - {name: PREFECT_UI_API_URL, value: "http://127.0.0.1:4200/api"}
+          readinessProbe:
+            httpGet: {path: /api/health, port: 4200}
+          resources:
+            requests: {cpu: 500m, memory: 1Gi}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: arrhy-prefect
+spec:
+  type: ClusterIP
+  selector: {app: arrhy-prefect}
+  ports:
+    - {name: http, port: 4200}
+---
+apiVersion: batch/v1
+kind: Job
+metadata:
+  name: arrhy-deploy
+spec:
+  backoffLimit: 10
+  ttlSecondsAfterFinished: 600
+  template:
+    spec:
+      enableServiceLinks: false
+      automountServiceAccountToken: false
+      securityContext: {runAsNonRoot: true, runAsUser: 10001}
+      restartPolicy: OnFailure
+      containers:
+        - name: deploy
+          image: arrhy:cpu
+          args: [arrhy, deploy, mitdb, --gpu-pool, arrhy-gpu]
+          securityContext: {allowPrivilegeEscalation: false}
+          envFrom:
+            - configMapRef: {name: arrhy}
+            - secretRef: {name: arrhy}

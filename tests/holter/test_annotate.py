@@ -1,0 +1,164 @@
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pytest
+import wfdb
+from hypothesis import given
+from hypothesis import strategies as st
+
+import arrhy
+from arrhy.holter.episodes import pauses, tachycardias
+from arrhy.holter.findings import Findings, beat_table, episode_table
+from arrhy.holter.outputs import tables_of
+from arrhy.holter.summary import ectopy, periods
+from arrhy.records.annotations import inside, read_annotations
+from arrhy.records.databases import DS2
+from arrhy.records.recording import Recording
+from arrhy.records.simulate import simulate_record
+from arrhy.signal.matching import match_beats
+from arrhy.signal.spans import NO_SPANS, overlap
+from arrhy.store.files import Store
+from arrhy.store.lookup import find_model
+
+RECORD = simulate_record(4, 120, 250)
+
+
+def annotate(signal, fs=250, names=("II", "V1")):
+    signal = signal.reshape(len(signal), -1)
+    return arrhy.annotate(
+        Recording(
+            "x",
+            fs,
+            names[: signal.shape[1]],
+            len(signal),
+            lambda a, b, leads: signal[a:b, list(leads)],
+        )
+    )
+
+
+@pytest.mark.parametrize(("fs", "leads"), [(100, 1), (250, 2), (1000, 1)])
+def test_early_beats_are_told_apart_on_one_lead_or_two_at_any_rate(fs, leads):
+    record = simulate_record(4, 120, fs)
+    findings = annotate(record.signal[:, :leads], fs)
+    truth = record.symbols[match_beats(record.peaks, findings.beats.sample, fs)]
+    assert len(truth) == len(record.peaks)
+    for symbol, label in ("NN", "AS", "VV"):
+        assert np.mean(findings.beats.label[truth == symbol] == label) > 0.85
+    assert len(findings.episodes) == 0
+
+
+@pytest.mark.parametrize(
+    "change", [lambda x: -x, lambda x: x * [1, -1], lambda x: 200 * x + 1024], ids=range(3)
+)
+def test_polarity_and_units_change_no_label(change):
+    clean, changed = annotate(RECORD.signal).beats, annotate(change(RECORD.signal)).beats
+    assert changed[["sample", "label"]].tolist() == clean[["sample", "label"]].tolist()
+
+
+@pytest.mark.parametrize("fill", ["gap", "flat", "rail", "noise", "hum"])
+def test_a_stretch_without_a_heart_is_unreadable_and_no_pause(fill):
+    signal, rng = RECORD.signal.copy(), np.random.default_rng(0)
+    hum = np.sin(2 * np.pi * 50.1 * np.arange(5000) / 250)[:, None] + rng.normal(0, 0.01, (5000, 2))
+    signal[10_000:15_000] = {
+        "gap": np.nan,
+        "flat": 0,
+        "rail": 5,
+        "noise": rng.normal(size=(5000, 2)),
+        "hum": hum,
+    }[fill]
+    findings = annotate(signal)
+    assert findings.episodes.kind.tolist() == ["unreadable"]
+    np.testing.assert_allclose(findings.spans("unreadable"), [[10_000, 15_000]], atol=500)
+    assert not inside(findings.beats.sample, findings.spans("unreadable")).any()
+
+
+def test_a_heart_that_stops_is_a_pause():
+    signal = simulate_record(4, 120, 250, noise_mv=0).signal
+    first, last = RECORD.peaks[[60, 66]]
+    signal[first + 130 : last - 70] = 0
+    findings = annotate(signal + np.random.default_rng(0).normal(0, 0.01, signal.shape))
+    assert findings.episodes.kind.tolist() == ["pause"]
+    np.testing.assert_allclose(findings.spans("pause"), [[first, last]], atol=5)
+
+
+@pytest.mark.parametrize(
+    ("signal", "fs", "message"),
+    [
+        (RECORD.signal[:500], 250, "too short"),
+        (np.zeros(5000), 250, "flat"),
+        (np.full(5000, np.nan), 250, "flat or missing"),
+        (RECORD.signal, 60, "impossible heart rate"),
+        (RECORD.signal, 2500, "impossible heart rate"),
+        (np.random.default_rng(0).normal(size=9000), 250, "no heartbeats"),
+    ],
+    ids=range(6),
+)
+def test_what_cannot_be_labelled_is_named(signal, fs, message):
+    with pytest.raises(arrhy.InputError, match=message):
+        annotate(signal, fs)
+
+
+def test_runs_and_pauses_follow_their_definitions():
+    sample = np.cumsum([100, 50, 50, 50, 100, 70, 70, 70, 100, 50, 50, 201, 200, 300])
+    label = np.array(list("NVVVNVVVNVVNNN"))
+    assert tachycardias(sample, label, "V", 100, NO_SPANS).tolist() == [[150, 250]]
+    assert pauses(sample, 100, np.array([[1300, 1310]])).tolist() == [[860, 1061]]
+    episodes = episode_table({"unreadable": np.array([[1300, 1500]])}, 100)
+    findings = Findings(beat_table(sample, label, np.ones(14), 100), episodes, 100, (), "")
+    assert (ectopy(findings, "V").couplets, ectopy(findings, "V").runs) == (1, 2)
+    (whole,) = periods(findings, np.array([0, 16]))
+    assert (whole.readable_s, whole.mean_bpm) == (14, pytest.approx(60 * 12 / 11.61))
+
+
+@given(
+    steps=st.lists(st.integers(1, 10**6), min_size=1, max_size=30), fs=st.sampled_from([128, 256.5])
+)
+def test_wfdb_reads_the_annotations_that_we_write(tmp_path_factory, steps, fs):
+    sample, folder = 1000 + np.cumsum(steps), tmp_path_factory.mktemp("written")
+    labels = np.array(list(itertools.islice(itertools.cycle("NSVFQ"), len(sample))))
+    spans = {"VF": [[0, 90]], "unreadable": [[90, 200]], "AF": [[200, 900]], "VT": [[300, 400]]}
+    episodes = episode_table({kind: np.array(each) for kind, each in spans.items()}, fs)
+    findings = Findings(beat_table(sample, labels, np.ones(len(sample)), fs), episodes, fs, (), "")
+    (folder / "x.arrhy").write_bytes(tables_of(findings)[".arrhy"])
+    assert wfdb.rdann(str(folder / "x"), "arrhy").fs == fs
+    read = read_annotations(folder / "x.arrhy")
+    assert (read.beats().sample.tolist(), read.beats().symbol.tolist()) == (
+        sample.tolist(),
+        labels.tolist(),
+    )
+    assert (read.fibrillation().tolist(), read.unreadable().tolist()) == (
+        spans["VF"],
+        spans["unreadable"],
+    )
+    assert read.rhythm("(AFIB").tolist() == [[200, 300], [400, 900]]
+
+
+@pytest.mark.parametrize("method", ["context", "vf", "af"])
+def test_no_shipped_model_was_trained_on_ds2(method):
+    card = find_model(Store("unused"), f"shipped:{method}").card
+    assert card.train
+    assert not {entry.record for entry in card.train if entry.database == "mitdb"} & set(DS2)
+
+
+def test_the_shipped_files_are_small():
+    assert (
+        sum(path.stat().st_size for path in Path(arrhy.__file__).parent.glob("shipped/**/*")) < 5e6
+    )
+
+
+@pytest.mark.parametrize(
+    ("record", "kind", "share"), [("cudb/1.0.0/cu01", "VF", 0.9), ("mitdb/1.0.0/203", "AF", 0.8)]
+)
+def test_real_episodes_are_found_and_hold_no_misleading_beats(physionet, record, kind, share):
+    recording, reference = (
+        arrhy.read(physionet / record),
+        read_annotations(physionet / f"{record}.atr"),
+    )
+    truth = (reference.fibrillation() if kind == "VF" else reference.rhythm("(AFIB")).clip(
+        max=recording.n_samples
+    )
+    findings = arrhy.annotate(recording)
+    assert overlap(truth, findings.spans(kind)).sum() > share * np.diff(truth).sum()
+    within = findings.beats.label[inside(findings.beats.sample, findings.spans(kind))]
+    assert not set(within) & (set("NSVFQ") if kind == "VF" else {"S"})

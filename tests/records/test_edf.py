@@ -1,0 +1,73 @@
+import contextlib
+from pathlib import Path
+
+import edfio
+import numpy as np
+import pytest
+import wfdb
+from hypothesis import given
+from hypothesis import strategies as st
+
+import arrhy
+from arrhy.records.simulate import simulate_record, write_record
+
+SIGNAL = simulate_record(0, 10, 250).signal.astype(float)
+
+
+def edf_bytes(kind=edfio.Edf, channel=edfio.EdfSignal):
+    signals = [
+        channel(np.zeros(250), 25, label="Resp"),
+        channel(1000 * SIGNAL[:, 0], 250, label="ECG II", physical_dimension="uV"),
+        channel(SIGNAL[:, 1], 250, label="ECG V1", physical_dimension="mV"),
+    ]
+    patient = edfio.Patient(name="Secret_Name")
+    return kind(
+        signals, patient=patient, annotations=[edfio.EdfAnnotation(1, None, "note")]
+    ).to_bytes()
+
+
+def read(data, name="x.EDF"):
+    Path(name).write_bytes(data)
+    return arrhy.read(name)
+
+
+@pytest.mark.parametrize("kinds", [(edfio.Edf, edfio.EdfSignal), (edfio.Bdf, edfio.BdfSignal)])
+def test_the_ecg_channels_come_in_millivolts_and_without_the_patient(kinds):
+    recording = read(edf_bytes(*kinds))
+    assert (recording.fs, recording.leads) == (250, ("ECG II", "ECG V1"))
+    np.testing.assert_allclose(recording.signal, SIGNAL, atol=1e-4)
+    np.testing.assert_allclose(recording.samples(333, 777, [1]), SIGNAL[333:777, 1:], atol=1e-4)
+    assert "Secret" not in repr(recording) + repr(recording.comments)
+
+
+def test_a_discontinuous_file_keeps_its_gap():
+    data = edf_bytes().replace(b"EDF+C", b"EDF+D").replace(b"+9\x14\x14\0\0", b"+12\x14\x14\0")
+    expected = np.vstack([SIGNAL[:2250], np.full((750, 2), np.nan), SIGNAL[2250:]])
+    np.testing.assert_allclose(read(data).signal, expected, atol=1e-4)
+
+
+def test_a_recording_never_closed_is_read_and_a_truncated_one_refused():
+    data = edf_bytes()
+    assert read(data[:236] + b"-1      " + data[244:-10]).duration_s == 9
+    with pytest.raises(arrhy.InputError, match="holds 9 of its 10"):
+        read(data[:-10])
+
+
+@given(position=st.integers(0, 1280), junk=st.text("0123456789-.e x", min_size=1, max_size=8))
+def test_a_damaged_header_is_read_or_refused_by_name(tmp_path_factory, position, junk):
+    data = edf_bytes()
+    with contextlib.suppress(arrhy.InputError):
+        damaged = data[:position] + junk.encode() + data[position + len(junk) :]
+        assert (
+            read(damaged, tmp_path_factory.mktemp("edf") / "x.edf").samples(0, 5, [0]).shape[1] == 1
+        )
+
+
+def test_a_multi_segment_wfdb_record_is_one_recording():
+    for seed in range(2):
+        write_record(simulate_record(seed, 10, 250), Path(), f"part{seed}")
+    Path("whole.hea").write_text("whole/2 2 250 5000\npart0 2500\npart1 2500\n")
+    expected = np.vstack([wfdb.rdrecord(f"part{seed}").p_signal for seed in range(2)])
+    np.testing.assert_allclose(
+        arrhy.read("whole").samples(2000, 3000, [1, 0]), expected[2000:3000, ::-1], atol=1e-6
+    )
