@@ -35,7 +35,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         record = big_inputs.long_record(options.source, Path(scratch, "long"), options.hours)
         first = options.source / "mitdb" / "1.0.0" / "101"
-        print("half an hour:", measure([*command, first, "--out", scratch], stdout=subprocess.DEVNULL))
+        print(
+            "half an hour:", measure([*command, first, "--out", scratch], stdout=subprocess.DEVNULL)
+        )
         ours = measure([*command, record, "--out", scratch], stdout=subprocess.DEVNULL)
         page_kb = Path(scratch, f"{record.name}.html").stat().st_size / 1e3
         print(f"{options.hours} hours: {ours}; the page is {page_kb:.0f} kB", flush=True)

@@ -39,7 +39,9 @@ def cases(source: Path, database: str, names: Sequence[str] = (), leads: int = 2
             recording, record = arrhy.read(header), f"{database}/{header.stem}"
             models = Labellers(**{role: unaware_of(record, m) for role, m in vars(shipped).items()})
             channels = choose_leads(recording.leads)[:leads]
-            scan = scan_recording(recording, channels, models, DETECTORS[DEFAULT_DETECTOR], 1, silent)
+            scan = scan_recording(
+                recording, channels, models, DETECTORS[DEFAULT_DETECTOR], 1, silent
+            )
             yield Case(recording, read_annotations(header.with_suffix(".atr")), scan)
 
 
@@ -48,5 +50,7 @@ def unaware_of(record: str, model: Model) -> Model:
     for member in members_of(model.weights):
         if record in model.card.facts[f"{member} never saw"].split(", "):
             others = tuple(f"{other}." for other in members_of(model.weights) if other != member)
-            return Model(model.card, {k: v for k, v in model.weights.items() if not k.startswith(others)})
+            return Model(
+                model.card, {k: v for k, v in model.weights.items() if not k.startswith(others)}
+            )
     return model

@@ -32,15 +32,27 @@ def row(*cells: object) -> None:
 
 
 def beat_model_alone(case: Case) -> Annotations:
-    return Annotations.of_beats(case.scan.peaks, np.array(CLASSES)[case.scan.probabilities.argmax(axis=1)])
+    return Annotations.of_beats(
+        case.scan.peaks, np.array(CLASSES)[case.scan.probabilities.argmax(axis=1)]
+    )
 
 
-def beats(title: str, records: Sequence[Case], label: Callable[[Case], Annotations] | None = None) -> None:
+def beats(
+    title: str, records: Sequence[Case], label: Callable[[Case], Annotations] | None = None
+) -> None:
     label = label or (lambda case: to_annotations(case.findings))
     scores = scores_by_class(
-        pool(compare_beats(c.reference, label(c), c.recording.fs, 0, c.recording.n_samples, DE_CHAZAL) for c in records)
+        pool(
+            compare_beats(
+                c.reference, label(c), c.recording.fs, 0, c.recording.n_samples, DE_CHAZAL
+            )
+            for c in records
+        )
     )
-    cells = (f"{percent(s.f1, 1)} ({percent(s.sensitivity, 1)}, {percent(s.precision, 1)})" for s in map(scores.get, "SVF"))
+    cells = (
+        f"{percent(s.f1, 1)} ({percent(s.sensitivity, 1)}, {percent(s.precision, 1)})"
+        for s in map(scores.get, "SVF")
+    )
     row(title, percent(scores["N"].f1, 1), *cells)
 
 
@@ -53,7 +65,13 @@ def calibration(title: str, records: Sequence[Case]) -> None:
         right.append(np.append(DE_CHAZAL.classify(truth.symbol), "")[partner] == found["label"])
     confidence, right = np.concatenate(confidence), np.concatenate(right)
     band = np.digitize(confidence, [0.7, 0.9, 0.99])
-    row(title, *(f"{confidence[band == b].mean():.3f}: {right[band == b].mean():.3f} of {(band == b).sum():,}" for b in range(4)))
+    row(
+        title,
+        *(
+            f"{confidence[band == b].mean():.3f}: {right[band == b].mean():.3f} of {(band == b).sum():,}"
+            for b in range(4)
+        ),
+    )
 
 
 def truth_of(kind: str, case: Case) -> tuple[Ints, Ints]:
@@ -81,10 +99,17 @@ def episodes(kind: str, title: str, records: Sequence[Case]) -> None:
     for case in records:
         fs, end = case.recording.fs, case.recording.n_samples
         truth, ignored = (spans.clip(max=end) for spans in truth_of(kind, case))
-        truth, found = (spans[overlap(spans, ignored) < np.diff(spans)[:, 0]] for spans in (truth, case.findings.spans(kind)))
+        truth, found = (
+            spans[overlap(spans, ignored) < np.diff(spans)[:, 0]]
+            for spans in (truth, case.findings.spans(kind))
+        )
         total.update(true=len(truth), called=len(found))
-        total.update(found=(overlap(truth, found) > 0).sum(), right=(overlap(found, truth) > 0).sum())
-        truth, found, counted = (subtract(spans, ignored) for spans in (truth, found, np.array([[0, end]])))
+        total.update(
+            found=(overlap(truth, found) > 0).sum(), right=(overlap(found, truth) > 0).sum()
+        )
+        truth, found, counted = (
+            subtract(spans, ignored) for spans in (truth, found, np.array([[0, end]]))
+        )
         total.update(true_s=np.diff(truth).sum() / fs, called_s=np.diff(found).sum() / fs)
         total.update(both_s=overlap(truth, found).sum() / fs, all_s=np.diff(counted).sum() / fs)
     other_s = total["all_s"] - total["true_s"]
@@ -96,10 +121,18 @@ def episodes(kind: str, title: str, records: Sequence[Case]) -> None:
         (total["right"], total["called"]),
     ]
     false_a_day = (total["called"] - total["right"]) * 86_400 / total["all_s"]
-    row(kind, title, total["true"], *(percent(ratio(*pair), 1) for pair in ratios), f"{false_a_day:.1f}")
+    row(
+        kind,
+        title,
+        total["true"],
+        *(percent(ratio(*pair), 1) for pair in ratios),
+        f"{false_a_day:.1f}",
+    )
 
 
-def report(groups: dict[str, list[Case]], one_lead: dict[str, list[Case]], kinds: dict[str, list[str]]) -> None:
+def report(
+    groups: dict[str, list[Case]], one_lead: dict[str, list[Case]], kinds: dict[str, list[str]]
+) -> None:
     row("patients", "N F1", "S F1 (Se, +P)", "V F1 (Se, +P)", "F F1 (Se, +P)")
     for title in one_lead:
         beats(title, groups[title])
@@ -108,7 +141,9 @@ def report(groups: dict[str, list[Case]], one_lead: dict[str, list[Case]], kinds
     row("confidence: share right", "under 0.7", "0.7 to 0.9", "0.9 to 0.99", "over 0.99")
     for title in one_lead:
         calibration(title, groups[title])
-    row("kind", "patients", "episodes", "duration Se", "Sp", "+P", "episode Se", "+P", "false a day")
+    row(
+        "kind", "patients", "episodes", "duration Se", "Sp", "+P", "episode Se", "+P", "false a day"
+    )
     for kind, titles in kinds.items():
         for title in titles:
             episodes(kind, title, [case for part in title.split(" + ") for case in groups[part]])
@@ -134,7 +169,10 @@ def main() -> None:
     if options.part == "folds":
         groups = {name: list(cases(source, name)) for name in ("svdb", "cudb", "vfdb", "nstdb")}
         groups["DS1"] = list(cases(source, "mitdb", DS1))
-        one_lead = {"svdb": list(cases(source, "svdb", leads=1)), "DS1": list(cases(source, "mitdb", DS1, 1))}
+        one_lead = {
+            "svdb": list(cases(source, "svdb", leads=1)),
+            "DS1": list(cases(source, "mitdb", DS1, 1)),
+        }
         report(groups, one_lead, FOLD_KINDS)
         return
     groups, one_lead = ({"DS2": list(cases(source, "mitdb", DS2, leads))} for leads in (2, 1))

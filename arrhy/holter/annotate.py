@@ -10,6 +10,7 @@ from arrhy.errors import InputError, RecordError, unknown_name
 from arrhy.holter.episodes import LONGEST_PAUSE_S, pauses, tachycardias, unbroken
 from arrhy.holter.findings import CLASSES, Findings, beat_table, episode_table
 from arrhy.holter.labellers import Labellers, find_labellers
+from arrhy.holter.rate_check import EXCERPT, check_heart_rate, check_stated_rate
 from arrhy.holter.rhythms import atrial_spans, ventricular_spans
 from arrhy.holter.scan import Scan, scan_recording
 from arrhy.locations import normalise
@@ -24,7 +25,6 @@ from arrhy.store.files import Store
 SHORTEST_S = 5.0
 LONGEST_DAYS = 31
 _LONGEST_DROPOUT_S = 4.0
-_SLOWEST_BPM, _FASTEST_BPM = 22, 260
 
 
 def annotate(
@@ -61,6 +61,7 @@ def annotate_with(
     model, channels = models.beats, choose_leads(recording.leads, leads)
     if len(channels) < model.method.min_leads:
         raise RecordError(f"it has one ECG lead, and {model.card.method} needs two")
+    check_stated_rate(recording.samples(0, EXCERPT, channels[:1])[:, 0], recording.fs)
     chosen = DETECTORS[detector or model.card.settings["detector"] or model.method.detector]
     scan = scan_recording(recording, channels, models, chosen, threads, progress)
     names = tuple(recording.leads[channel] for channel in channels)
@@ -132,9 +133,4 @@ def _check_heart_rate(sample: Ints, breaks: Ints, fs: float) -> None:
         raise RecordError(
             f"no heartbeats were found in readable signal; check that it is an ECG, sampled at {fs:g} Hz"
         )
-    bpm = 60 * fs / np.median(intervals)
-    if not _SLOWEST_BPM <= bpm <= _FASTEST_BPM:
-        raise RecordError(
-            f"a sampling rate of {fs:g} Hz gives an impossible heart rate of {bpm:.0f} a minute; "
-            "check --fs, or the unit of the time column"
-        )
+    check_heart_rate(60 * fs / float(np.median(intervals)), fs)

@@ -9,14 +9,16 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from arrhy.arrays import Floats, Ints, Mask
+from arrhy.holter.episodes import PAUSE_S
 from arrhy.records.rhythm_labels import ATRIAL, VENTRICULAR
 from arrhy.signal.spans import at_least, merge, overlap, runs_of, subtract
 from arrhy.signal.windows import WINDOW_S
 
 #: An episode needs one window above the first, and lasts while they are above the second.
 VF_ONSET, VF_HOLD = 0.6, 0.25
-AF_ONSET, AF_HOLD = 0.7, 0.3
+AF_ONSET, AF_HOLD = 0.55, 0.25
 NOISE_ONSET, NOISE_HOLD = 0.9, 0.6
+NOISE_IN_A_PAUSE = 0.3
 SHORTEST_VF_S, SHORTEST_AF_S, SHORTEST_NOISE_S = 4.0, 8.0, 4.0
 #: A regular ventricular rhythm slower than this, 180 a minute, is tachycardia and has beats.
 FLUTTER_RR_S = 1 / 3
@@ -40,6 +42,13 @@ def ventricular_spans(probabilities: Floats, peaks: Ints, fs: float, n_samples: 
     fibrillation = at_least(subtract(fast, steady), SHORTEST_VF_S * fs - 1)
     noise = at_least(
         _spans(column["noise"], NOISE_ONSET, NOISE_HOLD, fs, n_samples), SHORTEST_NOISE_S * fs - 1
+    )
+    # Where no beat was found, none is lost by calling it noise, and a false pause is avoided.
+    silences = at_least(np.column_stack([peaks[:-1] + 1, peaks[1:] - 1]), PAUSE_S * fs - 2)
+    suspect = _spans(column["noise"], NOISE_IN_A_PAUSE, NOISE_IN_A_PAUSE, fs, n_samples)
+    noise = merge(
+        np.vstack([noise, silences[overlap(silences, suspect) > np.diff(silences)[:, 0] / 2]]),
+        PAUSE_S * fs,
     )
     return Ventricular(fibrillation, subtract(fast, subtract(fast, steady)), subtract(noise, fast))
 

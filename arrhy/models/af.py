@@ -58,6 +58,7 @@ LEARNER = EnsembleLearner(
     length=SPAN,
     batch_size=32,
     emphasis=2,
+    tolerance=0.4,
     augmentation=_augmentation,
     invented_share=0.5,
     invented_runs=4,

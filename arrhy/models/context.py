@@ -73,6 +73,7 @@ LEARNER = EnsembleLearner(
     batch_size=32,
     emphasis=4,
     largest_weight=3,
+    tolerance=0.4,
     augmentation=AugmentBeats,
     invented_share=0.3,
     label_invented=_label_invented,

@@ -31,6 +31,8 @@ class EnsembleLearner:
     emphasis: float
     #: A rare class weighs up to this many times the commonest in the loss.
     largest_weight: float = 1.0
+    #: From 0, plain cross-entropy, toward 1: how little a label that looks wrong is heeded.
+    tolerance: float = 0.0
     #: Made from a stretch of noise at the rate `noise_hz`.
     augmentation: Callable[[Floats], Augmentation] | None = None
     noise_hz: float = 128

@@ -51,6 +51,7 @@ def train_ensemble(learner: EnsembleLearner, training: Training) -> Fitted:
             learner.learning_rate,
             patience=None,
             weight_decay=_WEIGHT_DECAY,
+            tolerance=learner.tolerance,
         )
         own = replace(training, progress=partial(_report, training.progress, member, count))
         state = run_stage(module, own, f"member{member}", epochs, gradient_clip=1.0)

@@ -59,11 +59,12 @@ class Classifier(Streaming):
         learning_rate: float,
         patience: int | None,
         weight_decay: float = 0.0,
+        tolerance: float = 0.0,
     ) -> None:
         super().__init__(network, batches)
         self.register_buffer("class_weights", class_weights)
         self._validation, self._learning_rate, self._patience = validation, learning_rate, patience
-        self._weight_decay = weight_decay
+        self._weight_decay, self._tolerance = weight_decay, tolerance
         self.history: list[dict[str, float]] = []
         self.best: dict[str, Tensor] = {}
         self._sums: dict[str, list[Tensor]] = {"train": [], "validation": []}
@@ -113,11 +114,17 @@ class Classifier(Streaming):
 
     def _loss(self, batch: Batch, side: str) -> Tensor:
         logits, labels = self.network(batch).flatten(0, -2).float(), batch["label"].flatten()
-        total = functional.cross_entropy(
-            logits, labels, self.class_weights, ignore_index=NO_CLASS, reduction="sum"
-        )
+        losses = functional.cross_entropy(logits, labels, ignore_index=NO_CLASS, reduction="none")
+        if self._tolerance:
+            # Generalised cross-entropy: it is bounded, so a doubtful label is not learnt by heart.
+            losses = -torch.expm1(-self._tolerance * losses) / self._tolerance
         scored = labels != NO_CLASS
-        weight, right = self.class_weights[labels[scored]].sum(), (logits.argmax(1) == labels).sum()
+        weights = self.class_weights[labels] * scored
+        total, weight, right = (
+            (losses * weights).sum(),
+            weights.sum(),
+            (logits.argmax(1) == labels).sum(),
+        )
         self._sums[side].append(torch.stack([total.detach(), weight, right, scored.sum()]))
         return total / weight.clamp(min=1e-6)
 

@@ -101,6 +101,8 @@ class AugmentWindows:
         start = torch.randint(len(self._noise) - 3 * total, each_lead)
         noise = self._noise[start + stride * torch.arange(total)]
         noise = functional.avg_pool1d(noise, 3, 1, 1) if torch.rand(()) < 0.5 else noise
+        hiss = chance(0.2, (sequences, 1, 1))  # an open input, flatter than any recorded noise
+        noise = torch.lerp(noise, torch.randn_like(noise), hiss)
         noise = noise / (noise.std(dim=-1, keepdim=True) + 1e-6)
         usual = wave.std(dim=-1, keepdim=True)
         # Noise on both leads, or loud noise on one lead of two: either way the rhythm stands.
@@ -139,7 +141,8 @@ LEARNER = EnsembleLearner(
     epochs=24,
     length=SPAN,
     batch_size=40,
-    emphasis=5,
+    emphasis=8,
+    tolerance=0.3,
     augmentation=AugmentWindows,
     noise_hz=64,
 )

@@ -103,12 +103,12 @@ def test_runs_and_pauses_follow_their_definitions():
     sample = np.cumsum([100, 50, 50, 50, 100, 70, 70, 70, 100, 50, 50, 201, 200, 300])
     label = np.array(list("NVVVNVVVNVVNNN"))
     assert tachycardias(sample, label, "V", 100, NO_SPANS).tolist() == [[150, 250]]
-    assert pauses(sample, 100, np.array([[1300, 1310]])).tolist() == [[860, 1061]]
-    episodes = episode_table({"unreadable": np.array([[1300, 1500]])}, 100)
+    assert pauses(sample, 100, np.array([[1300, 1310]])).tolist() == [[760, 961]]
+    episodes = episode_table({"unreadable": np.array([[1200, 1400]])}, 100)
     findings = Findings(beat_table(sample, label, np.ones(14), 100), episodes, 100, (), "")
     assert (ectopy(findings, "V").couplets, ectopy(findings, "V").runs) == (1, 2)
     (whole,) = periods(findings, np.array([0, 16]))
-    assert (whole.readable_s, whole.mean_bpm) == (14, pytest.approx(60 * 12 / 11.61))
+    assert (whole.readable_s, whole.mean_bpm) == (14, pytest.approx(60 * 12 / 10.61))
 
 
 @given(

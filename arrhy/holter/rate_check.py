@@ -1,0 +1,44 @@
+"""Noticing a sampling rate so wrong that the detector cannot even see the beats."""
+
+import numpy as np
+
+from arrhy.arrays import Floats
+from arrhy.errors import RecordError
+from arrhy.signal.cascade import judge_lead, shipped_weights
+from arrhy.signal.cascade.traces import RATE_HZ
+
+SLOWEST_BPM, FASTEST_BPM = 22, 260
+#: How many samples to look at.
+EXCERPT = 60_000
+_OTHER_RATES_HZ = (125, 250, 500, 1000)
+_FEWEST_BEATS = 8
+_SURE = 4.0
+
+
+def check_heart_rate(bpm: float, fs: float) -> None:
+    if not SLOWEST_BPM <= bpm <= FASTEST_BPM:
+        raise RecordError(
+            f"a sampling rate of {fs:g} Hz gives an impossible heart rate of {bpm:.0f} a minute; "
+            "check --fs, or the unit of the time column"
+        )
+
+
+def check_stated_rate(lead: Floats, fs: float) -> None:
+    """If the lead is a far clearer ECG at another rate, those are its beats; are they possible?"""
+    others = [_clarity(lead, rate) for rate in _OTHER_RATES_HZ if abs(np.log2(rate / fs)) > 1]
+    clarity, rr_samples = max(others)
+    if clarity > max(0.8, _clarity(lead, fs)[0] + 0.3):
+        check_heart_rate(60 * fs / rr_samples, fs)
+
+
+def _clarity(lead: Floats, fs: float) -> tuple[float, float]:
+    """The share of beats that the detector is sure of at this rate, and their median interval."""
+    verdicts = judge_lead(lead, fs, shipped_weights())
+    beats, shape = verdicts.found[verdicts.logits > 0], verdicts.traces.shape.astype(np.float64)
+    # Flutter, slowed down, could pass for wide beats; but it never rests between them.
+    spiky = np.mean(shape**4) > 5 * np.mean(shape**2) ** 2
+    if len(beats) < _FEWEST_BEATS or not spiky:
+        return 0.0, 1.0
+    return float((verdicts.logits > _SURE).sum() / len(beats)), float(
+        np.median(np.diff(beats)) * fs / RATE_HZ
+    )
