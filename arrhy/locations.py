@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 PHYSIONET = "https://physionet.org/files"
 PHYSIONET_BUCKET = "physionet-open"
+#: The file at the top of every store.
+STORE_MARKER = "store.json"
 
 
 def is_local(url: str) -> bool:

@@ -1,4 +1,4 @@
-"""`annotate` on annotated records, with only those members of the shipped ensembles that never saw each."""
+"""`annotate` on labelled records, by the members of the shipped ensembles that never saw them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -9,13 +9,13 @@ from arrhy.arrays import Array, Floats
 from arrhy.features.atrial import N_IRREGULARITY, N_P_WAVE
 from arrhy.models.augment import drop_a_lead
 from arrhy.models.ensemble import Augmentation, EnsembleLearner
-from arrhy.models.networks import Batch, NearbyLstm, pool_leads
+from arrhy.models.networks import Batch, Member, NearbyLstm, pool_leads
 from arrhy.store.rows import NO_CLASS
 
 SPAN = 32
 
 
-class AtrialNetwork(nn.Module):
+class AtrialNetwork(Member):
     """Small on purpose: few recorded patients have labelled fibrillation."""
 
     def __init__(self, n_classes: int) -> None:
@@ -25,9 +25,9 @@ class AtrialNetwork(nn.Module):
         self.sequence = NearbyLstm(24, 8, SPAN)
         self.classify = nn.Linear(24 + 16, n_classes)
 
-    def forward(self, batch: Batch) -> Tensor:
-        p_wave = pool_leads(self.lead(batch["p_wave"].float()), batch["present"])
-        windows = self.window(torch.cat([p_wave, batch["irregularity"].float()], dim=-1))
+    def decide(self, prepared: Batch) -> Tensor:
+        p_wave = pool_leads(self.lead(prepared["p_wave"]), prepared["present"])
+        windows = self.window(torch.cat([p_wave, prepared["irregularity"]], dim=-1))
         return self.classify(torch.cat([windows, self.sequence.read(windows)], dim=-1))
 
 

@@ -9,7 +9,7 @@ from arrhy.features.dominant import N_LIKENESS
 from arrhy.features.timing import N_TIMING
 from arrhy.models.augment import AugmentBeats
 from arrhy.models.ensemble import EnsembleLearner
-from arrhy.models.networks import Batch, NearbyLstm, pool_leads
+from arrhy.models.networks import Batch, Member, NearbyLstm, pool_leads
 
 WIDTH = 64
 SPAN = 32
@@ -31,16 +31,14 @@ class LeadEncoder(nn.Module):
         )
         self.dropout = nn.Dropout(0.1)
 
-    def forward(self, beat: Tensor, dominant: Tensor, likeness: Tensor) -> Tensor:
-        x = torch.stack([beat, beat - dominant], dim=-1)
-        x = x * 6 / (1 + 2 * x.abs())  # so that a P wave counts beside a QRS complex
-        x = self.first(x.flatten(-2)[..., 8:-8].unfold(-1, 16, 8)).relu()
-        x = self.second(x.flatten(-2).unflatten(-1, (7, 48))).relu()
+    def forward(self, patches: Tensor, likeness: Tensor) -> Tensor:
+        x = self.first(patches).relu_()
+        x = self.second(x.flatten(-2).unflatten(-1, (7, 48))).relu_()
         shape = self.dropout(self.shape(x.flatten(-2)).relu())
         return self.mix(torch.cat([shape, likeness], dim=-1))
 
 
-class ContextNetwork(nn.Module):
+class ContextNetwork(Member):
     """From (sequences, beats, ...) to class logits. The order of the leads makes no difference."""
 
     def __init__(self, n_classes: int) -> None:
@@ -52,11 +50,17 @@ class ContextNetwork(nn.Module):
             nn.Linear(WIDTH + 80, WIDTH), nn.ReLU(), nn.Linear(WIDTH, n_classes)
         )
 
-    def forward(self, batch: Batch) -> Tensor:
-        leads = self.lead(*(batch[name].float() for name in ("beat", "dominant", "likeness")))
-        beats = self.beat(
-            torch.cat([pool_leads(leads, batch["present"]), batch["timing"].float()], dim=-1)
+    def prepare(self, batch: Batch) -> Batch:
+        batch = super().prepare(batch)
+        x = torch.stack([batch["beat"], batch["beat"] - batch["dominant"]], dim=-1)
+        x = x * 6 / (1 + 2 * x.abs())  # so that a P wave counts beside a QRS complex
+        return batch | {"patches": x.flatten(-2)[..., 8:-8].unfold(-1, 16, 8).contiguous()}
+
+    def decide(self, prepared: Batch) -> Tensor:
+        leads = pool_leads(
+            self.lead(prepared["patches"], prepared["likeness"]), prepared["present"]
         )
+        beats = self.beat(torch.cat([leads, prepared["timing"]], dim=-1))
         return self.classify(torch.cat([beats, self.sequence.read(beats)], dim=-1))
 
 

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
-from torch import nn
 
 from arrhy.arrays import Array, Features, Floats
 from arrhy.models.learner import Fitted, Predictor, Training, Weights
-from arrhy.models.networks import Batch, restore, to_batch
+from arrhy.models.networks import Batch, Member, restore, to_batch
 
 Augmentation = Callable[[Batch], Batch]
 
@@ -21,7 +20,7 @@ class EnsembleLearner:
     """
 
     #: From (sequences, rows, ...) to logits.
-    build: Callable[[int], nn.Module]
+    build: Callable[[int], Member]
     columns: tuple[str, ...]
     epochs: int
     #: Rows in a training sequence, and sequences in a batch.
@@ -55,8 +54,10 @@ class EnsembleLearner:
 
         @torch.inference_mode()
         def predict(features: Features) -> Floats:
-            batch = {name: rows[None].float() for name, rows in to_batch(features).items()}
-            logits = torch.stack([network(batch)[0] for network in networks]).mean(dim=0)
+            batch = networks[0].prepare(
+                {name: rows[None] for name, rows in to_batch(features).items()}
+            )
+            logits = torch.stack([network.decide(batch)[0] for network in networks]).mean(dim=0)
             return (logits * scale + bias).softmax(dim=-1).numpy()
 
         return predict

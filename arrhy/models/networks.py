@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import torch
@@ -11,6 +12,7 @@ from arrhy.arrays import Features, Floats
 from arrhy.models.learner import Fitted, Predictor, Training, Weights
 
 Batch = dict[str, Tensor]
+Network = TypeVar("Network", bound=nn.Module)
 _PREDICTION_ROWS = 512
 
 
@@ -28,6 +30,19 @@ class Standardise(nn.Module):
 
     def forward(self, batch: Batch) -> Tensor:
         return (batch[self.column].float() - self.mean) / self.scale
+
+
+class Member(nn.Module):
+    """A network whose first step has no weights, so that an ensemble need take it only once."""
+
+    def prepare(self, batch: Batch) -> Batch:
+        return {name: rows.float() for name, rows in batch.items()}
+
+    def decide(self, prepared: Batch) -> Tensor:
+        raise NotImplementedError
+
+    def forward(self, batch: Batch) -> Tensor:
+        return self.decide(self.prepare(batch))
 
 
 class NearbyLstm(nn.LSTM):
@@ -92,7 +107,7 @@ def pool_leads(leads: Tensor, present: Tensor) -> Tensor:
     return ((leads[..., 1:] * trust).sum(dim=-2) / (trust.sum(dim=-2) + 1e-6)).relu()
 
 
-def restore(network: nn.Module, weights: Weights) -> nn.Module:
+def restore(network: Network, weights: Weights) -> Network:
     """A network with saved weights, ready to predict."""
     network.load_state_dict(to_batch(weights))
     return network.eval()

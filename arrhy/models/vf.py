@@ -7,7 +7,7 @@ from torch.nn import functional
 from arrhy.arrays import Floats
 from arrhy.models.augment import chance, drop_a_lead
 from arrhy.models.ensemble import EnsembleLearner
-from arrhy.models.networks import Batch, NearbyLstm, pool_leads
+from arrhy.models.networks import Batch, Member, NearbyLstm, pool_leads
 from arrhy.records.rhythm_labels import VENTRICULAR
 
 SAMPLES = 128
@@ -16,7 +16,7 @@ _NOISE = VENTRICULAR.classes.index("noise")
 SPAN = 20
 
 
-class VentricularNetwork(nn.Module):
+class VentricularNetwork(Member):
     """Each lead's window by its shape, spectrum and peakedness; then a Bi-LSTM over windows."""
 
     def __init__(self, n_classes: int) -> None:
@@ -27,17 +27,27 @@ class VentricularNetwork(nn.Module):
         self.sequence = NearbyLstm(32, 20, SPAN)
         self.classify = nn.Sequential(nn.Linear(72, 32), nn.ReLU(), nn.Linear(32, n_classes))
 
-    def forward(self, batch: Batch) -> Tensor:
+    def prepare(self, batch: Batch) -> Batch:
         wave = batch["wave"].float()
         strength = wave.square().mean(dim=-1, keepdim=True).sqrt() + 1e-4
         # The larger deflections point up, so the polarity of a lead makes no difference.
         x = wave / strength * torch.where(wave.pow(3).sum(dim=-1, keepdim=True) < 0, -1, 1)
         summary = [strength.log().clamp(-3, 3), *_spectral(x)]
         summary += [figure for order in range(3) for figure in _peakedness(x.diff(n=order, dim=-1))]
-        x = self.first(x.unfold(-1, 8, 4)).relu()
-        x = self.second(x.flatten(-2).unfold(-1, 4 * 16, 3 * 16)).relu()
-        leads = self.mix(torch.cat([x.mean(dim=-2), x.amax(dim=-2) / 2, *summary], dim=-1))
-        windows = pool_leads(leads, batch["present"])
+        patches = x.unfold(-1, 8, 4).contiguous()
+        return {
+            "patches": patches,
+            "summary": torch.cat(summary, dim=-1),
+            "present": batch["present"],
+        }
+
+    def decide(self, prepared: Batch) -> Tensor:
+        x = self.first(prepared["patches"]).relu_()
+        x = self.second(x.flatten(-2).unfold(-1, 4 * 16, 3 * 16).contiguous()).relu_()
+        leads = self.mix(
+            torch.cat([x.mean(dim=-2), x.amax(dim=-2) / 2, prepared["summary"]], dim=-1)
+        )
+        windows = pool_leads(leads, prepared["present"])
         return self.classify(torch.cat([windows, self.sequence.read(windows)], dim=-1))
 
 
@@ -141,8 +151,7 @@ LEARNER = EnsembleLearner(
     epochs=24,
     length=SPAN,
     batch_size=40,
-    emphasis=8,
-    tolerance=0.3,
+    emphasis=5,
     augmentation=AugmentWindows,
     noise_hz=64,
 )

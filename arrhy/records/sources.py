@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from arrhy.errors import InputError, RecordError, TransientError, unknown_name
-from arrhy.locations import is_http, is_local
+from arrhy.locations import STORE_MARKER, is_http, is_local
 from arrhy.records.databases import DATABASES, Database
 from arrhy.records.transport import Transport, open_transport
 from arrhy.retries import with_retries
@@ -95,7 +95,7 @@ def list_database(source: str, database: Database, endpoint: str | None = None) 
 def list_folder(root: str, endpoint: str | None) -> tuple[list[str], list[str]]:
     """The WFDB records under a folder, and all its files. Over HTTP, only what RECORDS lists."""
     transport = open_transport(root, endpoint)
-    files = with_retries(transport.walk, _LISTING_ATTEMPTS)
+    files = _walk(transport)
     if files is None:
         return [name for name in _read_records(transport) if ".." not in name], []
     return _records_among(transport, list(files)), list(files)
@@ -116,10 +116,20 @@ def _list(root: str, endpoint: str | None) -> Listing | None:
     checksums = _parse_checksums(_read_text(transport, "SHA256SUMS.txt") or "")
     if records and checksums:
         return Listing(root, endpoint, tuple(records), checksums)
-    stamps = with_retries(transport.walk, _LISTING_ATTEMPTS)
+    stamps = _walk(transport)
     if not records and stamps:
         records = _records_among(transport, list(stamps))
     return Listing(root, endpoint, tuple(records), checksums, stamps) if records else None
+
+
+def _walk(transport: Transport) -> dict[str, str] | None:
+    """Every file with its stamp, but for the copies in any store that lies under the source."""
+    stamps = with_retries(transport.walk, _LISTING_ATTEMPTS)
+    marker = f"/{STORE_MARKER}"
+    stores = tuple(
+        name.removesuffix(STORE_MARKER) for name in stamps or () if name.endswith(marker)
+    )
+    return stamps and {name: stamp for name, stamp in stamps.items() if not name.startswith(stores)}
 
 
 def _read_text(transport: Transport, name: str) -> str | None:

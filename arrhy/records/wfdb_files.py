@@ -1,6 +1,9 @@
 """Reading WFDB records, whole or in stretches."""
 
+import atexit
 import re
+import shutil
+import tempfile
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -11,6 +14,7 @@ import numpy as np
 from arrhy.arrays import Floats
 from arrhy.errors import RecordError, one_line
 from arrhy.records.recording import Recording, millivolts_per
+from arrhy.text import decode_text, detect_encoding
 
 _BYTES_PER_SAMPLE = {
     "8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4,
@@ -20,7 +24,7 @@ _BYTES_PER_SAMPLE = {
 
 def files_named_by(header: Path) -> list[str]:
     """The signal files, or segment headers, that a header names. All lie beside it."""
-    lines = [line.split() for line in header.read_text("ascii", "ignore").splitlines()]
+    lines = [line.split() for line in decode_text(header.read_bytes()).splitlines()]
     fields = [line for line in lines if line and not line[0].startswith("#")]
     if not fields or len(fields[0]) < 2 or not fields[0][1].isdigit():
         raise RecordError(f"{header.name} is not a WFDB header")
@@ -50,6 +54,7 @@ def read_header(header: Path, with_segments: bool = False) -> Any:
 def open_wfdb(header: Path) -> Recording:
     """Open a record by its `.hea` file, after checking that its signal files are whole."""
     _check_files_exist(header)
+    header = _as_wfdb_reads_it(header)
     head = read_header(header, with_segments=True)
     if not head.n_sig:
         raise RecordError(f"{header.name} lists no signals")
@@ -63,6 +68,19 @@ def open_wfdb(header: Path) -> Recording:
     return Recording(
         header.stem, float(head.fs), leads, n_samples, loader, tuple(head.comments or ())
     )
+
+
+def _as_wfdb_reads_it(header: Path) -> Path:
+    """wfdb wants ASCII in a lower-case `.hea`. Any other header is copied, beside links to its files."""
+    data = header.read_bytes()
+    if header.suffix == ".hea" and detect_encoding(data) in ("utf-8", "utf-8-sig", "cp1252"):
+        return header
+    folder = Path(tempfile.mkdtemp(prefix="arrhy-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    for name in files_named_by(header):
+        (folder / name).symlink_to(header.with_name(name).absolute())
+    (copy := folder / f"{header.stem}.hea").write_text(decode_text(data), "ascii", "ignore")
+    return copy
 
 
 def _check_files_exist(header: Path, is_segment: bool = False) -> None:

@@ -16,12 +16,11 @@ from typing import IO, Any, TypeVar
 from filelock import FileLock
 
 from arrhy.errors import ArrhyError, InputError, StoreError, TransientError, one_line
-from arrhy.locations import is_http, is_local, open_filesystem
+from arrhy.locations import STORE_MARKER, is_http, is_local, open_filesystem
 from arrhy.retries import ATTEMPTS, network_faults_as_transient, with_retries
 from arrhy.versions import FORMAT_VERSION, check_format
 
 T = TypeVar("T")
-_MARKER = "store.json"
 
 
 @dataclass(frozen=True)
@@ -50,16 +49,18 @@ class Store:
                     f"The bucket {bucket!r} does not exist. Create it, or correct --store."
                 )
             with suppress(FileNotFoundError):
-                marker = self._attempt(lambda: self._fs.cat_file(self._full(_MARKER)), attempts=3)
+                marker = self._attempt(
+                    lambda: self._fs.cat_file(self._full(STORE_MARKER)), attempts=3
+                )
                 _parse_json(marker, f"The store {self.url}")
         except StoreError as error:
             raise InputError(str(error)) from error
 
     def create(self) -> None:
         """Mark the store with its format, which also proves that it can be written."""
-        if not self.exists(_MARKER):
+        if not self.exists(STORE_MARKER):
             try:
-                self.write_json(_MARKER, {})
+                self.write_json(STORE_MARKER, {})
             except StoreError as error:
                 raise InputError(str(error)) from error
 

@@ -36,6 +36,7 @@ def test_a_schedule_retrains_and_the_dashboard_outlives_a_restart(source, tmp_pa
         "PREFECT_API_URL": None,
         "PREFECT_HOME": str(tmp_path / "home"),
         "PREFECT_WORKER_QUERY_SECONDS": "1",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "2",
     }
     command = [
         "arrhy",
@@ -72,7 +73,7 @@ def test_a_schedule_retrains_and_the_dashboard_outlives_a_restart(source, tmp_pa
         httpx.post(
             f"{address}/api/deployments/{deployments['retrain']['id']}/schedules", json=schedule
         ).raise_for_status()
-        run = eventually(lambda: finished(address, "retrain sim (gsnn)"), limit_s=400)
+        run = eventually(lambda: finished(address, "retrain sim (gsnn)"), limit_s=240)
         assert (run["state_type"], run["auto_scheduled"]) == ("COMPLETED", True), run["state"]
 
         artifacts = ask(address, "artifacts/filter")

@@ -65,6 +65,8 @@ SAVED = {
     "repeated header": CLEAN.replace("\n4.0000", "\ntime,MLII,V1\n4.0000"),
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "minus sign": CLEAN.replace("-", "\u2212"),
+    "wide digits": CLEAN.replace("\n0.0000", "\n\uff10.\uff10"),
+    "units with dashes": table("time,MLII,V1\n-,-,-"),
     "upper case": CLEAN.upper(),
     "swapped": table("time,v1,mlii", "{t:.4f},{b},{a}"),
     "time last": table("MLII,V1,t", "{a},{b},{t:.4f}"),
@@ -138,11 +140,12 @@ def test_the_rate_is_never_guessed(header, row):
         (table("time", "{t:.4f}"), {}, "no ECG channel"),
         (CLEAN, {"fs": 250}, "gives 360 Hz, but --fs says 250"),
         (CLEAN.replace("\n2.0000,", "\n2.0000,O"), {}, "line 722 has 'O"),
+        (CLEAN.replace("\n0.0056,", "\n0.0056,O"), {}, "line 4 has 'O"),
         (CLEAN + CLEAN, {}, "goes back by"),
         (table("time (s),MLII,V1", "{ms:.2f},{a},{b}"), {}, "sampling rate of 0.36"),
         (",".join(["0.5"] * 9000), {"fs": FS}, "give each sample a row"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_cannot_be_read_is_named(text, options, message):
     with pytest.raises(arrhy.InputError, match=message):

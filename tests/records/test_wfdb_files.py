@@ -40,6 +40,17 @@ def test_a_damaged_header_is_read_or_refused_by_name(cohort, tmp_path_factory, p
         assert recording.signal.shape == (recording.n_samples, len(recording.leads))
 
 
+@pytest.mark.parametrize(
+    ("encoding", "suffix"), [("utf-8-sig", ".hea"), ("utf-16", ".hea"), ("ascii", ".HEA")]
+)
+def test_a_header_saved_on_windows(source, encoding, suffix):
+    header = source / "sim/1.0.0/sim00.hea"
+    clean, text = open_wfdb(header).signal, header.read_text()
+    header.unlink()
+    header.with_suffix(suffix).write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    np.testing.assert_array_equal(open_wfdb(header.with_suffix(suffix)).signal, clean)
+
+
 def test_spans_follow_their_marks():
     marks = Annotations(
         np.array([10, 20, 30, 40, 50, 60, 70]),

@@ -108,6 +108,12 @@ def test_s3_holds_the_same_tables_as_a_folder(settings, s3_server):
     assert ingest(remote).skipped == 6
 
 
+def test_a_store_inside_its_source_is_not_ingested(settings):
+    write_record(simulate_record(0, 10), Path("mine"), "r")
+    settings = settings.but(source="mine", store="mine/store")
+    assert [ingest(settings, ["db"]).processed for _ in range(2)] == [1, 0]
+
+
 def test_an_unknown_record_is_refused_before_any_work(settings):
     with pytest.raises(InputError, match="Unknown record 'sim1'"):
         plan_ingest(["sim"], settings.but(records="sim00,sim1"))

@@ -63,5 +63,12 @@ def to_clock_seconds(column: pd.Series) -> tuple[Floats, Mask]:
 
 
 def _tidied(column: pd.Series) -> pd.Series:
-    text = column.astype("string").fillna("").astype("str").str.strip(_PADDING + "=").str.lower()
+    text = (
+        column.astype("string")
+        .fillna("")
+        .astype("str")
+        .str.normalize("NFKC")
+        .str.strip(_PADDING + "=")
+        .str.lower()
+    )
     return text.str.replace("\u2212", "-").str.replace(r"^\((.*)\)$", r"-\1", regex=True)

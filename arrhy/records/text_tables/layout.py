@@ -113,21 +113,33 @@ def _is_one_column(delimiter: str, rows: list[Row]) -> bool:
 
 
 def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
-    def is_data(row: Row) -> bool:
-        cells = [row[index] for index in numeric if index < len(row)]
-        filled = [cell for cell in cells if not is_nothing(cell)]
-        return bool(filled) and all(map(is_value, filled))
+    """The first row that is like the data. A damaged cell must not make its row part of the title."""
+
+    def count(row: Row) -> tuple[int, int]:
+        """How many of its numeric columns hold a value, and how many a word."""
+        cells = [row[index] for index in numeric if index < len(row) and not is_nothing(row[index])]
+        values = sum(map(is_value, cells))
+        return values, len(cells) - values
 
     filled = [number for number, row in enumerate(rows) if any(map(tidy, row))]
-    for place, number in enumerate(filled):
-        following = [rows[other] for other in filled[place : place + 6]]
-        if all(is_data(row) or all(map(is_nothing, row)) for row in following):
-            labels = [cell for cell in rows[number] if cell]
-            # pandas names unnamed columns 0, 1, 2, ...
-            counts = len(labels) > 1 and labels == [str(n) for n in range(len(labels))]
-            fractional = any("." in cell for row in following for cell in row)
-            return number + (counts and fractional and place == 0)
-    raise RecordError("it holds no table of numbers")
+    counts = [count(rows[number]) for number in filled]
+    clean = (
+        p for p in range(len(filled)) if counts[p][0] and not any(w for _, w in counts[p : p + 6])
+    )
+    if (place := next(clean, None)) is None:
+        raise RecordError("it holds no table of numbers")
+    for above in reversed(range(place)):
+        values, words = counts[above]
+        if not values and words:  # the header: whatever stands below it is data
+            whole = all(sum(each) == len(numeric) for each in counts[above:place])
+            return filled[above + 1 if whole else place]
+        if not words and values == len(numeric):
+            place = above
+    labels = [cell for cell in rows[filled[place]] if cell]
+    # pandas names unnamed columns 0, 1, 2, ...
+    numbered = len(labels) > 1 and labels == [str(n) for n in range(len(labels))]
+    fractional = any("." in cell for row in rows[filled[place] :][:6] for cell in row)
+    return filled[place] + (numbered and fractional and place == 0)
 
 
 def _header(above: list[Row], numeric: list[int], width: int) -> tuple[Row, Row]:
