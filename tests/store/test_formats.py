@@ -1,0 +1,52 @@
+"""What a release stored must open in every later one.
+
+`format-1` is a store of four simulated records, as format 1 wrote it. It is never rewritten: a
+new format gets a new folder beside it, and a migration if this one needs it.
+"""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import arrhy
+from arrhy.errors import InputError
+from arrhy.settings import Settings
+from arrhy.stages.outputs import records_table
+from arrhy.store.files import Store
+from arrhy.store.lookup import find_model
+from arrhy.store.registry import Registry
+from arrhy.store.tables import Table
+from tests.support.running import contents, evaluate, ingest
+
+BEATS = 142
+CONFUSION = [[61, 2, 0, 0, 0, 0], [2, 0, 0, 0, 0, 0], [0, 0, 5, 0, 0, 0], [0, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 0]]
+
+
+@pytest.fixture
+def store(tmp_path):
+    return Store(str(shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "store")))
+
+
+def test_its_tables_open_whole(store):
+    rows = contents(store)
+    for name in store.names("tables"):
+        assert sorted(Table(store, name).index("sim")) == ["sim00", "sim01", "sim02", "sim03"]
+    beats = [table for path, table in rows.items() if path.startswith("tables/beats-")]
+    assert sum(len(table) - table["symbol"].null_count for table in beats) == BEATS
+
+
+def test_its_registry_and_model_still_serve(store):
+    assert [event.action for event in Registry(store, "ar-qdf").history()] == ["promote"]
+    settings = Settings(store=store.url, method="ar-qdf", protocol="paper")
+    ingest(settings, prefer_store=True)
+    assert evaluate(find_model(store, "champion").card, settings).confusion == CONFUSION
+    (header,) = Path(store.url).glob("raw/sim/sim00/*/sim00.hea")
+    assert len(arrhy.annotate(arrhy.read(header), model="champion", store=store.url).beats) > 20
+
+
+def test_a_newer_table_is_refused_by_name(store):
+    for path in Path(store.url).glob("tables/records/*/*"):
+        path.write_bytes(path.read_bytes().replace(b'"format": 1', b'"format": 2'))
+    with pytest.raises(InputError, match="format version 2"):
+        records_table(store).index("sim")
