@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from pkgutil import resolve_name
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from arrhy.digests import key_of
 from arrhy.errors import InputError
@@ -102,12 +103,16 @@ def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
     started = time.perf_counter()
     train, validation = (_as_learnt(rows, plan) for rows in (split.train, split.validation))
     training = Training(train, validation, method, plan.settings, checkpoints, progress, plan.noise)
-    fitted = learner.fit(training)
-    train_seconds = round(time.perf_counter() - started, 2)
-    # The model is final before any test beat is read.
-    baselines = []
-    if method.paper.baselines and len(split.test):
-        baselines = list(resolve_name(method.paper.baselines)(training, split.test, fitted.weights))
+    # The matrices here are small: BLAS threads gain little, and on a busy machine cost tenfold.
+    with threadpool_limits(1, user_api="blas"):
+        fitted = learner.fit(training)
+        train_seconds = round(time.perf_counter() - started, 2)
+        # The model is final before any test beat is read.
+        baselines = []
+        if method.paper.baselines and len(split.test):
+            baselines = list(
+                resolve_name(method.paper.baselines)(training, split.test, fitted.weights)
+            )
     side = {entry.id: entry for entry in split.train.records + split.validation.records}
     counts = np.bincount(split.train.label, minlength=len(method.classes)).tolist()
     card = ModelCard(

@@ -20,7 +20,14 @@ from arrhy.store.tables import Table
 from tests.support.running import contents, evaluate, ingest
 
 BEATS = 142
-CONFUSION = [[61, 2, 0, 0, 0, 0], [2, 0, 0, 0, 0, 0], [0, 0, 5, 0, 0, 0], [0, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 0]]
+CONFUSION = [
+    [61, 2, 0, 0, 0, 0],
+    [2, 0, 0, 0, 0, 0],
+    [0, 0, 5, 0, 0, 0],
+    [0, 0, 0, 0, 0, 0],
+    [0, 0, 0, 0, 0, 0],
+    [0, 0, 0, 0, 0, 0],
+]
 
 
 @pytest.fixture
