@@ -23,11 +23,21 @@ class Sides:
 
 def patients_of(entries: Sequence[Entry]) -> list[str]:
     """Each record's patient. A copy of a signal under another name is the same patient."""
-    first: dict[str, str] = {}
-    for entry in sorted(entries, key=lambda entry: entry.id):
-        first.setdefault(entry.signal_checksum, entry.patient)
-    alias = {e.patient: first[e.signal_checksum] for e in entries}
-    return [alias[first[entry.signal_checksum]] for entry in entries]
+    parent: dict[str, str] = {}
+
+    def root(name: str) -> str:
+        while name in parent:
+            name = parent[name]
+        return name
+
+    owner: dict[str, str] = {}
+    for entry in entries:
+        first, second = sorted(
+            (root(owner.setdefault(entry.signal_checksum, entry.patient)), root(entry.patient))
+        )
+        if first != second:
+            parent[second] = first
+    return [root(entry.patient) for entry in entries]
 
 
 def same_patients(entries: Sequence[Entry], others: Sequence[Entry]) -> list[Entry]:

@@ -7,20 +7,22 @@ import numpy as np
 
 from arrhy.arrays import Floats, Ints, Mask
 from arrhy.errors import InputError, RecordError, unknown_name
-from arrhy.holter.episodes import LONGEST_PAUSE_S, pauses, tachycardias, unbroken
+from arrhy.holter.episodes import LONGEST_PAUSE_S, PAUSE_S, pauses, tachycardias, unbroken
 from arrhy.holter.findings import CLASSES, Findings, beat_table, episode_table
 from arrhy.holter.labellers import Labellers, find_labellers
 from arrhy.holter.rate_check import EXCERPT, check_heart_rate, check_stated_rate
-from arrhy.holter.rhythms import atrial_spans, ventricular_spans
+from arrhy.holter.rhythms import atrial_spans, fast_chance, ventricular_spans
 from arrhy.holter.scan import Scan, scan_recording
 from arrhy.locations import normalise
 from arrhy.progress import Progress, silent
 from arrhy.records.annotations import inside
-from arrhy.records.leads import choose_leads
+from arrhy.records.leads import choose_leads, leads_among
 from arrhy.records.recording import Recording, check_rate
 from arrhy.signal.detectors import DETECTORS
-from arrhy.signal.spans import at_least, merge, subtract
+from arrhy.signal.spans import at_least, merge, overlap, subtract
+from arrhy.signal.windows import WINDOW_S
 from arrhy.store.files import Store
+from arrhy.store.models import Model
 
 SHORTEST_S = 5.0
 LONGEST_DAYS = 31
@@ -58,7 +60,8 @@ def annotate_with(
     progress: Progress = silent,
 ) -> Findings:
     _check_size(recording)
-    model, channels = models.beats, choose_leads(recording.leads, leads)
+    model = models.beats
+    channels = leads_for(model, recording, leads)
     if len(channels) < model.method.min_leads:
         raise RecordError(f"it has one ECG lead, and {model.card.method} needs two")
     check_stated_rate(recording.samples(0, EXCERPT, channels[:1])[:, 0], recording.fs)
@@ -66,6 +69,13 @@ def annotate_with(
     scan = scan_recording(recording, channels, models, chosen, threads, progress)
     names = tuple(recording.leads[channel] for channel in channels)
     return conclude(scan, recording, names, model.card.id)
+
+
+def leads_for(model: Model, recording: Recording, leads: Sequence[str]) -> tuple[int, ...]:
+    """The leads asked for; else those that the model was trained on, if the recording has them."""
+    return choose_leads(
+        recording.leads, leads or leads_among(recording.leads, model.card.settings["lead"])
+    )
 
 
 def conclude(scan: Scan, recording: Recording, leads: tuple[str, ...], model_id: str) -> Findings:
@@ -76,9 +86,9 @@ def conclude(scan: Scan, recording: Recording, leads: tuple[str, ...], model_id:
     ventricular = ventricular_spans(scan.ventricular, scan.peaks, fs, recording.n_samples)
     # An amplifier often saturates for a moment in fibrillation, which does not end the episode.
     fibrillation = subtract(ventricular.fibrillation, at_least(scan.dead, _LONGEST_DROPOUT_S * fs))
-    beatless = subtract(whole, np.vstack([scan.peaks[:, None] + np.array([-1, 2]), fibrillation]))
-    unreadable = np.vstack([scan.dead, ventricular.noise, at_least(beatless, LONGEST_PAUSE_S * fs)])
-    unreadable = subtract(merge(unreadable), fibrillation)
+    unreadable = subtract(
+        _unreadable(scan, ventricular.noise, fibrillation, whole, fs), fibrillation
+    )
     breaks = merge(np.vstack([fibrillation, unreadable]))
     atrial = atrial_spans(scan.atrial, breaks, fs, recording.n_samples)
 
@@ -89,7 +99,16 @@ def conclude(scan: Scan, recording: Recording, leads: tuple[str, ...], model_id:
     # An early beat in atrial fibrillation is no ectopic one. And where ventricular tachycardia is
     # most of a recording, it is the dominant beat, which the beat model alone would call normal.
     _move(probabilities, inside(sample, atrial), "S", "N")
-    _move(probabilities, inside(sample, ventricular.tachycardia), "NS", "V")
+    in_vt, own_v = (
+        inside(sample, ventricular.tachycardia),
+        probabilities[:, CLASSES.index("V")].copy(),
+    )
+    _move(probabilities, in_vt, "NS", "V")
+    # A label that the rhythm imposed is no surer than the rhythm.
+    rhythm = fast_chance(scan.ventricular).take((sample / fs / WINDOW_S).astype(int), mode="clip")
+    confidence = np.minimum(
+        probabilities.max(axis=1), np.where(in_vt, np.maximum(rhythm, own_v), 1)
+    )
     label = np.array(CLASSES)[probabilities.argmax(axis=1)]
     spans = {
         "VF": fibrillation,
@@ -99,8 +118,24 @@ def conclude(scan: Scan, recording: Recording, leads: tuple[str, ...], model_id:
         "pause": pauses(sample, fs, breaks),
         "unreadable": unreadable,
     }
-    beats = beat_table(sample, label, np.minimum(probabilities.max(axis=1), 1), fs)
+    beats = beat_table(sample, label, confidence, fs)
     return Findings(beats, episode_table(spans, fs), fs, leads, model_id)
+
+
+def _unreadable(scan: Scan, noise: Ints, fibrillation: Ints, whole: Ints, fs: float) -> Ints:
+    """Dead signal, noise, and any long stretch without a beat that is not a plain pause."""
+    beatless = subtract(whole, np.vstack([scan.peaks[:, None] + np.array([-1, 2]), fibrillation]))
+    resting = subtract(scan.quiet + np.array([-1, 2]), at_least(beatless, LONGEST_PAUSE_S * fs))
+    between_beats = beatless[(beatless[:, 0] > 0) & (beatless[:, 1] < whole[0, 1])]
+    empty = np.vstack(
+        [at_least(between_beats, PAUSE_S * fs - 3), at_least(beatless, SHORTEST_S * fs)]
+    )
+    # A gap that dead signal explains keeps that signal's own, exact, edges.
+    dead = overlap(empty, scan.dead)
+    empty = empty[(dead == 0) | (np.diff(empty)[:, 0] - dead > 2 * PAUSE_S * fs)]
+    # A beat or two between stretches of noise are most likely more of it.
+    noisy = merge(subtract(merge(np.vstack([noise, empty])), resting), PAUSE_S * fs)
+    return merge(np.vstack([scan.dead, at_least(subtract(noisy, resting), fs)]))
 
 
 def _move(probabilities: Floats, beats: Mask, sources: str, target: str) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from arrhy.arrays import Array, Ints, Mask
-from arrhy.signal.spans import overlap, runs_of
+from arrhy.signal.spans import merge, overlap, runs_of
 
 PAUSE_S = 2.0
 #: Longer than this without a beat, a loose electrode is far likelier than a stopped heart.
@@ -18,16 +18,20 @@ def unbroken(sample: Ints, breaks: Ints) -> Mask:
 
 def beat_runs(sample: Ints, label: Array, kind: str, fs: float, breaks: Ints) -> Ints:
     """(n, 2): the first and last beat of each run of two or more of a class."""
-    linked = (label[:-1] == kind) & (label[1:] == kind) & (np.diff(sample) <= PAUSE_S * fs)
-    return runs_of(linked & unbroken(sample, breaks))
+    return runs_of(_linked(sample, label, kind, fs, breaks))
 
 
 def tachycardias(sample: Ints, label: Array, kind: str, fs: float, breaks: Ints) -> Ints:
-    """Three or more beats of a class in a row, above 100 a minute, from the first to the last."""
-    runs = beat_runs(sample, label, kind, fs, breaks)
-    intervals, spans = runs[:, 1] - runs[:, 0], sample[runs]
-    fast = 60 * fs * intervals > TACHYCARDIA_BPM * (spans[:, 1] - spans[:, 0])
-    return spans[(intervals >= 2) & fast]
+    """From first beat to last, wherever every three of a class in a row are above 100 a minute."""
+    linked = _linked(sample, label, kind, fs, breaks)
+    fast = TACHYCARDIA_BPM * (sample[2:] - sample[:-2]) < 2 * 60 * fs
+    first = np.flatnonzero(linked[:-1] & linked[1:] & fast)
+    return merge(np.column_stack([sample[first], sample[first + 2]]))
+
+
+def _linked(sample: Ints, label: Array, kind: str, fs: float, breaks: Ints) -> Mask:
+    alike = (label[:-1] == kind) & (label[1:] == kind) & (np.diff(sample) <= PAUSE_S * fs)
+    return alike & unbroken(sample, breaks)
 
 
 def pauses(sample: Ints, fs: float, breaks: Ints) -> Ints:

@@ -8,13 +8,14 @@ from functools import partial
 import numpy as np
 
 from arrhy.arrays import Floats, Ints
+from arrhy.holter.episodes import PAUSE_S
 from arrhy.holter.findings import CLASSES
 from arrhy.holter.labellers import Labellers
 from arrhy.progress import Progress
 from arrhy.records.recording import Recording
 from arrhy.signal.chunks import Chunk, split_into_chunks
 from arrhy.signal.detectors import Detector
-from arrhy.signal.quality import dead_samples
+from arrhy.signal.quality import dead_samples, quiet_gaps
 from arrhy.signal.spans import merge, runs_of
 from arrhy.signal.windows import window_centres
 from arrhy.store.models import Model
@@ -22,12 +23,13 @@ from arrhy.store.models import Model
 
 @dataclass(frozen=True)
 class Scan:
-    """Detections with their probability of each AAMI class, spans without any signal, and
+    """Detections with their probability of each AAMI class, spans that are dead or at rest, and
     the rhythm models' probabilities for each window."""
 
     peaks: Ints
     probabilities: Floats
     dead: Ints
+    quiet: Ints
     ventricular: Floats
     atrial: Floats
 
@@ -54,6 +56,7 @@ def scan_recording(
         np.concatenate([part.peaks for part in parts]),
         np.vstack([part.probabilities for part in parts]),
         merge(np.vstack([part.dead for part in parts])),
+        merge(np.vstack([part.quiet for part in parts])),
         np.vstack([part.ventricular for part in parts]),
         np.vstack([part.atrial for part in parts]),
     )
@@ -88,6 +91,7 @@ def _scan_chunk(
         peaks[own_beats] + chunk.start,
         probabilities[own_beats],
         runs_of(dead[:, 0] & dead[:, -1]) + chunk.start,
+        quiet_gaps(signal, fs, peaks, 0.95 * PAUSE_S) + chunk.start,
         predict(models.vf)[own_windows],
         predict(models.af)[own_windows],
     )

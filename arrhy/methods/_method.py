@@ -41,7 +41,7 @@ class Paper:
 class Method:
     """Filter, detector, features, classes and model.
 
-    Raise `version` when the features change, so that stored ones are recomputed.
+    `version` names its features: stored rows and saved models of another version are not used.
     """
 
     name: str

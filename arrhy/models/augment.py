@@ -1,4 +1,4 @@
-"""Augmentation of batches of sequences."""
+"""Augmentation of batches of beat sequences, and what that of windows shares with it."""
 
 import torch
 from torch import Tensor

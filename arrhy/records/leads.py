@@ -11,9 +11,11 @@ _ECG_NAME = re.compile(
     r"(M?L?(I{1,3})|D[123]|DI{1,3}|ML[1-9]|AV[RLF]|M?V[1-9]R?|MCL[1-6]|C[MCS][1-6]|V[XYZ]|ES|AS|AI)"
 )
 _OTHER_SIGNAL = re.compile(
-    r"EEG|EOG|EMG|RESP|PLETH|PPG|SPO2|SAO2|ABP|CVP|PAP|PRESS|TEMP|FLOW|THOR|ABDO|SNORE|PULSE|"
-    r"GYRO|EDA|GSR|CO2|ANNOT|MARKER|STATUS|EVENT|LABEL|SYMBOL|QUALITY|BATTERY|HEART.?RATE|BPM|"
-    r"(?<![A-Z])(ACC\w*|BP|ART|HR|RR|POS\w*)(?![A-Z])"
+    r"EEG|EOG|EMG|RESP|PLETH|PPG|SPO2|SAO2|ABP|CVP|PAP|PRESS|TEMP|FLOW|SNORE|PULSE|GYRO|EDA|GSR|"
+    r"CO2|ANNOT|MARKER|STATUS|EVENT|LABEL|SYMBOL|QUALITY|BATTERY|BPM|PEAK|RATE|PHASE|ONSET|OFF|"
+    r"(?<![A-Z])(ACC\w*|BP|ART|HR|RR|POS\w*)(?![A-Z])|"
+    r"^(?!.*E[CK]G).*(THOR|ABDO)|"  # breathing belts, unless the name says ECG
+    r"^((FP|AF|FC|CP|PO|[FPOT])(\d+|Z)|CZ)(-\w+)?$"  # scalp electrodes
 )
 
 
@@ -24,16 +26,20 @@ def canonical_lead(name: str) -> str:
     return re.sub(r"^(E[CK]G)?(LEAD)?(?=[A-Z])", "", bare) if not bare.endswith("G") else bare
 
 
+def is_named_as_ecg(name: str) -> bool:
+    known = re.search("E[CK]G|LEAD", name.upper()) or _ECG_NAME.fullmatch(canonical_lead(name))
+    return bool(known) and not _OTHER_SIGNAL.search(name.upper())
+
+
 def ecg_channels(names: Sequence[str]) -> list[int]:
     """The channels named as ECG; failing those, the ones not named as anything else."""
-    possible = [i for i, name in enumerate(names) if not _OTHER_SIGNAL.search(name.upper())]
-    named = [
-        i
-        for i in possible
-        if re.search("E[CK]G|LEAD", names[i].upper())
-        or _ECG_NAME.fullmatch(canonical_lead(names[i]))
-    ]
-    return named or possible
+    named = [i for i, name in enumerate(names) if is_named_as_ecg(name)]
+    return named or [i for i, name in enumerate(names) if not _OTHER_SIGNAL.search(name.upper())]
+
+
+def leads_among(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
+    """Those of the `wanted` leads that a recording has."""
+    return [name for name in wanted if canonical_lead(name) in map(canonical_lead, names)]
 
 
 def choose_leads(names: Sequence[str], wanted: Sequence[str] = ()) -> tuple[int, ...]:

@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from arrhy.arrays import Floats
 from arrhy.errors import RecordError, one_line
-from arrhy.records.recording import Recording, millivolts_per
+from arrhy.records.recording import Loader, Recording, millivolts_per
 from arrhy.text import decode_text, detect_encoding
 
 _BYTES_PER_SAMPLE = {
@@ -63,7 +64,13 @@ def open_wfdb(header: Path) -> Recording:
     held = [_samples_held(segment, header) for segment in segments]
     names = head.sig_name or [None] * head.n_sig
     leads = tuple(name or f"signal {i}" for i, name in enumerate(names))
-    loader = partial(_load, path, bool(head.sig_len))
+    loader: Loader = partial(_load, path, bool(head.sig_len))
+    if getattr(head, "layout", None) == "fixed" and "~" in head.seg_name:
+        paths = [
+            None if name == "~" else str(header.absolute().with_name(name))
+            for name in head.seg_name
+        ]
+        loader = partial(_load_with_gaps, paths, head.seg_len)
     n_samples = int(head.sig_len or sum(held))
     return Recording(
         header.stem, float(head.fs), leads, n_samples, loader, tuple(head.comments or ())
@@ -111,6 +118,24 @@ def _samples_held(segment: Any, header: Path) -> int:
                     f"{segment.sig_len:,} samples that its header promises"
                 )
     return min(held, default=0)
+
+
+def _load_with_gaps(
+    paths: Sequence[str | None],
+    lengths: Sequence[int],
+    start: int,
+    stop: int,
+    channels: Sequence[int],
+) -> Floats:
+    """wfdb cannot join the segments of a fixed layout if one of them is a gap."""
+    signal = np.full((stop - start, len(channels)), np.nan, np.float32)
+    for path, (first, end) in zip(paths, pairwise(np.cumsum([0, *lengths]).tolist()), strict=True):
+        low, high = max(start, first), min(stop, end)
+        if path and high > low:
+            signal[low - start : high - start] = _load(
+                path, True, low - first, high - first, channels
+            )
+    return signal
 
 
 def _load(path: str, has_length: bool, start: int, stop: int, channels: Sequence[int]) -> Floats:

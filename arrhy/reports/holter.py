@@ -9,7 +9,6 @@ from arrhy import __version__
 from arrhy.arrays import Floats
 from arrhy.holter.findings import Findings
 from arrhy.holter.summary import ectopy, heart_rate, periods
-from arrhy.records.leads import choose_leads
 from arrhy.records.recording import SIMULATED_COMMENT, Recording
 from arrhy.reports.charts import BLUE, GREY, new_figure, to_svg
 from arrhy.reports.holter_events import (
@@ -33,9 +32,9 @@ _COLOURS = {
 
 
 def render_holter(
-    name: str, recording: Recording, findings: Findings, leads: Sequence[str] = ()
+    name: str, recording: Recording, findings: Findings, channels: Sequence[int]
 ) -> str:
-    channels, total_s = choose_leads(recording.leads, leads), recording.duration_s
+    total_s = recording.duration_s
     beats = (findings.beats["sample"], findings.beats["label"])
 
     def strip(moment: Moment, duration_s: float) -> Strip:

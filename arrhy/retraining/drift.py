@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from arrhy.digests import key_of
 from arrhy.features.dominant import unit_shapes
-from arrhy.records.leads import choose_leads
+from arrhy.records.leads import choose_leads, leads_among
 from arrhy.records.wfdb_files import open_wfdb
 from arrhy.signal.detectors import DEFAULT_DETECTOR, DETECTORS
 from arrhy.signal.filters import band_pass, bridge_gaps
@@ -64,7 +64,7 @@ def _profiles(store: Store, model: Model, entries: Sequence[Entry]) -> list[dict
 def _profile(store: Store, model: Model, entry: Entry) -> dict[str, float]:
     with raw_folder(store, entry) as folder:
         recording = open_wfdb(folder / f"{entry.stem}.hea")
-        leads = [lead for lead in model.card.settings["lead"] if lead in recording.leads]
+        leads = leads_among(recording.leads, model.card.settings["lead"])
         signal = recording.samples(
             0, round(_EXCERPT_S * entry.fs), choose_leads(recording.leads, leads)
         )

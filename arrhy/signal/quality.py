@@ -1,13 +1,17 @@
-"""Stretches that hold no signal at all: gaps, a lead off, an amplifier at its rail."""
+"""Signal quality by plain rules: stretches with no signal at all, and stretches at rest."""
 
 import numpy as np
 
-from arrhy.arrays import Floats, Mask
+from arrhy.arrays import Floats, Ints, Mask
+from arrhy.signal.filters import bridge_gaps, high_pass
+from arrhy.signal.segments import cut_windows
 from arrhy.signal.spans import at_least, merge, runs_of
 
 _GAP_S = 0.25
 _FLAT_S = 1.0
 _RAIL_S = 0.3
+_T_WAVE_S, _QRS_S = 0.6, 0.15
+_QUIET = 0.4
 
 
 def dead_samples(signal: Floats, fs: float) -> Mask:
@@ -28,3 +32,24 @@ def dead_samples(signal: Floats, fs: float) -> Mask:
         for start, stop in merge(np.vstack(spans), _RAIL_S * fs):
             marks[start:stop] = True
     return dead
+
+
+def quiet_gaps(signal: Floats, fs: float, peaks: Ints, longer_than_s: float) -> Ints:
+    """The long intervals between beats in which, in some lead, nothing comes near a beat's height.
+
+    That is what tells a heart that paused from a detector that was drowned out.
+    """
+    gaps = np.column_stack([peaks[:-1], peaks[1:]])[np.diff(peaks) > longer_than_s * fs]
+    if not len(gaps):
+        return gaps
+    reach = round(_QRS_S * fs / 2)
+    heights = np.median(
+        np.nan_to_num(np.ptp(cut_windows(signal, peaks, reach, reach), axis=1)), axis=0
+    )
+
+    def is_quiet(start: int, stop: int) -> bool:
+        between = signal[start + round(_T_WAVE_S * fs) : stop - round(_QRS_S * fs)]
+        swing = np.ptp(high_pass(bridge_gaps(between), fs, cutoff_hz=2), axis=0)
+        return bool(((swing < _QUIET * heights) & np.isfinite(between).all(axis=0)).any())
+
+    return gaps[[is_quiet(start, stop) for start, stop in gaps]]

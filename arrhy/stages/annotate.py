@@ -13,7 +13,7 @@ from functools import lru_cache
 from pydantic import BaseModel
 
 from arrhy.errors import InputError, StoreError, describe
-from arrhy.holter.annotate import annotate_with
+from arrhy.holter.annotate import annotate_with, leads_for
 from arrhy.holter.findings import CLASSES, KINDS
 from arrhy.holter.inputs import Input, on_this_machine
 from arrhy.holter.labellers import Labellers, find_labellers
@@ -25,7 +25,7 @@ from arrhy.records.recording import check_rate
 from arrhy.settings import Settings
 from arrhy.stages.outputs import store_of
 from arrhy.store.files import Store
-from arrhy.store.lookup import SHIPPED, locate_model
+from arrhy.store.lookup import locate_model
 
 _log = logging.getLogger(__name__)
 #: A new process costs seconds of imports, which fewer files do not repay.
@@ -80,7 +80,8 @@ def make_order(out: str, models: Sequence[str], fs: float | None, settings: Sett
     if is_http(out):
         raise InputError(f"{out} cannot be written to. Give --out a folder or s3://...")
     store = store_of(settings)
-    names = tuple(locate_model(store, name)[1] for name in models if not name.startswith(SHIPPED))
+    located = [locate_model(store, name) for name in models]
+    names = tuple(model for home, model in located if home == store)
     _labellers(store, names)
     return Order(Store(normalise(out), settings.store_endpoint, scratch=""), names, fs, settings)
 
@@ -99,7 +100,9 @@ def annotate_file(
             findings = annotate_with(
                 models, recording, settings.lead, settings.detector, order.threads, progress
             )
-            page = render_holter(item.name, recording, findings, settings.lead)
+            page = render_holter(
+                item.name, recording, findings, leads_for(models.beats, recording, settings.lead)
+            )
         for suffix, content in (
             tables_of(findings) | {".html": page.encode(errors="replace")}
         ).items():

@@ -71,6 +71,15 @@ def plan_evaluation(
         entries = named(entries, settings.test_records)
     elif not as_given:
         tested = {entry.id for entry in card.test}
+        # Gate patients or named records give way to a standard test set that the model never saw.
+        spent = {
+            e.database
+            for e in card.train + card.test
+            if e.record in find_database(e.database).standard_test
+        }
+        tested = {
+            r for r in tested if r.database in spent or not find_database(r.database).standard_test
+        }
         split_databases = {record.database for record in tested}
         entries = [
             entry

@@ -1,7 +1,7 @@
 """One method's retraining, as steps that each leave the champion serving if the next never runs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from pydantic import BaseModel
@@ -92,7 +92,11 @@ class Round:
     def plan_challenger(self) -> TrainingPlan:
         names = [[str(entry.id) for entry in each] for each in (self.side, self.gate)]
         sides = self.settings.but(train_records=names[0], test_records=names[1])
-        return plan_training(self.side + self.gate, self.registry.method, sides)
+        plan = plan_training(self.side + self.gate, self.registry.method, sides)
+        description = (
+            "the gate patients test; champions are chosen on them, so they flatter one a little"
+        )
+        return replace(plan, split=replace(plan.split, description=description))
 
     def drift(self) -> list[Drift]:
         if not self.incumbent:
@@ -132,6 +136,11 @@ class Round:
     def _verdict(self, challenger: Result, incumbent: Result | None) -> Verdict:
         if self.incumbent and challenger.model == self.incumbent.id:
             return Verdict(False, "the champion is already the model of these labelled records")
+        if self.registry.was_rolled_back(challenger.model):
+            return Verdict(
+                False,
+                "not judged: this very model was rolled back; only `arrhy models promote` restores it",
+            )
         if self.incumbent and (seen := same_patients(self.gate, self.incumbent.train)):
             names = abridge((str(entry.id) for entry in seen), 4)
             return Verdict(

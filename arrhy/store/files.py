@@ -111,7 +111,7 @@ class Store:
         """Write a file unless it exists. Of several writers, exactly one is told True."""
         try:
             if self._local:
-                self._place(path, lambda scratch: scratch.write_bytes(data), os.link)
+                self._place(path, lambda scratch: scratch.write_bytes(data), self._link)
             else:
                 self._attempt(lambda: self._fs.pipe_file(self._full(path), data, mode="create"))
         except FileExistsError:
@@ -202,6 +202,18 @@ class Store:
                 scratch.unlink(missing_ok=True)
 
         self._attempt(attempt)
+
+    def _link(self, scratch: Path, target: Path) -> None:
+        """Give a file a name that must be new. Some file systems have no hard links."""
+        try:
+            os.link(scratch, target)
+        except OSError as error:
+            if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
+                raise
+            with FileLock(scratch.with_name("create.lock")):
+                if target.exists():
+                    raise FileExistsError(target) from None
+                scratch.replace(target)
 
     def _swap(self, full: str, change: Callable[[bytes | None], bytes]) -> bool:
         """One conditional write; False if another writer came first."""

@@ -93,8 +93,8 @@ def load_card(store: Store, model_id: str) -> ModelCard:
 
 def load_model(store: Store, model_id: str) -> Model:
     card = load_card(store, model_id)
-    if card.method_version > find_method(card.method).version:
-        raise InputError(f"{model_id} reads the features of a newer {card.method}. Upgrade arrhy.")
+    if card.method_version != find_method(card.method).version:
+        raise InputError(f"{model_id} needs another version of {card.method}. Upgrade arrhy.")
     return Model(card, _arrays(store, f"models/{model_id}/{_WEIGHTS}"))
 
 

@@ -55,6 +55,11 @@ class Registry:
     def champion(self) -> str | None:
         return _champion(self.history())
 
+    def was_rolled_back(self, model: str) -> bool:
+        history = self.history()
+        crowned = any(event.action == "promote" and event.model == model for event in history)
+        return crowned and model not in _line_of_champions(history)
+
     def promote(self, model: str, reason: str = "promoted by hand") -> None:
         self._promote(Event(action="promote", model=model, reason=reason), lambda champion: True)
 

@@ -48,6 +48,13 @@ def test_a_patient_named_on_both_sides_is_refused():
         split_by_patient(copies, 0, train=["1"], test=["2"])
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_copy_does_not_part_a_patients_records(seed):
+    one = [entry("db", "a", signal="x"), entry("db", "day1", "p7", "x"), entry("db", "day2", "p7")]
+    sides = split_by_patient([*one, entry("db", "other")], seed)
+    assert one in (sides.train, sides.test)
+
+
 def test_only_test_records_leave_no_training_beats():
     with pytest.raises(InputError, match="no training beats"):
         split_by_patient([entry("mitdb", "100"), entry("mitdb", "103")], 0)

@@ -125,6 +125,10 @@ def test_a_crash_at_any_step_leaves_a_champion_serving(settings, retrain, mirror
     assert retrain(settings).champion == promoted != weak.id
     assert len(Registry(store, "gsnn").history()) == 2
 
+    Registry(store, "gsnn").rollback()
+    again = retrain(settings.but(margin=0.9))
+    assert (again.champion, "rolled back" in again.reason) == (weak.id, True)
+
 
 def test_a_champion_that_saw_the_gate_is_not_compared(settings, retrain):
     everyone = train(settings.but(train_records=[f"sim0{n}" for n in range(6)]))

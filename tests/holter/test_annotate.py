@@ -24,17 +24,12 @@ from arrhy.store.lookup import find_model
 RECORD = simulate_record(4, 120, 250)
 
 
-def annotate(signal, fs=250, names=("II", "V1")):
+def annotate(signal, fs=250, names=("II", "V1"), **options):
     signal = signal.reshape(len(signal), -1)
-    return arrhy.annotate(
-        Recording(
-            "x",
-            fs,
-            names[: signal.shape[1]],
-            len(signal),
-            lambda a, b, leads: signal[a:b, list(leads)],
-        )
+    recording = Recording(
+        "x", fs, names[: signal.shape[1]], len(signal), lambda a, b, leads: signal[a:b, list(leads)]
     )
+    return arrhy.annotate(recording, **options)
 
 
 @pytest.mark.parametrize(("fs", "leads"), [(100, 1), (250, 2), (1000, 1)])
@@ -73,6 +68,20 @@ def test_a_stretch_without_a_heart_is_unreadable_and_no_pause(fill):
     assert not inside(findings.beats.sample, findings.spans("unreadable")).any()
 
 
+def test_a_beat_every_two_seconds_is_readable_and_no_pause():
+    beat = simulate_record(4, 10, 250, noise_mv=0, rr_s=2.4).signal[:500]
+    findings = annotate(
+        np.tile(beat, (30, 1)) + np.random.default_rng(0).normal(0, 0.002, (15_000, 2))
+    )
+    assert (len(findings.beats), len(findings.episodes)) == (30, 0)
+
+
+def test_a_one_lead_detector_that_loses_its_lead_reports_no_pause():
+    signal = RECORD.signal.copy()
+    signal[10_000:12_500, 0] = np.nan
+    assert "pause" not in annotate(signal, detector="teager").episodes.kind
+
+
 def test_a_heart_that_stops_is_a_pause():
     signal = simulate_record(4, 120, 250, noise_mv=0).signal
     first, last = RECORD.peaks[[60, 66]]
@@ -103,6 +112,8 @@ def test_runs_and_pauses_follow_their_definitions():
     sample = np.cumsum([100, 50, 50, 50, 100, 70, 70, 70, 100, 50, 50, 201, 200, 300])
     label = np.array(list("NVVVNVVVNVVNNN"))
     assert tachycardias(sample, label, "V", 100, NO_SPANS).tolist() == [[150, 250]]
+    speeding = np.cumsum([100] * 20 + [30] * 10)
+    assert tachycardias(speeding, np.full(30, "V"), "V", 100, NO_SPANS).tolist() == [[2000, 2300]]
     assert pauses(sample, 100, np.array([[1300, 1310]])).tolist() == [[760, 961]]
     episodes = episode_table({"unreadable": np.array([[1200, 1400]])}, 100)
     findings = Findings(beat_table(sample, label, np.ones(14), 100), episodes, 100, (), "")

@@ -71,3 +71,6 @@ def test_a_multi_segment_wfdb_record_is_one_recording():
     np.testing.assert_allclose(
         arrhy.read("whole").samples(2000, 3000, [1, 0]), expected[2000:3000, ::-1], atol=1e-6
     )
+    Path("gap.hea").write_text("gap/3 2 250 5100\npart0 2500\n~ 100\npart1 2500\n")
+    with_gap = np.insert(expected, [2500] * 100, np.nan, axis=0)
+    np.testing.assert_allclose(arrhy.read("gap").signal, with_gap, atol=1e-6)

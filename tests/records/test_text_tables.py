@@ -77,6 +77,9 @@ SAVED = {
     "coarse seconds": table(row="{t:.2f},{a},{b}"),
     "timestamps past midnight": table("timestamp,MLII,V1", "{when:%Y-%m-%dT%H:%M:%S.%f}Z,{a},{b}"),
     "twelve-hour clock": table("Date,MLII,V1", "{when:%m/%d/%Y %I:%M:%S.%f %p},{a},{b}"),
+    "ts in milliseconds": table("ts,MLII,V1", "{ms:.2f},{a},{b}"),
+    "elapsed with days": table(row="0 days 00:00:{t:09.6f},{a},{b}"),
+    "zone by name": table(row="{when:%Y-%m-%d %H:%M:%S.%f} CEST,{a},{b}"),
     "microvolts": table("time_s,MLII (µV),V1 [uV]", "{t:.4f},{ua:.0f},{ub:.0f}"),
     "thousands": table("time;MLII (uV);V1 (uV)", "{t:.4f};{ua:,.0f};{ub:,.0f}"),
 }
@@ -109,6 +112,36 @@ def test_empty_cells_and_missing_rows_are_gaps_that_keep_the_time():
     np.testing.assert_allclose(
         recording.samples(1400, 1600, [1])[:, 0], expected[1400:1600, 1], atol=1e-5
     )
+
+
+@pytest.mark.parametrize("loss", [0.01, 0.1, 0.3])
+def test_lost_packets_change_neither_the_rate_nor_the_timing(loss):
+    lost = np.repeat(np.random.default_rng(0).random(len(SIGNAL) // 5) < loss, 5)
+    lost[:5] = lost[-5:] = False
+    lines = np.array(CLEAN.splitlines())[np.append(True, ~lost)]
+    assert_is_the_signal(read("\n".join(lines)), np.where(lost[:, None], np.nan, SIGNAL))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "empty"),
+    [("time,MLII,V1", "{t:.4f},{a},{b}", "{t:.4f},,{b}"), ("MLII,V1", "{a},{b}", "NaN,{b}")],
+)
+def test_a_lead_may_start_empty(header, row, empty):
+    lines, expected = table(header, row).splitlines(), SIGNAL.copy()
+    lines[1:2001], expected[:2000, 0] = table("", empty).splitlines()[:2000], np.nan
+    assert_is_the_signal(read("\n".join(lines), fs=FS), expected)
+
+
+@pytest.mark.parametrize(("start", "empty"), [(0, "NaN,NaN"), (900, ","), (900, "")])
+def test_without_a_time_column_a_run_of_empty_rows_is_a_gap(start, empty):
+    lines, expected = table("MLII,V1", "{a},{b}").splitlines(), SIGNAL.copy()
+    lines[start + 1 : start + 201], expected[start : start + 200] = [empty] * 200, np.nan
+    assert_is_the_signal(read("\n".join(lines + [","] * 50), fs=FS), expected)
+
+
+def test_a_counter_that_wraps_is_no_lead():
+    rows = (f"{i % 256},{a},{b}" for i, (a, b) in enumerate(SIGNAL))
+    assert_is_the_signal(read("\n".join(["seq,ch0,ch1", *rows]), fs=FS))
 
 
 def test_without_a_time_column_nan_is_a_sample_and_a_blank_line_is_not():

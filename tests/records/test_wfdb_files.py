@@ -72,6 +72,9 @@ def test_spans_follow_their_marks():
         (["Resp", "ecg ii (mV)", "SpO2"], (1,)),
         (["ECG", "ECG"], (0, 1)),
         (["EEG Fpz", "EKG"], (1,)),
+        (["LeadOff", "ECG_Raw", "ECG_R_Peaks", "ECG_Rate"], (1,)),
+        (["Thorax", "ECG thorax"], (1,)),
+        (["Fp1", "O2-A1", "chest"], (2,)),
         (["a", "b", "c"], (0, 1)),
     ],
 )

@@ -1,3 +1,4 @@
+import errno
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -46,6 +47,19 @@ def test_a_missing_bucket_and_a_dead_endpoint_are_told_apart(s3_server, quick_re
         Store("s3://absent/x", s3_server.endpoint).check()
     with refused_port() as port, pytest.raises(InputError, match="Cannot reach the store"):
         Store("s3://absent/x", f"http://127.0.0.1:{port}").check()
+
+
+def test_exclusive_writes_need_no_hard_links(tmp_path, monkeypatch):
+    def refuse(*paths):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    monkeypatch.setattr("os.link", refuse)
+    store = Store(str(tmp_path))
+    assert [store.write_new("a", b"one"), store.write_new("a", b"two"), store.read("a")] == [
+        True,
+        False,
+        b"one",
+    ]
 
 
 def test_a_file_is_no_store(tmp_path):

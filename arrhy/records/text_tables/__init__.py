@@ -8,17 +8,19 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from arrhy.arrays import Floats
+from arrhy.arrays import Floats, Ints
 from arrhy.errors import RecordError, one_line
 from arrhy.records.recording import Recording, check_rate, millivolts_per
 from arrhy.records.text_tables.cells import tidy, to_clock_seconds, to_numbers
 from arrhy.records.text_tables.layout import WHITESPACE, Column, Layout, find_layout
 from arrhy.records.text_tables.timeline import (
     Timeline,
+    counts_rows,
     is_named_counter,
     is_named_time,
     only_rises,
@@ -30,7 +32,16 @@ LARGEST_BYTES = 4 * 10**9
 MOST_COLUMNS = 256
 _HEAD_BYTES = 1 << 18
 _HEAD_LINES = 1500
+#: Fewer blank rows in a row are stray ones; this many are missing samples.
+_BLANKS_IN_A_GAP = 20
 _BLOCK_CELLS = 1_500_000
+
+
+class _Block(NamedTuple):
+    """Rows of numbers, and how many blank rows stood before each, and after the last."""
+
+    values: Floats
+    blanks: Ints
 
 
 class _Spool:
@@ -78,14 +89,14 @@ def open_text(path: Path, fs: float | None = None) -> Recording:
 
     blocks = _blocks(path, detect_encoding(head), layout)
     first = next(blocks)
-    clocks, signals = _roles(layout.columns, first)
+    clocks, signals = _roles(layout.columns, first.values)
     if not signals:
         raise RecordError("no ECG channel: it has no column of numbers besides its time")
     if not clocks and not fs:
         raise _needs_rate()
     values, times = _Spool(len(signals)), _Spool(len(clocks))
     scales = [millivolts_per(layout.columns[place].unit) for place in signals]
-    for block in chain([first], blocks):
+    for block in _without_blanks(chain([first], blocks), keep_gaps=not clocks):
         values.append(block[:, signals] * scales)
         if clocks:
             times.append(block[:, clocks])
@@ -128,7 +139,8 @@ def _roles(columns: Sequence[Column], rows: Floats) -> tuple[list[int], list[int
     ]
     # The finest first: a clock of whole seconds may stand beside one of milliseconds.
     named.sort(key=lambda place: -len(np.unique(rows[:5000, place])))
-    return named + unnamed, [place for place in range(len(columns)) if place not in named + rising]
+    others = [place for place in range(len(columns)) if place not in named + rising]
+    return named + unnamed, [place for place in others if not counts_rows(rows[:5000, place])]
 
 
 def _timeline(clocks: Sequence[Column], times: _Spool, fs: float | None) -> Timeline:
@@ -156,8 +168,8 @@ def _needs_rate() -> RecordError:
     )
 
 
-def _blocks(path: Path, encoding: str, layout: Layout) -> Iterator[Floats]:
-    """The numeric columns, without empty rows, comments, repeated headers or a footer."""
+def _blocks(path: Path, encoding: str, layout: Layout) -> Iterator[_Block]:
+    """The numeric columns, without comments, repeated headers or a footer."""
     indices = [column.index for column in layout.columns]
     with (
         path.open(encoding=encoding, errors="replace") as file,
@@ -186,7 +198,7 @@ def _blocks(path: Path, encoding: str, layout: Layout) -> Iterator[Floats]:
             raise RecordError(f"it cannot be read as a table ({one_line(error)})") from error
 
 
-def _numbers(frame: pd.DataFrame, layout: Layout) -> Floats:
+def _numbers(frame: pd.DataFrame, layout: Layout) -> _Block:
     parsed = [
         to_clock_seconds(frame[c.index])
         if c.is_clock
@@ -209,10 +221,25 @@ def _numbers(frame: pd.DataFrame, layout: Layout) -> Floats:
             f"{str(frame[column.index].iloc[bad[0]])[:30]!r} in column {column.index + 1}, "
             "which is not a number; correct it or leave the cell empty"
         )
-    # Without a time column, a row of NaN is all that shows a missing sample; a blank line is none.
+    # A row that spells out NaN is a missing sample, not a blank.
     kept = has_number & ~has_text
     empty = np.flatnonzero(~has_number & ~has_text)
     kept[empty] = (
         frame.iloc[empty].map(lambda cell: isinstance(cell, str) and bool(tidy(cell))).any(axis=1)
     )
-    return values[kept]
+    blank = np.append(~kept & ~has_text, False)
+    return _Block(values[kept], np.diff(np.cumsum(blank)[np.append(kept, True)], prepend=0))
+
+
+def _without_blanks(blocks: Iterator[_Block], keep_gaps: bool) -> Iterator[Floats]:
+    """Without a time column to show it, a long run of blank rows between samples is a gap."""
+    waiting = 0
+    for values, blanks in blocks:
+        blanks[0] += waiting
+        waiting = blanks[-1]
+        gaps = np.where(keep_gaps & (blanks[:-1] >= _BLANKS_IN_A_GAP), blanks[:-1], 0)
+        yield (
+            np.insert(values, np.repeat(np.arange(len(values)), gaps), np.nan, axis=0)
+            if gaps.any()
+            else values
+        )

@@ -12,6 +12,7 @@ _CLOCK = re.compile(
     r"(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d\d(?:[.,]\d+)?)\s*(?P<half>[ap]m)?"
     r"\s*(?:(?P<zone_hours>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?"
 )
+_ZONE_OR_DAYS = re.compile(r"\bdays?\b|\s[A-Z]{3,5}\s*$")
 _PADDING = " \t'\"[]\u00a0\u202f\ufeff\x1a"
 DAY_S = 86_400
 
@@ -25,7 +26,7 @@ def is_nothing(cell: str) -> bool:
 
 
 def is_clock(cell: str) -> bool:
-    return bool(_CLOCK.search(cell)) and not re.search(r"[a-zA-Z]{4}", cell)
+    return bool(_CLOCK.search(cell)) and not re.search(r"[a-zA-Z]{4}", _ZONE_OR_DAYS.sub("", cell))
 
 
 def is_value(cell: str) -> bool:

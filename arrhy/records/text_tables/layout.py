@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from arrhy.errors import RecordError
+from arrhy.records.leads import is_named_as_ecg
 from arrhy.records.text_tables.cells import is_clock, is_nothing, is_value, tidy
 
 WHITESPACE = r"\s+"
@@ -53,6 +54,13 @@ def find_layout(lines: list[str]) -> Layout:
     ]
     first = _first_data_row(rows, numeric)
     names, units = _header(rows[:first], numeric, width)
+    # A lead may be empty for the first seconds.
+    late = [
+        i
+        for i in range(width)
+        if is_named_as_ecg(names[i]) and all(is_nothing(row[i]) for row in body if i < len(row))
+    ]
+    numeric = sorted({*numeric, *late})
     sample = [row[index] for row in rows[first:] for index in numeric if index < len(row)]
     columns = [
         Column(
@@ -131,15 +139,22 @@ def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
     for above in reversed(range(place)):
         values, words = counts[above]
         if not values and words:  # the header: whatever stands below it is data
-            whole = all(sum(each) == len(numeric) for each in counts[above:place])
+            between = zip(filled[above:place], counts[above:place], strict=True)
+            whole = all(sum(each) == len(numeric) or _spells_nan(rows[n]) for n, each in between)
             return filled[above + 1 if whole else place]
         if not words and values == len(numeric):
             place = above
+    while place and _spells_nan(rows[filled[place - 1]]):
+        place -= 1
     labels = [cell for cell in rows[filled[place]] if cell]
     # pandas names unnamed columns 0, 1, 2, ...
     numbered = len(labels) > 1 and labels == [str(n) for n in range(len(labels))]
     fractional = any("." in cell for row in rows[filled[place] :][:6] for cell in row)
     return filled[place] + (numbered and fractional and place == 0)
+
+
+def _spells_nan(row: Row) -> bool:
+    return any(tidy(cell).lower() in ("nan", "na", "null", "#n/a") for cell in row)
 
 
 def _header(above: list[Row], numeric: list[int], width: int) -> tuple[Row, Row]:

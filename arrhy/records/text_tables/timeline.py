@@ -54,6 +54,11 @@ def is_named_counter(column: Column) -> bool:
     return bool(_COUNTER_NAME.search(column.name.lower())) and not _seconds_per(column)
 
 
+def counts_rows(values: Floats) -> bool:
+    """Whether a column mostly goes up by one, as a counter does even if it wraps around."""
+    return len(values) > 3 and bool(np.mean(np.diff(values) == 1) > 0.8)
+
+
 def only_rises(values: Floats) -> bool:
     """Whether a column runs like a clock or a counter, and so is no signal."""
     steps = np.diff(values[np.isfinite(values)])
@@ -65,8 +70,7 @@ def read_timeline(
 ) -> Timeline | None:
     """None where the column could just as well be counting rows."""
     head = _unwrapped(_filled(times(0, _BLOCK_ROWS)), column)
-    lag = max(1, min(len(head) // 4, 2000))
-    step = float(np.median(head[lag:] - head[:-lag])) / lag if len(head) > 1 else 0.0
+    step, gap_above = _pace(head)
     if not step > 0:
         return None
     unit_s = 1.0 if column.is_clock else _seconds_per(column) or _inferred_unit(step, head[0])
@@ -81,7 +85,7 @@ def read_timeline(
                 f"its time column goes back by {-steps[back[0]] * unit_s:g} s at data row "
                 f"{start + back[0] + 2:,}; sort the rows or split the file"
             )
-        gaps = _gaps(block, step)
+        gaps = np.flatnonzero(steps > gap_above) if gap_above else _gaps(block, step)
         gap_rows.append(start + gaps + 1)
         gap_lengths.append(steps[gaps])
         span += block[-1] - block[0]
@@ -93,9 +97,24 @@ def read_timeline(
     return Timeline(fs, np.append(0, rows), np.append(0, rows + np.cumsum(missing)))
 
 
+def _pace(times: Floats) -> tuple[float, float | None]:
+    """The step between rows; and, for a steady clock, the step above which rows are missing."""
+    steps = np.diff(times)
+    if not len(steps):
+        return 0.0, None
+    usual = float(np.median(steps))
+    if usual > 0 and np.mean(steps < 0.45 * usual) < 0.001:
+        # A clock that rounds to about one step often shows two, with nothing missing.
+        doubles = np.mean((steps > 1.5 * usual) & (steps < 2.6 * usual)) > 0.1
+        limit = (2.6 if doubles else 1.55) * usual
+        return float(steps[steps <= limit].mean()), limit
+    lag = max(1, min(len(times) // 4, 2000))
+    return float(np.median(times[lag:] - times[:-lag])) / lag, None
+
+
 def _seconds_per(column: Column) -> float | None:
     name = column.name.lower()
-    for text in (column.unit.lower(), re.sub(r"^(time|timestamp|t)_?", "", name)):
+    for text in (column.unit.lower(), re.sub(r"^(timestamp|time|t)(?!s$)_?", "", name)):
         if text in ("min", "minutes"):
             return 60.0
         match = re.fullmatch(r"(\w*?)(s|secs?|seconds?)", text)
