@@ -40,6 +40,8 @@ class EnsembleLearner:
     #: Invented runs for every 500 stored rows.
     invented_runs: int = 1
     label_invented: Callable[[Array], Array] | None = None
+    #: Whether calibration may shift the classes, and so change answers, or only temper them.
+    shifts_classes: bool = True
     members: int = 4
     learning_rate: float = 4e-3
 

@@ -67,7 +67,9 @@ def train_ensemble(learner: EnsembleLearner, training: Training) -> Fitted:
             str(entry.id) for entry in validation.records
         )
     logits, labels = (np.concatenate(parts) for parts in zip(*held_out, strict=True))
-    weights |= calibrate(logits[labels != NO_CLASS], labels[labels != NO_CLASS])
+    weights |= calibrate(
+        logits[labels != NO_CLASS], labels[labels != NO_CLASS], learner.shifts_classes
+    )
     history = [
         Epoch(**{key: np.mean([each[key] for each in epoch]) for key in epoch[0]})
         for epoch in zip(*histories, strict=True)
@@ -89,7 +91,7 @@ def deal_folds(rows: Rows, count: int) -> Ints:
     return fold[patient]
 
 
-def calibrate(logits: Floats, labels: Ints) -> Weights:
+def calibrate(logits: Floats, labels: Ints, shifts_classes: bool) -> Weights:
     """One temperature and a bias a class, by the likelihood of patients that were not trained on.
 
     The biases undo the emphasis that training put on the rarer classes.
@@ -103,7 +105,12 @@ def calibrate(logits: Floats, labels: Ints) -> Weights:
         gradient = np.append((error * logits).sum(), error.sum(axis=0)) + 20 * (theta - neutral)
         return -(log_p * one_hot).sum() + 10 * np.square(theta - neutral).sum(), gradient
 
-    theta = minimize(cost, neutral, jac=True, bounds=[(0.2, 3)] + [(-3, 3)] * logits.shape[1]).x
+    theta = minimize(
+        cost,
+        neutral,
+        jac=True,
+        bounds=[(0.2, 3)] + [(-3, 3) if shifts_classes else (0, 0)] * logits.shape[1],
+    ).x
     return {"scale": theta[:1].astype(np.float32), "bias": theta[1:].astype(np.float32)}
 
 

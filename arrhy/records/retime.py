@@ -72,13 +72,22 @@ def play(
     )
     delay = round(change * rng.uniform(-0.04, 0.04) * fs)
     size = 1 + rng.normal(0, rng.choice([0.05, 0.2]), leads)
+    # Minutes of tachycardia change the QRS complex and the ST segment, without widening them.
+    strain = band_pass(rng.standard_normal((round(3 * fs), leads)), fs, 1, 12)[round(fs) :]
+    strain *= rng.uniform(0, 0.15) / strain.std()
+    atrial = rhythm.kinds == "S"
+    sustained = np.convolve(atrial, np.ones(25), "same") > 20
     aberrancy = rng.uniform(0.03, 0.15) * (rng.random() < 0.25)
     source = np.abs(np.arange(len(peaks)) % (2 * len(waves.atria) - 2) - len(waves.atria) + 1)
-    for peak, kind, rr_s, beat in zip(peaks, rhythm.kinds, rhythm.rr_s, source, strict=True):
+    for peak, kind, rr_s, beat, strained in zip(
+        peaks, rhythm.kinds, rhythm.rr_s, source, sustained, strict=True
+    ):
         if kind == "V":
             _add(signal, peak - 2 * onset, ectopic[rng.integers(len(ectopic))])
             continue
         ventricle = _hurried(waves.ventricles[beat], 2 * onset, rr_s / waves.rr_s)
+        if strained:
+            ventricle = ventricle + strain[: len(ventricle)] * tukey(len(ventricle), 0.3)[:, None]
         # An early atrial beat may find a bundle not yet recovered, and come out a little wide.
         share = rng.uniform(0.25, 0.65) if kind == "F" else aberrancy * (kind == "S")
         _add(signal, peak - onset, ventricle * (size if kind == "S" else 1 - share))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import count, islice
 
 import numpy as np
 
@@ -46,7 +46,7 @@ def invent_rhythm(
 
 
 class _Heart:
-    """One patient's habits. Each method yields beats without end."""
+    """One patient's habits. Each method yields beats, most of them without end."""
 
     def __init__(self, rng: np.random.Generator, rr_s: float) -> None:
         self.rng, self.rr_s, self.beat = rng, rr_s, 0
@@ -72,15 +72,15 @@ class _Heart:
         while True:
             yield self.cycle(), "N"
 
-    def early(self, count: int = 1) -> Iterator[Beat]:
-        """`count` early beats, and the sinus beat after them."""
+    def early(self, beats: int = 1) -> Iterator[Beat]:
+        """`beats` early beats, and the sinus beat after them."""
         if self.rng.random() < self.fusion:  # so late that it meets the conducted beat
             yield self.cycle() * self.rng.uniform(0.93, 1), "F"
             yield self.cycle() * self.rng.uniform(1, 1.05), "N"
             return
         coupling = min(self.coupling * np.exp(self.rng.normal(0, self.spread)), 0.92)
-        interval_s = min(self.cycle() * (coupling if count == 1 else min(coupling, 0.75)), 1.0)
-        for _ in range(count):
+        interval_s = min(self.cycle() * (coupling if beats == 1 else min(coupling, 0.75)), 1.0)
+        for _ in range(beats):
             yield interval_s * np.exp(self.rng.normal(0, self.spread / 2)), self.focus
         yield self.cycle() * (2 - coupling if self.focus == "V" else self.pause), "N"
 
@@ -104,7 +104,9 @@ class _Heart:
 
     def tachycardia(self) -> Iterator[Beat]:
         interval_s = min(self.cycle() * self.rng.uniform(0.42, 0.7), self.rng.uniform(0.45, 0.7))
-        while True:
+        # Ventricular runs are kept short. One that lasts for minutes is far more often atrial, and
+        # the `vf` model answers for those that are not.
+        for _ in count() if self.focus == "S" else range(self.rng.integers(4, 30)):
             interval_s *= np.exp(self.rng.normal(0, 0.002))
             yield interval_s * np.exp(self.rng.normal(0, 0.012)), self.focus
 

@@ -64,7 +64,7 @@ def test_calibration_recovers_a_known_distortion():
     true = rng.normal(0, 2, (20_000, 3))
     labels = (softmax(true, axis=1).cumsum(axis=1) < rng.random((len(true), 1))).sum(axis=1)
     distorted = 2 * true + [0, 1.5, -1]
-    fitted = calibrate(distorted, labels)
+    fitted = calibrate(distorted, labels, shifts_classes=True)
     np.testing.assert_allclose(
         softmax(distorted * fitted["scale"] + fitted["bias"], axis=1),
         softmax(true, axis=1),
