@@ -83,7 +83,9 @@ def conclude(scan: Scan, recording: Recording, leads: tuple[str, ...], model_id:
     fs, whole = recording.fs, np.array([[0, recording.n_samples]])
     if not len(at_least(subtract(whole, scan.dead), SHORTEST_S * fs / 2)):
         raise RecordError(f"the signal of {' and '.join(leads)} is flat or missing throughout")
-    ventricular = ventricular_spans(scan.ventricular, scan.peaks, fs, recording.n_samples)
+    ventricular = ventricular_spans(
+        scan.ventricular, scan.beatless, scan.peaks, fs, recording.n_samples
+    )
     # An amplifier often saturates for a moment in fibrillation, which does not end the episode.
     fibrillation = subtract(ventricular.fibrillation, at_least(scan.dead, _LONGEST_DROPOUT_S * fs))
     unreadable = subtract(

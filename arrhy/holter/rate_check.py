@@ -4,7 +4,7 @@ import numpy as np
 
 from arrhy.arrays import Floats
 from arrhy.errors import RecordError
-from arrhy.signal.cascade import judge_lead, shipped_weights
+from arrhy.signal.cascade import CONFIDENT, judge_lead, shipped_weights
 from arrhy.signal.cascade.traces import RATE_HZ
 
 SLOWEST_BPM, FASTEST_BPM = 22, 260
@@ -12,7 +12,6 @@ SLOWEST_BPM, FASTEST_BPM = 22, 260
 EXCERPT = 60_000
 _OTHER_RATES_HZ = (125, 250, 500, 1000)
 _FEWEST_BEATS = 8
-_SURE = 4.0
 
 
 def check_heart_rate(bpm: float, fs: float) -> None:
@@ -39,6 +38,6 @@ def _clarity(lead: Floats, fs: float) -> tuple[float, float]:
     spiky = np.mean(shape**4) > 5 * np.mean(shape**2) ** 2
     if len(beats) < _FEWEST_BEATS or not spiky:
         return 0.0, 1.0
-    return float((verdicts.logits > _SURE).sum() / len(beats)), float(
+    return float((verdicts.logits > CONFIDENT).sum() / len(beats)), float(
         np.median(np.diff(beats)) * fs / RATE_HZ
     )

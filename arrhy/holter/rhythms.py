@@ -10,17 +10,21 @@ from scipy.ndimage import uniform_filter1d
 
 from arrhy.arrays import Floats, Ints, Mask
 from arrhy.records.rhythm_labels import ATRIAL, VENTRICULAR
+from arrhy.signal.cascade import sure_beats
 from arrhy.signal.spans import at_least, merge, overlap, runs_of, subtract
 from arrhy.signal.windows import WINDOW_S
 
 #: An episode needs one window above the first, and lasts while they are above the second.
-VF_ONSET, VF_HOLD = 0.6, 0.25
+VF_ONSET, VF_HOLD = 0.5, 0.3
 AF_ONSET, AF_HOLD = 0.55, 0.25
-NOISE_ONSET, NOISE_HOLD = 0.9, 0.6
+NOISE_ONSET, NOISE_HOLD = 0.8, 0.45
 SHORTEST_VF_S, SHORTEST_AF_S, SHORTEST_NOISE_S = 4.0, 8.0, 4.0
 #: A regular ventricular rhythm slower than this, 180 a minute, is tachycardia and has beats.
 FLUTTER_RR_S = 1 / 3
-SURE_OF_VF = 0.5
+SURE_OF_VF = 0.45
+#: After this long, fibrillation seldom stops by itself.
+SUSTAINED_S = 16.0
+_SURE_OF_OTHER = 0.95
 _IRREGULAR = 0.12
 _SHORTEST_VT_S = 6.0
 
@@ -36,13 +40,35 @@ def fast_chance(probabilities: Floats) -> Floats:
     return probabilities[:, [VENTRICULAR.classes.index(name) for name in ("VF", "VT")]].sum(axis=1)
 
 
-def ventricular_spans(probabilities: Floats, peaks: Ints, fs: float, n_samples: int) -> Ventricular:
+def beatless_windows(signal: Floats, fs: float, probabilities: Floats) -> Mask:
+    """Windows with hardly a sure beat in or beside them, in any lead, and no ordinary look."""
+    unusual = probabilities[:, VENTRICULAR.classes.index("other")] < _SURE_OF_OTHER
+    if (probabilities[:, VENTRICULAR.classes.index("other")] > 0.5).all():
+        return np.zeros(len(unusual), bool)
+    edges_s = WINDOW_S * np.arange(len(unusual) + 1)
+    counts = np.max([np.histogram(sure_beats(lead, fs), edges_s)[0] for lead in signal.T], axis=0)
+    return unusual & (np.convolve(counts, np.ones(3))[1:-1] < 2)
+
+
+def ventricular_spans(
+    probabilities: Floats, beatless: Mask, peaks: Ints, fs: float, n_samples: int
+) -> Ventricular:
     """The model tells a fast ventricular rhythm from all else well, but not one such rhythm from
     another. The detected beats do that."""
     column = dict(zip(VENTRICULAR.classes, probabilities.T, strict=True))
     chance = fast_chance(probabilities)
     fast = _spans(chance > VF_ONSET, chance > VF_HOLD, fs, n_samples)
     fast = at_least(merge(fast, WINDOW_S * fs + 1), SHORTEST_VF_S * fs - 1)
+    # Chest compressions hide a sustained episode, so it is taken to last until beats come back.
+    hidden = _spans(beatless, beatless, fs, n_samples)
+    ends = at_least(fast, SUSTAINED_S * fs - 1)[:, 1]
+    following = np.searchsorted(hidden[:, 1], ends, side="right")
+    sequels = [
+        (end, hidden[i, 1])
+        for end, i in zip(ends, following, strict=True)
+        if i < len(hidden) and hidden[i, 0] <= end
+    ]
+    fast = merge(np.vstack([fast, np.array(sequels, np.int64).reshape(-1, 2)]))
     steady = at_least(_steady_stretches(peaks, fs), _SHORTEST_VT_S * fs)
     # The detector may take every second wave of flutter for a beat; the model is then sure of VF.
     steady = subtract(

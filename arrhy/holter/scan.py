@@ -7,10 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from arrhy.arrays import Floats, Ints
+from arrhy.arrays import Floats, Ints, Mask
 from arrhy.holter.episodes import PAUSE_S
 from arrhy.holter.findings import CLASSES
 from arrhy.holter.labellers import Labellers
+from arrhy.holter.rhythms import beatless_windows
 from arrhy.progress import Progress
 from arrhy.records.recording import Recording
 from arrhy.signal.chunks import Chunk, split_into_chunks
@@ -32,6 +33,7 @@ class Scan:
     quiet: Ints
     ventricular: Floats
     atrial: Floats
+    beatless: Mask
 
 
 def scan_recording(
@@ -59,6 +61,7 @@ def scan_recording(
         merge(np.vstack([part.quiet for part in parts])),
         np.vstack([part.ventricular for part in parts]),
         np.vstack([part.atrial for part in parts]),
+        np.concatenate([part.beatless for part in parts]),
     )
 
 
@@ -85,6 +88,7 @@ def _scan_chunk(
         class_map = models.beats.method.class_map
         for name, column in zip(class_map.classes, predict(models.beats).T, strict=True):
             probabilities[:, CLASSES.index(class_map.aami_class(name))] += column
+    ventricular = predict(models.vf)
     own_beats = chunk.owns(peaks + chunk.start)
     own_windows = chunk.owns(window_centres(len(signal), fs) + chunk.start)
     return Scan(
@@ -92,6 +96,7 @@ def _scan_chunk(
         probabilities[own_beats],
         runs_of(dead[:, 0] & dead[:, -1]) + chunk.start,
         quiet_gaps(signal, fs, peaks, 0.95 * PAUSE_S) + chunk.start,
-        predict(models.vf)[own_windows],
+        ventricular[own_windows],
         predict(models.af)[own_windows],
+        beatless_windows(signal, fs, ventricular)[own_windows],
     )

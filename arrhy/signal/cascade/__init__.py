@@ -17,6 +17,8 @@ from arrhy.signal.cascade.judges import SURE, add_context, judge, keep_apart
 from arrhy.signal.cascade.traces import PAD, RATE_HZ, Traces, make_traces
 
 SHORTEST_S = 1.0
+#: A logit above this is a beat beyond reasonable doubt.
+CONFIDENT = 4.0
 _REFRACTORY = 25  # 200 ms
 _SAME_BEAT = 15
 _DOUBT_SPAN = 3 * RATE_HZ
@@ -51,6 +53,12 @@ def detect(signal: Floats, fs: float) -> Ints:
         for v, own in zip(leads, chosen, strict=True)
     ]
     return np.unique(np.concatenate(peaks))
+
+
+def sure_beats(lead: Floats, fs: float) -> Floats:
+    """The times, in seconds, of the beats that leave no doubt in this lead alone."""
+    verdicts = judge_lead(lead, fs, shipped_weights())
+    return (verdicts.found[verdicts.logits > CONFIDENT] - PAD) / RATE_HZ
 
 
 def judge_lead(lead: Floats, fs: float, weights: Mapping[str, Floats]) -> Verdicts:
