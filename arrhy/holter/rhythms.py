@@ -16,7 +16,7 @@ from arrhy.signal.windows import WINDOW_S
 
 #: An episode needs one window above the first, and lasts while they are above the second.
 VF_ONSET, VF_HOLD = 0.5, 0.3
-AF_ONSET, AF_HOLD = 0.55, 0.25
+AF_ONSET, AF_HOLD = 0.6, 0.35
 NOISE_ONSET, NOISE_HOLD = 0.8, 0.45
 SHORTEST_VF_S, SHORTEST_AF_S, SHORTEST_NOISE_S = 4.0, 8.0, 4.0
 #: A regular ventricular rhythm slower than this, 180 a minute, is tachycardia and has beats.
