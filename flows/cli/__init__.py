@@ -1,5 +1,7 @@
 """The `arrhy` command. Heavy libraries are imported inside commands, so `--help` is quick."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -62,4 +64,7 @@ def main() -> None:
     # or `flows/` would shadow ours in every process that we start.
     os.environ.setdefault("PYTHONSAFEPATH", "1")
     sys.path[:] = [path for path in sys.path if path]
+    # Imports make millions of objects and no garbage; collecting rarely saves a second at each end.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="arrhy")
