@@ -27,3 +27,5 @@ def progress_bar(title: str, transient: bool = False) -> Iterator[Progress]:
     ) as display:
         bar = display.add_task(title, total=None, note="")
         yield lambda done, total, note: display.update(bar, completed=done, total=total, note=note)
+        if display.tasks[0].total is None:  # it never had a step to take
+            display.update(bar, completed=1, total=1)

@@ -46,10 +46,12 @@ def scan_recording(
 ) -> Scan:
     chunks = list(split_into_chunks(recording.n_samples, recording.fs))
     work = partial(_scan_chunk, recording, channels, models, detector)
-    parts = [work(chunks[0])]  # alone, so that imports and compiled code load once
+    parts = []
+    for model in (models.beats, models.vf, models.af):
+        _ = model.predict  # loaded here, once, and not by each thread
     pool = ThreadPoolExecutor(threads)
     try:
-        for part in pool.map(work, chunks[1:]):
+        for part in pool.map(work, chunks):
             parts.append(part)
             progress(len(parts), len(chunks), "half hours")
     finally:

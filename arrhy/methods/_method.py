@@ -12,7 +12,8 @@ from arrhy.records.annotations import Annotations
 from arrhy.records.databases import Database, RecordId
 from arrhy.records.symbols import ClassMap
 from arrhy.signal.detectors import DEFAULT_DETECTOR
-from arrhy.signal.filters import add_white_noise, bridge_gaps, resample
+from arrhy.signal.filters import add_white_noise, bridge_gaps
+from arrhy.signal.resampling import resample
 from arrhy.signal.windows import window_centres
 
 if TYPE_CHECKING:

@@ -14,8 +14,9 @@ from arrhy.records.symbols import DE_CHAZAL
 from arrhy.records.wfdb_files import open_wfdb
 from arrhy.signal.chunks import CHUNK_S
 from arrhy.signal.detectors import DEFAULT_DETECTOR, DETECTORS
-from arrhy.signal.filters import band_pass, bridge_gaps, resample
+from arrhy.signal.filters import band_pass, bridge_gaps
 from arrhy.signal.matching import match_beats
+from arrhy.signal.resampling import resample
 from arrhy.signal.windows import window_centres
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store

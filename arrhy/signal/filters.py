@@ -1,7 +1,6 @@
-"""Zero-phase filters and resampling, along the first axis."""
+"""Zero-phase filters, along the first axis."""
 
 import zlib
-from fractions import Fraction
 
 import numpy as np
 from scipy import ndimage
@@ -65,16 +64,3 @@ def add_white_noise(signal: Floats, snr_db: float) -> Floats:
     rng = np.random.default_rng(zlib.crc32(signal[:4096].tobytes()))
     noise = rng.standard_normal(signal.shape, np.float32)
     return signal + noise * signal.std(axis=0) * 10 ** (-snr_db / 20)
-
-
-def resample(signal: Floats, fs: float, rate_hz: float) -> tuple[Floats, float]:
-    """The signal at about `rate_hz`, and the exact ratio of the new rate to the old."""
-    ratio = Fraction(rate_hz / fs).limit_denominator(200)
-    if ratio == 1:
-        return signal, 1.0
-    # The polyphase branches differ slightly in gain, which would turn an offset into ripple.
-    level = signal.mean(axis=0)
-    changed = scipy_signal.resample_poly(
-        signal - level, ratio.numerator, ratio.denominator, axis=0, padtype="edge"
-    )
-    return np.asarray(changed + level, np.float32), float(ratio)

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import resample_poly
 
 from arrhy.signal.chunks import split_into_chunks
-from arrhy.signal.filters import bridge_gaps, high_pass, resample
+from arrhy.signal.filters import bridge_gaps, high_pass
+from arrhy.signal.resampling import resample
 
 
 @pytest.mark.parametrize("hz", [0.2, 0.5, 5])
@@ -22,6 +24,14 @@ def test_resampling_keeps_a_wave_in_place(fs, offset):
     expected = offset + np.sin(10 * np.arange(len(changed)) / (fs * ratio))
     assert fs * ratio == pytest.approx(360, rel=0.01)
     np.testing.assert_allclose(changed[50:-50], expected[50:-50], atol=0.01)
+
+
+@given(up=st.integers(1, 50), down=st.integers(1, 50), length=st.integers(1, 400))
+def test_resampling_equals_scipys(up, down, length):
+    signal = np.random.default_rng(length).normal(size=(length, 2))
+    signal -= signal.mean(axis=0)
+    expected = resample_poly(signal, up, down, padtype="edge")
+    np.testing.assert_allclose(resample(signal, 10 * down, 10 * up)[0], expected, atol=1e-5)
 
 
 def test_gaps_are_bridged_lead_by_lead():

@@ -1,0 +1,53 @@
+"""Polyphase resampling. It gives what SciPy's resample_poly gives, several times sooner."""
+
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+from numba import njit
+from scipy.signal import firwin
+
+from arrhy.arrays import Floats
+
+
+def resample(signal: Floats, fs: float, rate_hz: float) -> tuple[Floats, float]:
+    """The signal at about `rate_hz` along its first axis, and the exact ratio of new rate to old."""
+    ratio = Fraction(rate_hz / fs).limit_denominator(200)
+    if ratio == 1:
+        return signal, 1.0
+    up, down = ratio.as_integer_ratio()
+    branches, leads = _branches(up, down), signal.reshape(len(signal), -1).T
+    changed = np.empty((len(leads), -(-len(signal) * up // down)), np.float32)
+    for lead, target in zip(leads, changed, strict=True):
+        # The branches differ slightly in gain, which would turn an offset into ripple.
+        level = lead.mean(dtype=np.float64)
+        centred = np.subtract(lead, level, dtype=lead.dtype).astype(np.float32, copy=False)
+        _filter(np.pad(centred, branches.shape[1] // 2, "edge"), branches, down, target)
+        target += np.float32(level)
+    return changed.T.reshape(-1, *signal.shape[1:]), float(ratio)
+
+
+@cache
+def _branches(up: int, down: int) -> Floats:
+    """(up, taps): the weights of the inputs around an output, for each phase between inputs."""
+    half = 10 * max(up, down)
+    taps = up * firwin(2 * half + 1, 1 / max(up, down), window=("kaiser", 5.0))
+    reach = 8 * -(-(half // up + 2) // 8)  # whole vector registers
+    index = half + np.arange(up)[:, None] - up * np.arange(-reach, reach)
+    return np.where((index >= 0) & (index < len(taps)), taps.take(index, mode="clip"), 0).astype(
+        np.float32
+    )
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _filter(padded: Floats, branches: Floats, down: int, target: Floats) -> None:
+    up, width = branches.shape
+    start = phase = 0
+    for n in range(len(target)):
+        inputs, weights, total = padded[start : start + width], branches[phase], np.float32(0)
+        for i in range(width):
+            total += inputs[i] * weights[i]
+        target[n] = total
+        start, phase = start + down // up, phase + down % up
+        if phase >= up:
+            start, phase = start + 1, phase - up
