@@ -11,6 +11,7 @@ from arrhy.holter.inputs import Input
 from arrhy.stages.annotate import Annotated, AnnotateSummary, NotAnnotated, Order, annotate_file
 from tasks.fan_out import KILLED_ITS_WORKER, fan_out
 from tasks.progress import watched
+from tasks.worker_setup import tune_memory
 
 if TYPE_CHECKING:
     from prefect_dask.task_runners import DaskTaskRunner
@@ -26,6 +27,7 @@ def annotate_task(
     name: str, work: Callable[[], Annotated | NotAnnotated]
 ) -> Annotated | NotAnnotated:
     """Read, label and report one recording."""
+    tune_memory()
     return work()
 
 

@@ -17,6 +17,7 @@ from arrhy.stages.summary import Outcome
 from arrhy.store.files import Store
 from tasks.fan_out import KILLED_ITS_WORKER, fan_out, worker_count
 from tasks.progress import watched
+from tasks.worker_setup import tune_memory
 
 if TYPE_CHECKING:
     from prefect_dask.task_runners import DaskTaskRunner
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 @task(name="ingest-record", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
 def ingest_task(name: str, work: Callable[[], list[Outcome]]) -> list[Outcome]:
     """Download, verify, filter, detect, segment and write one record, or one pack of them."""
+    tune_memory()
     outcomes = work()
     for outcome in (outcome for outcome in outcomes if not outcome.entry):
         get_run_logger().error("%s failed: %s", outcome.record, outcome.reason)

@@ -7,10 +7,12 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
+from threadpoolctl import ThreadpoolController
 
 from arrhy.arrays import Ints
 from arrhy.errors import RecordError, StoreError, describe
@@ -41,7 +43,8 @@ def ingest_records(store: Store, jobs: Sequence[Job], leads: Sequence[str]) -> l
     short: _Pending = defaultdict(list)
     for job in jobs:
         try:
-            outcomes.append(Outcome(job.record, _ingest(store, job, leads, short)))
+            with _thread_pools().limit(limits=1, user_api="blas"):
+                outcomes.append(Outcome(job.record, _ingest(store, job, leads, short)))
         except StoreError:
             raise
         except Exception as error:
@@ -54,6 +57,12 @@ def ingest_records(store: Store, jobs: Sequence[Job], leads: Sequence[str]) -> l
         table.put_short(records)
     records_table(store).put_short(catalogue)
     return outcomes
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Records are what runs side by side; BLAS threads on their small matrices would only spin."""
+    return ThreadpoolController()
 
 
 def stage_in_store(store: Store, job: Job) -> Job:
