@@ -13,7 +13,7 @@ from arrhy.errors import InputError, unknown_name
 from arrhy.locations import PHYSIONET, normalise
 from arrhy.methods import DEFAULT_METHOD, METHOD_NAMES
 from arrhy.signal.detectors import DETECTORS
-from arrhy.text import decode_text
+from arrhy.text import decode_text, detect_encoding
 
 SETTINGS_FILE = "arrhy.toml"
 Protocol = Literal["inter-patient", "paper"]
@@ -138,9 +138,12 @@ def _from_file(path: Path) -> dict[str, Any]:
     if not path.is_file():
         return {}
     try:
-        table = tomllib.loads(decode_text(path.read_bytes()))
+        data = path.read_bytes()
+        table = tomllib.loads(decode_text(data))
     except (tomllib.TOMLDecodeError, OSError) as error:
         raise InputError(f"Cannot read {path}: {error}.") from error
+    if detect_encoding(data) == "cp1252" and not str(table).isascii():
+        raise InputError(f"{path} is in a code page that cannot be known for sure. Save it as UTF-8.")
     values = {key.replace("-", "_"): value for key, value in table.items()}
     for key in values.keys() - Settings.model_fields.keys():
         raise unknown_name(f"key in {path}:", key, Settings.model_fields)

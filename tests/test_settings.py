@@ -37,6 +37,12 @@ def test_mistakes_are_named(text, message):
         load_settings({})
 
 
+def test_a_value_in_an_unknown_code_page_is_not_guessed_at():
+    Path("arrhy.toml").write_bytes('store = "café"'.encode("gbk"))
+    with pytest.raises(InputError, match="UTF-8"):
+        load_settings({})
+
+
 def test_a_misspelt_variable_is_named_but_a_foreign_one_is_left(monkeypatch):
     monkeypatch.setenv("ARRHY_DASK_SERVICE_HOST", "x")
     assert load_settings({}).seed == 0

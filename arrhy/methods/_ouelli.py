@@ -18,10 +18,10 @@ PAPER = Paper(
     "Classification for Arrhythmia Detection",
     test_share=0.5,
     remark="The paper's ten records do not hold 300 labelled cycles of VT, SVT or isolated APC, "
-    "so it cannot have followed the reference labels. With true labels, SVT and APC share a "
-    "patient and a shape, as do VT and VF, and no classifier that we tried separates them on "
-    "these coefficients. Naming each class after one whole record closes most of the gap, but "
-    "then the score measures the patient and the recorder.",
+    "so it cannot have followed the reference labels. With true labels, SVT and APC come from one "
+    "patient, VT resembles VF, and no classifier that we tried separates them well on these "
+    "coefficients. Naming each class after one whole record closes much of the gap, but then the "
+    "score measures the patient and the recorder.",
     databases=("mitdb", "svdb", "cudb"),
     records={
         "NSR": ("mitdb/100", "mitdb/101", "mitdb/105"),

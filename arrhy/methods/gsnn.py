@@ -48,6 +48,9 @@ METHOD = Method(
         "on general sparsed neural network of ECG signals (2020)",
         test_share=None,
         published={"weighted_f1": 0.98, "weighted_precision": 0.98, "accuracy": 0.98},
+        remark="The paper's split is already by patient. After a 5 to 15 Hz filter, the twenty "
+        "features hold almost no P wave and only one interval, so few S beats are found; none of "
+        "the paper's baselines reaches its published figure on them either.",
         baselines="arrhy.models.baselines:sanamdikar",
     ),
 )

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 from typing import Annotated
@@ -64,6 +65,8 @@ def main() -> None:
     # or `flows/` would shadow ours in every process that we start.
     os.environ.setdefault("PYTHONSAFEPATH", "1")
     sys.path[:] = [path for path in sys.path if path]
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     # Imports make millions of objects and no garbage; collecting rarely saves a second at each end.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
