@@ -91,11 +91,10 @@ def test_a_second_lead_covers_for_a_lost_one(seed, dead, fill):
     signal[5000:10_000, dead] = (
         np.nan if fill == "gap" else np.random.default_rng(seed).normal(size=5000)
     )
-    found, expected = (
-        outside(outside(p, 250, 19.5, 20.5), 250, 39.5, 40.5)
-        for p in (arrhy.detect_beats(signal, 250), record.peaks)
-    )
-    assert_same_beats(found, expected, 250)
+    peaks = arrhy.detect_beats(signal, 250)
+    matched = (match_beats(record.peaks, peaks, 250) >= 0).sum()
+    # A gap costs nothing. Noise as tall as the beats may displace a mark or add one.
+    assert len(peaks) + len(record.peaks) - 2 * matched <= (0 if fill == "gap" else 4)
 
 
 @pytest.mark.parametrize("fs", [128, 257, 360])
