@@ -51,27 +51,27 @@ def open_filesystem(url: str, endpoint: str | None = None) -> tuple["AbstractFil
     """The file system of a location, and the location's path in it."""
     import fsspec
 
-    options: dict[str, object] = {}
-    if url.startswith(("s3://", "s3a://")):
-        # arrhy retries by itself, so that a wrong address fails in seconds. Listings are not
-        # cached because other processes write to the same bucket.
-        options = {
-            "anon": urlsplit(url).netloc == PHYSIONET_BUCKET,
-            "endpoint_url": endpoint,
-            "use_listings_cache": False,
-            "config_kwargs": {
-                "retries": {"total_max_attempts": 1},
-                "connect_timeout": 4,
-                "read_timeout": stall_timeout_s(),
-            },
-        }
-    try:
-        filesystem, path = fsspec.core.url_to_fs(url, **options)
-    except (ValueError, ImportError) as error:
-        raise InputError(f"Cannot open {url}: {one_line(error)}.") from error
-    if options:
-        filesystem.retries = 1
-    return filesystem, path
+    if not url.startswith(("s3://", "s3a://")):
+        try:
+            return fsspec.core.url_to_fs(url)
+        except (ValueError, ImportError) as error:
+            raise InputError(f"Cannot open {url}: {one_line(error)}.") from error
+    from arrhy.s3 import S3WithDeadline
+
+    # arrhy retries by itself, so that a wrong address fails in seconds. Listings are not cached
+    # because other processes write to the same bucket.
+    filesystem = S3WithDeadline(
+        anon=urlsplit(url).netloc == PHYSIONET_BUCKET,
+        endpoint_url=endpoint,
+        use_listings_cache=False,
+        config_kwargs={
+            "retries": {"total_max_attempts": 1},
+            "connect_timeout": 4,
+            "read_timeout": stall_timeout_s(),
+        },
+    )
+    filesystem.retries = 1
+    return filesystem, url.partition("://")[2]
 
 
 def stall_timeout_s() -> float:

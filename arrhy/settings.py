@@ -143,7 +143,9 @@ def _from_file(path: Path) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, OSError) as error:
         raise InputError(f"Cannot read {path}: {error}.") from error
     if detect_encoding(data) == "cp1252" and not str(table).isascii():
-        raise InputError(f"{path} is in a code page that cannot be known for sure. Save it as UTF-8.")
+        raise InputError(
+            f"{path} is in a code page that cannot be known for sure. Save it as UTF-8."
+        )
     values = {key.replace("-", "_"): value for key, value in table.items()}
     for key in values.keys() - Settings.model_fields.keys():
         raise unknown_name(f"key in {path}:", key, Settings.model_fields)

@@ -1,10 +1,11 @@
 import errno
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from arrhy.errors import InputError
+from arrhy.errors import InputError, StoreError
 from arrhy.store.files import Store
 from tests.support.servers import refused_port
 
@@ -60,6 +61,14 @@ def test_exclusive_writes_need_no_hard_links(tmp_path, monkeypatch):
         False,
         b"one",
     ]
+
+
+def test_a_write_that_is_never_answered_does_not_hang(quick_retries, monkeypatch):
+    monkeypatch.setenv("ARRHY_STALL_TIMEOUT_S", "0.2")
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        store = Store("s3://bucket", f"http://127.0.0.1:{mute.getsockname()[1]}")
+        with pytest.raises(StoreError, match="Cannot reach the store"):
+            store.write("a", b"data")
 
 
 def test_a_file_is_no_store(tmp_path):
