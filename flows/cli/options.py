@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import os
 import signal
 import sys
 import traceback
@@ -132,6 +133,9 @@ def _explain(error: BaseException, verbose: bool) -> int:
     if isinstance(error, KeyboardInterrupt) or type(error).__name__ == "TerminationSignal":
         print("Interrupted. Finished work is kept; run again to go on.", file=sys.stderr)
         return 130
+    if isinstance(error, BrokenPipeError):  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
     if isinstance(error, ArrhyError):
         print(f"Error: {one_line(error)}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -34,6 +34,8 @@ _HEAD_BYTES = 1 << 18
 _HEAD_LINES = 1500
 #: Fewer blank rows in a row are stray ones; this many are missing samples.
 _BLANKS_IN_A_GAP = 20
+#: Instruments write such numbers, like 9.9e37, for a reading that they could not take.
+_LARGEST_VALUE = 1e30
 _BLOCK_CELLS = 1_500_000
 
 
@@ -97,7 +99,8 @@ def open_text(path: Path, fs: float | None = None) -> Recording:
     values, times = _Spool(len(signals)), _Spool(len(clocks))
     scales = [millivolts_per(layout.columns[place].unit) for place in signals]
     for block in _without_blanks(chain([first], blocks), keep_gaps=not clocks):
-        values.append(block[:, signals] * scales)
+        samples = block[:, signals] * scales
+        values.append(np.where(np.abs(samples) < _LARGEST_VALUE, samples, np.nan))
         if clocks:
             times.append(block[:, clocks])
     timeline = _timeline([layout.columns[place] for place in clocks], times, fs)
