@@ -11,8 +11,13 @@ from tests.support.processes import descendants, eventually, is_alive, started
 from tests.support.running import arrhy, arrhy_json
 
 
-def ask(address, what, **body):
-    return httpx.post(f"{address}/api/{what}", json=body, timeout=60).raise_for_status().json()
+def ask(address, what, items=None, **body):
+    def answered():
+        # Prefect answers 503 while SQLite is locked, and expects its clients to try again.
+        response = httpx.post(f"{address}/api/{what}", json=items or body, timeout=60)
+        return response.status_code != 503 and response
+
+    return eventually(answered).raise_for_status().json()
 
 
 def address_of(server):
@@ -68,11 +73,9 @@ def test_a_schedule_retrains_and_the_dashboard_outlives_a_restart(source, tmp_pa
         ]
         assert "gsnn" in form["method"]["items"]["enum"]
 
-        soon = (datetime.now(UTC) + timedelta(seconds=15)).isoformat()
+        soon = (datetime.now(UTC) + timedelta(seconds=20)).isoformat()
         schedule = [{"schedule": {"interval": 86_400, "anchor_date": soon}}]
-        httpx.post(
-            f"{address}/api/deployments/{deployments['retrain']['id']}/schedules", json=schedule
-        ).raise_for_status()
+        ask(address, f"deployments/{deployments['retrain']['id']}/schedules", schedule)
         run = eventually(lambda: finished(address, "retrain sim (gsnn)"), limit_s=240)
         assert (run["state_type"], run["auto_scheduled"]) == ("COMPLETED", True), run["state"]
 
