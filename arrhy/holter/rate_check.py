@@ -4,7 +4,7 @@ import numpy as np
 
 from arrhy.arrays import Floats
 from arrhy.errors import RecordError
-from arrhy.signal.cascade import CONFIDENT, judge_lead, shipped_weights
+from arrhy.signal.cascade import CONFIDENT, judge_lead
 from arrhy.signal.cascade.traces import RATE_HZ
 
 SLOWEST_BPM, FASTEST_BPM = 22, 260
@@ -32,7 +32,7 @@ def check_stated_rate(lead: Floats, fs: float) -> None:
 
 def _clarity(lead: Floats, fs: float) -> tuple[float, float]:
     """The share of beats that the detector is sure of at this rate, and their median interval."""
-    verdicts = judge_lead(lead, fs, shipped_weights())
+    verdicts = judge_lead(lead, fs)
     beats, shape = verdicts.found[verdicts.logits > 0], verdicts.traces.shape.astype(np.float64)
     # Flutter, slowed down, could pass for wide beats; but it never rests between them.
     spiky = np.mean(shape**4) > 5 * np.mean(shape**2) ** 2

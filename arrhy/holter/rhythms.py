@@ -6,12 +6,12 @@ The thresholds were chosen on held-out folds of the training patients, never on 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import binary_propagation, uniform_filter1d
 
 from arrhy.arrays import Floats, Ints, Mask
 from arrhy.records.rhythm_labels import ATRIAL, VENTRICULAR
 from arrhy.signal.cascade import sure_beats
-from arrhy.signal.spans import at_least, merge, overlap, runs_of, subtract
+from arrhy.signal.spans import at_least, merge, runs_of, subtract
 from arrhy.signal.windows import WINDOW_S
 
 #: An episode needs one window above the first, and lasts while they are above the second.
@@ -42,8 +42,9 @@ def fast_chance(probabilities: Floats) -> Floats:
 
 def beatless_windows(signal: Floats, fs: float, probabilities: Floats) -> Mask:
     """Windows with hardly a sure beat in or beside them, in any lead, and no ordinary look."""
-    unusual = probabilities[:, VENTRICULAR.classes.index("other")] < _SURE_OF_OTHER
-    if (probabilities[:, VENTRICULAR.classes.index("other")] > 0.5).all():
+    other = probabilities[:, VENTRICULAR.classes.index("other")]
+    unusual = other < _SURE_OF_OTHER
+    if (other > 0.5).all():
         return np.zeros(len(unusual), bool)
     edges_s = WINDOW_S * np.arange(len(unusual) + 1)
     counts = np.max([np.histogram(sure_beats(lead, fs), edges_s)[0] for lead in signal.T], axis=0)
@@ -57,10 +58,10 @@ def ventricular_spans(
     another. The detected beats do that."""
     column = dict(zip(VENTRICULAR.classes, probabilities.T, strict=True))
     chance = fast_chance(probabilities)
-    fast = _spans(chance > VF_ONSET, chance > VF_HOLD, fs, n_samples)
+    fast = _spans(_held(chance, VF_ONSET, VF_HOLD), fs, n_samples)
     fast = at_least(merge(fast, WINDOW_S * fs + 1), SHORTEST_VF_S * fs - 1)
     # Chest compressions hide a sustained episode, so it is taken to last until beats come back.
-    hidden = _spans(beatless, beatless, fs, n_samples)
+    hidden = _spans(beatless, fs, n_samples)
     ends = at_least(fast, SUSTAINED_S * fs - 1)[:, 1]
     following = np.searchsorted(hidden[:, 1], ends, side="right")
     sequels = [
@@ -71,12 +72,10 @@ def ventricular_spans(
     fast = merge(np.vstack([fast, np.array(sequels, np.int64).reshape(-1, 2)]))
     steady = at_least(_steady_stretches(peaks, fs), _SHORTEST_VT_S * fs)
     # The detector may take every second wave of flutter for a beat; the model is then sure of VF.
-    steady = subtract(
-        steady, _spans(column["VF"] > SURE_OF_VF, column["VF"] > SURE_OF_VF, fs, n_samples)
-    )
+    steady = subtract(steady, _spans(column["VF"] > SURE_OF_VF, fs, n_samples))
     fibrillation = at_least(subtract(fast, steady), SHORTEST_VF_S * fs - 1)
     noise = at_least(
-        _spans(column["noise"] > NOISE_ONSET, column["noise"] > NOISE_HOLD, fs, n_samples),
+        _spans(_held(column["noise"], NOISE_ONSET, NOISE_HOLD), fs, n_samples),
         SHORTEST_NOISE_S * fs - 1,
     )
     return Ventricular(
@@ -88,15 +87,19 @@ def ventricular_spans(
 
 def atrial_spans(probabilities: Floats, breaks: Ints, fs: float, n_samples: int) -> Ints:
     chance = uniform_filter1d(probabilities[:, ATRIAL.classes.index("AF")], 3)
-    spans = merge(_spans(chance > AF_ONSET, chance > AF_HOLD, fs, n_samples), 2 * WINDOW_S * fs + 1)
+    spans = merge(_spans(_held(chance, AF_ONSET, AF_HOLD), fs, n_samples), 2 * WINDOW_S * fs + 1)
     return at_least(subtract(spans, breaks), SHORTEST_AF_S * fs - 1)
 
 
-def _spans(onset: Mask, hold: Mask, fs: float, n_samples: int) -> Ints:
-    held = runs_of(hold)
-    windows = held[overlap(held, runs_of(onset)) > 0]
-    spans = np.round(windows * WINDOW_S * fs).astype(np.int64)
-    return np.where(windows == len(hold), n_samples, np.minimum(spans, n_samples))
+def _held(chance: Floats, onset: float, hold: float) -> Mask:
+    """The windows above `hold` that are joined to one above `onset`."""
+    return binary_propagation(chance > onset, mask=chance > hold)
+
+
+def _spans(windows: Mask, fs: float, n_samples: int) -> Ints:
+    runs = runs_of(windows)
+    spans = np.round(runs * WINDOW_S * fs).astype(np.int64)
+    return np.where(runs == len(windows), n_samples, np.minimum(spans, n_samples))
 
 
 def _steady_stretches(peaks: Ints, fs: float) -> Ints:

@@ -3,7 +3,6 @@
 The weights come from `benchmarks/train_detector.py`.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -13,7 +12,7 @@ from safetensors import numpy as safetensors
 
 from arrhy.arrays import Floats, Ints
 from arrhy.signal.cascade.candidates import describe_candidates, find_candidates, place_peaks
-from arrhy.signal.cascade.judges import SURE, add_context, judge, keep_apart
+from arrhy.signal.cascade.judges import STAGES, SURE, add_context, judge, keep_apart
 from arrhy.signal.cascade.traces import PAD, RATE_HZ, Traces, make_traces
 
 SHORTEST_S = 1.0
@@ -39,7 +38,7 @@ def detect(signal: Floats, fs: float) -> Ints:
     """R peaks of (samples, leads), from its first two leads together."""
     if len(signal) <= SHORTEST_S * fs:
         return np.empty(0, np.int64)
-    leads = [judge_lead(lead, fs, shipped_weights()) for lead in signal.T[:2]]
+    leads = [judge_lead(lead, fs) for lead in signal.T[:2]]
     leads = [lead for lead in leads if len(lead.found)]
     if not leads:
         return np.empty(0, np.int64)
@@ -57,25 +56,26 @@ def detect(signal: Floats, fs: float) -> Ints:
 
 def sure_beats(lead: Floats, fs: float) -> Floats:
     """The times, in seconds, of the beats that leave no doubt in this lead alone."""
-    verdicts = judge_lead(lead, fs, shipped_weights())
+    verdicts = judge_lead(lead, fs)
     return (verdicts.found[verdicts.logits > CONFIDENT] - PAD) / RATE_HZ
 
 
-def judge_lead(lead: Floats, fs: float, weights: Mapping[str, Floats]) -> Verdicts:
+def judge_lead(lead: Floats, fs: float) -> Verdicts:
+    weights = _shipped_weights()
     lead = np.require(lead, np.float64, ["C", "W"])  # one type, so that each loop is compiled once
     traces = make_traces(lead, float(fs))
     found = find_candidates(traces)
     features, amplitudes = describe_candidates(traces, found)
     logits = judge(features, weights["hidden0"], weights["output0"])
     doubted = np.flatnonzero(np.abs(logits) < SURE)
-    for stage in range(1, len(weights) // 2):
+    for stage in range(1, STAGES):
         inputs = add_context(found, features, amplitudes, logits, doubted)
         logits[doubted] = judge(inputs, weights[f"hidden{stage}"], weights[f"output{stage}"])
     return Verdicts(lead, traces, found, logits)
 
 
 @cache
-def shipped_weights() -> dict[str, Floats]:
+def _shipped_weights() -> dict[str, Floats]:
     return safetensors.load(files("arrhy").joinpath("shipped", "detector.safetensors").read_bytes())
 
 
