@@ -1,7 +1,7 @@
 """Why Ouelli's methods fall short of their paper: other readings of it, on the same features.
 
-Five-fold cross-validation over up to 300 cycles a class, patients mixed. Nothing here is used
-to choose anything in the methods themselves.
+Five-fold cross-validation over up to 300 cycles a class, patients mixed. It uses the cycles that
+the `paper` protocol tests on.
 """
 
 from collections.abc import Callable
