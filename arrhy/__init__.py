@@ -7,21 +7,21 @@ package costs nothing.
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-from arrhy.errors import ArrhyError, InputError
+from arrhy.base.errors import ArrhyError, InputError
+from arrhy.base.versions import VERSION as __version__
 
 if TYPE_CHECKING:
     from arrhy.evaluation.score_files import score
     from arrhy.holter.annotate import annotate
-    from arrhy.records.read import read
-    from arrhy.signal.detect import detect_beats
+    from arrhy.records.formats.read import read
+    from arrhy.signal.detectors.detect import detect_beats
 
-__version__ = "0.1.0"
 __all__ = ["ArrhyError", "InputError", "__version__", "annotate", "detect_beats", "read", "score"]
 
 _HOMES = {
     "annotate": "arrhy.holter.annotate",
-    "read": "arrhy.records.read",
-    "detect_beats": "arrhy.signal.detect",
+    "read": "arrhy.records.formats.read",
+    "detect_beats": "arrhy.signal.detectors.detect",
     "score": "arrhy.evaluation.score_files",
 }
 

@@ -7,7 +7,7 @@ import numpy as np
 import wfdb
 from recordings import headers
 
-from arrhy.records.annotations import read_annotations
+from arrhy.records.labels.annotations import read_annotations
 
 SAMPLES = 650_000
 

@@ -12,10 +12,10 @@ from recordings import Annotated, annotated, parser
 from scipy.ndimage import find_objects, label, uniform_filter1d
 
 import arrhy
-from arrhy.arrays import Floats, Ints
+from arrhy.base.arrays import Floats, Ints
 from arrhy.evaluation.ec57 import BeatScore, compare_beats, pool
-from arrhy.records.annotations import Annotations
 from arrhy.records.databases import DS2
+from arrhy.records.labels.annotations import Annotations
 from arrhy.signal.filters import band_pass
 
 

@@ -7,18 +7,18 @@ from pathlib import Path
 from recordings import headers
 
 import arrhy
+from arrhy.base.progress import silent
 from arrhy.holter.annotate import conclude
 from arrhy.holter.findings import Findings
-from arrhy.holter.labellers import Labellers, find_labellers
+from arrhy.holter.models import AnnotationModels, find_models
 from arrhy.holter.scan import Scan, scan_recording
-from arrhy.models.ensemble import members_of
-from arrhy.progress import silent
-from arrhy.records.annotations import Annotations, read_annotations
+from arrhy.methods.saved import Model
+from arrhy.records.labels.annotations import Annotations, read_annotations
 from arrhy.records.leads import choose_leads
 from arrhy.records.recording import Recording
-from arrhy.signal.detectors import DEFAULT_DETECTOR, DETECTORS
+from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR, DETECTORS
 from arrhy.store.files import Store
-from arrhy.store.models import Model
+from arrhy.training.ensemble_learner import members_of
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,13 @@ class Case:
 
 
 def cases(source: Path, database: str, names: Sequence[str] = (), leads: int = 2) -> Iterator[Case]:
-    shipped = find_labellers(Store("unused"), [])
+    shipped = find_models(Store("unused"), [])
     for header in headers(source, database):
         if header.with_suffix(".atr").exists() and (not names or header.stem in names):
             recording, record = arrhy.read(header), f"{database}/{header.stem}"
-            models = Labellers(**{role: unaware_of(record, m) for role, m in vars(shipped).items()})
+            models = AnnotationModels(
+                **{role: unaware_of(record, m) for role, m in vars(shipped).items()}
+            )
             channels = choose_leads(recording.leads)[:leads]
             scan = scan_recording(
                 recording, channels, models, DETECTORS[DEFAULT_DETECTOR], 1, silent

@@ -15,10 +15,10 @@ from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 
 import arrhy
-from arrhy.arrays import Array, Floats
-from arrhy.methods import find_method
-from arrhy.records.cycles import label_cycles
+from arrhy.base.arrays import Array, Floats
+from arrhy.methods.catalogue import find_method
 from arrhy.records.databases import DATABASES
+from arrhy.records.labels.cycles import label_cycles
 from arrhy.signal.filters import bridge_gaps, high_pass
 
 ONE_RECORD_A_CLASS = {
@@ -48,7 +48,7 @@ def cycles(
             labels = np.full(len(peaks), wanted[0]) if wanted[0] in ("VT", "SVT") else labels
         kept = np.isin(labels, wanted)
         signal = change(bridge_gaps(record.signal), record.fs)
-        features.append(method.describer(signal, record.fs)(peaks)["vector"][kept])
+        features.append(method.feature_extractor(signal, record.fs)(peaks)["vector"][kept])
         classes.append(labels[kept])
     x, y, rng = np.vstack(features), np.concatenate(classes), np.random.default_rng(0)
     drawn = np.concatenate([rng.permutation(np.flatnonzero(y == c))[:300] for c in np.unique(y)])

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from arrhy.arrays import Floats
-from arrhy.records.annotations import Annotations, read_annotations
+from arrhy.base.arrays import Floats
+from arrhy.records.formats.wfdb_files import open_wfdb
+from arrhy.records.labels.annotations import Annotations, read_annotations
 from arrhy.records.leads import choose_leads
-from arrhy.records.wfdb_files import open_wfdb
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,3 @@ def annotated(source: Path, database: str, names: Sequence[str] = ()) -> Iterato
             yield Annotated(
                 header.stem, signal, recording.fs, read_annotations(header.with_suffix(".atr"))
             )
-
-
-def noise(source: Path, name: str) -> Floats:
-    """One of nstdb's noise records, at 360 Hz: bw, em or ma."""
-    return open_wfdb(source / "nstdb" / "1.0.0" / f"{name}.hea").signal

@@ -14,11 +14,11 @@ import big_inputs
 from measure import Measured, measure
 from recordings import parser
 
-from arrhy.methods import DEFAULT_METHOD, METHOD_NAMES
-from arrhy.settings import Settings
-from arrhy.stages.ingest import ingest_records
-from arrhy.stages.outputs import store_of
-from arrhy.stages.plan import plan_ingest
+from arrhy.methods.catalogue import DEFAULT_METHOD, METHOD_NAMES
+from arrhy.pipeline.ingest import ingest_records
+from arrhy.pipeline.outputs import store_of
+from arrhy.pipeline.plan import plan_ingest
+from arrhy.pipeline.settings import Settings
 
 ARRHY = Path(sys.executable).with_name("arrhy")
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -27,7 +27,7 @@ STEPS = {
     "samples": "read the signal",
     "read_annotations": "read the reference",
     "detect": "detect",
-    "describer": "resample and filter",
+    "feature_extractor": "resample and filter",
     "_features": "features",
     "append": "encode Parquet",
     "upload": "write to the store",

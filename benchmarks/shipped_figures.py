@@ -11,20 +11,20 @@ import numpy as np
 from held_out import Case, cases
 from recordings import parser
 
-from arrhy.arrays import Ints
+from arrhy.base.arrays import Ints
+from arrhy.base.spans import NO_SPANS, merge, overlap, subtract
 from arrhy.evaluation.ec57 import compare_beats, pool
 from arrhy.evaluation.end_to_end import scores_by_class
 from arrhy.evaluation.metrics import ratio
 from arrhy.holter.episodes import pauses, tachycardias
 from arrhy.holter.findings import CLASSES
 from arrhy.holter.outputs import to_annotations
-from arrhy.records.annotations import Annotations
 from arrhy.records.databases import DS1, DS2
-from arrhy.records.rhythm_labels import marked_noise, ventricular_fibrillation
-from arrhy.records.symbols import DE_CHAZAL
+from arrhy.records.labels.annotations import Annotations
+from arrhy.records.labels.symbols import DE_CHAZAL
+from arrhy.records.labels.windows import marked_noise, ventricular_fibrillation
 from arrhy.reports.numbers import percent
 from arrhy.signal.matching import match_beats
-from arrhy.signal.spans import NO_SPANS, merge, overlap, subtract
 
 
 def row(*cells: object) -> None:

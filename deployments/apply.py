@@ -11,9 +11,9 @@ from prefect.exceptions import ObjectAlreadyExists, ObjectNotFound, PrefectHTTPS
 from prefect.types.entrypoint import EntrypointType
 from prefect.workers.process import ProcessWorker
 
-from arrhy import __version__
-from arrhy.errors import InputError
-from deployments import CPU_QUEUE, GPU_QUEUE, POOL, Deployment
+from arrhy.base.errors import InputError
+from arrhy.base.versions import VERSION
+from deployments.definitions import CPU_QUEUE, GPU_QUEUE, POOL, Deployment
 
 
 def apply(deployments: Sequence[Deployment], gpu_pool: str = POOL) -> None:
@@ -31,7 +31,7 @@ def apply(deployments: Sequence[Deployment], gpu_pool: str = POOL) -> None:
             work_pool_name=pools[deployment.queue],
             work_queue_name=deployment.queue,
             tags=["arrhy"],
-            version=__version__,
+            version=VERSION,
             # By module, not by file, so that any machine with the wheel can run it.
             entrypoint_type=EntrypointType.MODULE_PATH,
         ).apply()

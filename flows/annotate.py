@@ -1,8 +1,8 @@
 """The annotate flow."""
 
 from arrhy.holter.inputs import find_inputs
-from arrhy.settings import Settings
-from arrhy.stages.annotate import AnnotateSummary, make_order
+from arrhy.pipeline.annotate import AnnotateSummary, make_job
+from arrhy.pipeline.settings import Settings
 from flows.common import arrhy_flow
 from tasks.annotate import annotate_on_cluster
 from tasks.artifacts import publish_annotated
@@ -26,10 +26,10 @@ def annotate(
         models: IDs in the store, or champion, each in place of the shipped model of its kind.
         fs: The sampling rate of text files that have no time column.
     """
-    order = make_order(out, models or [], fs, settings)
+    job = make_job(out, models or [], fs, settings)
     items = find_inputs(paths, settings.source_endpoint)
-    order.out.make_folder()
-    with dask_runner(settings, len(items), shared=order.out.url) as runner:
-        summary = annotate_on_cluster(runner, order, items)
+    job.out.make_folder()
+    with dask_runner(settings, len(items), shared=job.out.url) as runner:
+        summary = annotate_on_cluster(runner, job, items)
     publish_annotated(summary)
     return summary

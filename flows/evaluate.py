@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from arrhy.settings import Settings
-from arrhy.stages.evaluate import plan_evaluation, settings_for
-from arrhy.stages.outputs import store_of
-from arrhy.stages.summary import RunSummary
-from arrhy.store.lookup import locate_model
+from arrhy.methods.saved import locate_model
+from arrhy.pipeline.evaluate import plan_evaluation, settings_for
+from arrhy.pipeline.outputs import store_of
+from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.summary import RunSummary
 from arrhy.store.models import load_card
 from flows.common import arrhy_flow
 from flows.ingest import ingest

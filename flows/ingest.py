@@ -1,10 +1,10 @@
 """The ingest flow."""
 
-from arrhy.errors import abridge
-from arrhy.settings import Settings
-from arrhy.stages.outputs import store_of
-from arrhy.stages.plan import plan_ingest
-from arrhy.stages.summary import IngestSummary, summarise
+from arrhy.base.errors import abridge
+from arrhy.pipeline.outputs import store_of
+from arrhy.pipeline.plan import plan_ingest
+from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.summary import IngestSummary, summarise
 from flows.common import arrhy_flow
 from tasks.artifacts import publish_ingest
 from tasks.cluster import dask_runner

@@ -2,20 +2,22 @@
 
 import numpy as np
 
-from arrhy.evaluation.comparison import Ours, compare, ours
+from arrhy.evaluation.comparison import Reproduced
 from arrhy.evaluation.results import Result
-from arrhy.methods import find_method
-from arrhy.methods._method import Method
-from arrhy.settings import Settings
-from arrhy.stages.evaluate import plan_evaluation
-from arrhy.stages.reproduce import (
+from arrhy.methods.catalogue import find_method
+from arrhy.methods.method import Method
+from arrhy.pipeline.evaluate import plan_evaluation
+from arrhy.pipeline.reproduce import (
     SMALL_TEST_SET,
     Reproduction,
+    compare,
     headline_figure,
+    reproduced,
     what_to_reproduce,
     write_reproduction,
 )
-from arrhy.stages.train import plan_training
+from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.train import plan_training
 from arrhy.store.entries import Entry
 from flows.common import arrhy_flow
 from flows.ingest import ingest
@@ -48,7 +50,7 @@ def reproduce(settings: Settings) -> Reproduction:
     )
 
 
-def _measure(method: Method, entries: list[Entry], settings: Settings) -> tuple[Result, Ours]:
+def _measure(method: Method, entries: list[Entry], settings: Settings) -> tuple[Result, Reproduced]:
     plan = plan_training(entries, method.name, settings)
     plan.require_test_side()
     card = models.train(plan)
@@ -59,4 +61,4 @@ def _measure(method: Method, entries: list[Entry], settings: Settings) -> tuple[
             plan_training(entries, method.name, settings.but(seed=settings.seed + step))
         )
         other_seeds.append(headline_figure(method, card, settings))
-    return result, ours(method, result, other_seeds)
+    return result, reproduced(method, result, other_seeds)

@@ -1,10 +1,9 @@
 """The retrain flow."""
 
 from arrhy.evaluation.results import Result
-from arrhy.settings import Settings
-from arrhy.stages.evaluate import plan_evaluation, settings_for
-from arrhy.stages.plan import plan_ingest
-from arrhy.stages.retrain import (
+from arrhy.pipeline.evaluate import plan_evaluation, settings_for
+from arrhy.pipeline.plan import plan_ingest
+from arrhy.pipeline.retraining.round import (
     Decision,
     Retraining,
     Round,
@@ -12,6 +11,7 @@ from arrhy.stages.retrain import (
     check_retraining_settings,
     conclude,
 )
+from arrhy.pipeline.settings import Settings
 from arrhy.store.models import ModelCard
 from flows.common import arrhy_flow
 from flows.ingest import ingest

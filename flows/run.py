@@ -1,9 +1,9 @@
 """The main job."""
 
-from arrhy.settings import Settings
-from arrhy.stages.evaluate import plan_evaluation
-from arrhy.stages.summary import RunSummary
-from arrhy.stages.train import plan_training
+from arrhy.pipeline.evaluate import plan_evaluation
+from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.summary import RunSummary
+from arrhy.pipeline.train import plan_training
 from flows.common import arrhy_flow
 from flows.ingest import ingest
 from tasks import models

@@ -1,8 +1,8 @@
 """The train flow."""
 
-from arrhy.settings import Settings
-from arrhy.stages.summary import RunSummary
-from arrhy.stages.train import plan_training
+from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.summary import RunSummary
+from arrhy.pipeline.train import plan_training
 from flows.common import arrhy_flow
 from flows.ingest import ingest
 from tasks import models

@@ -7,9 +7,16 @@ from typing import TYPE_CHECKING
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
+from arrhy.base.processes import KILLED_ITS_WORKER
 from arrhy.holter.inputs import Input
-from arrhy.stages.annotate import Annotated, AnnotateSummary, NotAnnotated, Order, annotate_file
-from tasks.fan_out import KILLED_ITS_WORKER, fan_out
+from arrhy.pipeline.annotate import (
+    Annotated,
+    AnnotateSummary,
+    AnnotationJob,
+    NotAnnotated,
+    annotate_file,
+)
+from tasks.fan_out import fan_out
 from tasks.progress import watched
 from tasks.worker_setup import tune_memory
 
@@ -32,14 +39,14 @@ def annotate_task(
 
 
 def annotate_on_cluster(
-    runner: "DaskTaskRunner", order: Order, items: Sequence[Input]
+    runner: "DaskTaskRunner", job: AnnotationJob, items: Sequence[Input]
 ) -> AnnotateSummary:
     calls = (
-        (item, {"name": item.name, "work": partial(annotate_file, order, item)}) for item in items
+        (item, {"name": item.name, "work": partial(annotate_file, job, item)}) for item in items
     )
     outcomes = {}
     with watched("annotate") as report:
         for item, outcome in fan_out(runner, annotate_task, calls):
             outcomes[item] = outcome or NotAnnotated(record=item.location, reason=KILLED_ITS_WORKER)
             report(len(outcomes), len(items), "files")
-    return order.summarise([outcomes[item] for item in items])
+    return job.summarise([outcomes[item] for item in items])

@@ -8,16 +8,16 @@ from urllib.parse import quote
 
 from prefect.artifacts import create_link_artifact, create_markdown_artifact, create_table_artifact
 
+from arrhy.base.locations import is_local
 from arrhy.evaluation.comparison import Comparison
 from arrhy.evaluation.metrics import ratio
 from arrhy.evaluation.results import Result
-from arrhy.locations import is_local
+from arrhy.pipeline.summary import IngestSummary
 from arrhy.reports.numbers import percent
-from arrhy.stages.summary import IngestSummary
 from tasks.environment import REPORTS_URL
 
 if TYPE_CHECKING:
-    from arrhy.stages.annotate import AnnotateSummary
+    from arrhy.pipeline.annotate import AnnotateSummary
 
 _MOST_ROWS = 1000
 

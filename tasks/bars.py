@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
-from arrhy.progress import Progress
+from arrhy.base.progress import Progress
 
 
 @contextmanager

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from arrhy.errors import InputError, one_line
-from arrhy.locations import is_local
-from arrhy.settings import Settings
+from arrhy.base.errors import InputError, one_line
+from arrhy.base.locations import is_local
+from arrhy.base.versions import VERSION
+from arrhy.pipeline.settings import Settings
 from tasks.server import flush_reports
 
 if TYPE_CHECKING:
@@ -97,8 +98,6 @@ def _check_workers(client: "Client", settings: Settings, shared: str) -> None:
             f"The cluster's workers cannot see the folder {shared}. "
             "Use a location that all can reach, such as s3://..."
         )
-    import arrhy
-
     try:
         client.submit(_worker_version, pure=False).result(timeout=_WORKER_WAIT_S)
     except TimeoutError as error:
@@ -106,9 +105,9 @@ def _check_workers(client: "Client", settings: Settings, shared: str) -> None:
             f"No worker joined the Dask scheduler at {settings.cluster} in {_WORKER_WAIT_S} s. "
             "Start some with `dask worker ADDRESS --nthreads 1`."
         ) from error
-    if others := set(client.run(_worker_version).values()) - {arrhy.__version__}:
+    if others := set(client.run(_worker_version).values()) - {VERSION}:
         raise InputError(
-            f"The cluster's workers have arrhy {', '.join(sorted(others))}, not {arrhy.__version__}."
+            f"The cluster's workers have arrhy {', '.join(sorted(others))}, not {VERSION}."
         )
 
 

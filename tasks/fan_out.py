@@ -10,7 +10,6 @@ from prefect_dask.task_runners import DaskTaskRunner
 
 Item = TypeVar("Item")
 _IN_FLIGHT_PER_WORKER = 3
-KILLED_ITS_WORKER = "it kept killing its worker, probably by using too much memory"
 
 
 def worker_count(runner: DaskTaskRunner) -> int:

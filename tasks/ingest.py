@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
-from arrhy.errors import RecordError
-from arrhy.locations import is_local
-from arrhy.settings import Settings
-from arrhy.stages.ingest import ingest_records, stage_in_store
-from arrhy.stages.outputs import store_of
-from arrhy.stages.plan import Job, pack_jobs
-from arrhy.stages.summary import Outcome
+from arrhy.base.errors import RecordError
+from arrhy.base.locations import is_local
+from arrhy.base.processes import KILLED_ITS_WORKER
+from arrhy.pipeline.ingest import ingest_records, stage_in_store
+from arrhy.pipeline.outputs import store_of
+from arrhy.pipeline.plan import Job, pack_jobs
+from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.summary import Outcome
 from arrhy.store.files import Store
-from tasks.fan_out import KILLED_ITS_WORKER, fan_out, worker_count
+from tasks.fan_out import fan_out, worker_count
 from tasks.progress import watched
 from tasks.worker_setup import tune_memory
 

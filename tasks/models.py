@@ -7,12 +7,13 @@ from typing import TypeVar
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
+from arrhy.base.progress import Progress
 from arrhy.evaluation.results import Result
-from arrhy.progress import Progress
-from arrhy.stages.evaluate import EvaluationPlan, evaluate_model
-from arrhy.stages.outputs import store_of
-from arrhy.stages.train import TrainingPlan, train_model
-from arrhy.store.models import ModelCard, load_model
+from arrhy.methods.saved import load_model
+from arrhy.pipeline.evaluate import EvaluationPlan, evaluate_model
+from arrhy.pipeline.outputs import store_of
+from arrhy.pipeline.train import TrainingPlan, train_model
+from arrhy.store.models import ModelCard
 from tasks.artifacts import publish_result
 from tasks.progress import watched
 

@@ -8,7 +8,7 @@ from uuid import UUID
 
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 
-from arrhy.progress import Progress
+from arrhy.base.progress import Progress
 from tasks.bars import progress_bar
 
 _ARTIFACT_EVERY_S = 2.0

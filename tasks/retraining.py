@@ -5,9 +5,9 @@ from prefect.artifacts import create_markdown_artifact
 
 from arrhy.evaluation.metrics import Scores
 from arrhy.evaluation.results import Result
+from arrhy.pipeline.retraining.drift import Drift
+from arrhy.pipeline.retraining.round import Decision, Round
 from arrhy.reports.numbers import percent
-from arrhy.retraining.drift import Drift
-from arrhy.stages.retrain import Decision, Round
 from arrhy.store.registry import Registry
 from tasks.artifacts import artifact_key, markdown_table, plain
 from tasks.models import plain_task

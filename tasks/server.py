@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from arrhy.errors import ArrhyError, InputError, one_line
+from arrhy.base.errors import ArrhyError, InputError, one_line
 from tasks.environment import prefect_home
 
 # A first start migrates an empty database, which can take a minute on a busy machine.

@@ -1,6 +1,5 @@
 """The process behind `tasks.server`: Prefect's own server, on an inherited socket."""
 
-import gc
 import os
 import socket
 import sys
@@ -20,7 +19,6 @@ def main(descriptor: int, embedded: bool) -> None:
     threading.Thread(target=_watch_parent, args=[parent_gone], daemon=True).start()
     if embedded:
         os.environ.update(PREFECT_UI_ENABLED="false", PREFECT_API_BLOCKS_REGISTER_ON_START="false")
-    gc.disable()  # start-up makes many objects and no garbage
 
     import uvicorn
     from prefect.server.api.server import create_app
@@ -38,8 +36,6 @@ def main(descriptor: int, embedded: bool) -> None:
         serving.start()
         while serving.is_alive() and not server.started:
             time.sleep(0.02)
-    gc.freeze()
-    gc.enable()
     while serving.is_alive() and not parent_gone.wait(0.5):
         continue
     server.should_exit = True

@@ -4,8 +4,8 @@ import logging
 import os
 import sys
 
-from arrhy.errors import TransientError
-from arrhy.retries import with_retries
+from arrhy.base.errors import TransientError
+from arrhy.base.retries import with_retries
 
 VARIABLE = "ARRHY_WEBHOOK_URL"
 RUN_FAILED = "run-failed"

@@ -50,7 +50,7 @@ def physionet():
 @pytest.fixture(scope="session")
 def cohort(tmp_path_factory):
     """A root with the simulated database `sim`: six patients. Tests must not change it."""
-    from arrhy.records.simulate import write_cohort
+    from arrhy.synthetic.cohort import write_cohort
 
     root = tmp_path_factory.mktemp("source")
     write_cohort(root / "sim" / "1.0.0", patients=6, duration_s=130)
@@ -65,14 +65,14 @@ def source(cohort, tmp_path):
 
 @pytest.fixture
 def settings(source, tmp_path):
-    from arrhy.settings import Settings
+    from arrhy.pipeline.settings import Settings
 
     return Settings(source=str(source), store=str(tmp_path / "store"), method=["sae"], epochs=2)
 
 
 @pytest.fixture
 def quick_retries(monkeypatch):
-    monkeypatch.setattr("arrhy.retries._FIRST_WAIT_S", 0.005)
+    monkeypatch.setattr("arrhy.base.retries._FIRST_WAIT_S", 0.005)
 
 
 @pytest.fixture
@@ -107,8 +107,8 @@ def prefect_api():
 @pytest.fixture(scope="session")
 def undisturbed(cohort, tmp_path_factory):
     """The tables of an ingest of the cohort, for sae, that nothing got in the way of."""
-    from arrhy.settings import Settings
-    from arrhy.stages.outputs import store_of
+    from arrhy.pipeline.outputs import store_of
+    from arrhy.pipeline.settings import Settings
     from tests.support.running import contents, ingest
 
     settings = Settings(

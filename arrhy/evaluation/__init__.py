@@ -1,1 +1,1 @@
-"""Protocols, metrics and beat-by-beat scoring."""
+"""Metrics, EC57 scoring, and the results that hold them."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from arrhy.arrays import Array
+from arrhy.base.arrays import Array
 from arrhy.evaluation.metrics import score_confusion
 
 FIGURES = ("accuracy", "mean_class_accuracy", "macro_f1", "weighted_f1")

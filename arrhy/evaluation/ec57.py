@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from arrhy.arrays import Array, Ints
-from arrhy.errors import InputError
+from arrhy.base.arrays import Array, Ints
+from arrhy.base.errors import InputError
+from arrhy.base.spans import inside
 from arrhy.evaluation.metrics import mean_of, ratio
-from arrhy.records.annotations import FOREVER, Annotations, inside
-from arrhy.records.symbols import BEAT_SYMBOLS, EC57, ClassMap
+from arrhy.records.labels.annotations import FOREVER, Annotations
+from arrhy.records.labels.symbols import BEAT_SYMBOLS, EC57, ClassMap
 from arrhy.signal.matching import match_beats, match_window
 
 STANDARD_START_S = 300.0
@@ -91,27 +92,27 @@ def compare_beats(
     if not 0 <= from_s < float("inf"):
         raise InputError(f"Scoring cannot start at {from_s} s. Give a time of 0 or more.")
     start, window = int(from_s * fs + 0.5), match_window(fs)
-    ours, theirs = (_Side.of(side, window, class_map) for side in (reference, test))
-    r, t, paired_at_start = _first_beats(ours.sample, theirs.sample, start, window)
-    partner = match_beats(ours.sample[r:], theirs.sample[t:], fs)
+    truth, tested = (_Side.of(side, window, class_map) for side in (reference, test))
+    r, t, paired_at_start = _first_beats(truth.sample, tested.sample, start, window)
+    partner = match_beats(truth.sample[r:], tested.sample[t:], fs)
     tests = t + np.flatnonzero(partner >= 0)
     references = r + partner[partner >= 0]
     extra = t + np.flatnonzero(partner < 0)
-    extra = extra[~inside(theirs.sample[extra], reference.fibrillation())]
-    missed = np.setdiff1d(np.arange(r, len(ours.sample)), references)
+    extra = extra[~inside(tested.sample[extra], _with_end(reference.fibrillation()))]
+    missed = np.setdiff1d(np.arange(r, len(truth.sample)), references)
     if paired_at_start:
         references, tests = np.append(references, r - 1), np.append(tests, t - 1)
 
-    end = n_samples or (ours.sample[-1] if len(ours.sample) else -1)
+    end = n_samples or (truth.sample[-1] if len(truth.sample) else -1)
     counts = np.zeros((len(LABELS), len(LABELS)), np.int64)
     for time, row, column in (
         (
-            np.minimum(ours.sample[references], theirs.sample[tests]),
-            ours.label[references],
-            theirs.label[tests],
+            np.minimum(truth.sample[references], tested.sample[tests]),
+            truth.label[references],
+            tested.label[tests],
         ),
-        (ours.sample[missed], ours.label[missed], theirs.absence(ours.sample[missed])),
-        (theirs.sample[extra], ours.absence(theirs.sample[extra]), theirs.label[extra]),
+        (truth.sample[missed], truth.label[missed], tested.absence(truth.sample[missed])),
+        (tested.sample[extra], truth.absence(tested.sample[extra]), tested.label[extra]),
     ):
         np.add.at(counts, (row[time <= end], column[time <= end]), 1)
     return BeatScore(counts)
@@ -161,7 +162,12 @@ def _shutdowns(annotations: Annotations, window: int) -> Ints:
             first = (sample[landmarks[before - 1]] if before else 0) + window
             last = sample[mark + 1] - window
             spans.append((min(first, last), last))
-    return np.array(spans, np.int64).reshape(-1, 2)
+    return _with_end(np.array(spans, np.int64).reshape(-1, 2))
+
+
+def _with_end(spans: Ints) -> Ints:
+    """bxb counts the sample of a closing mark as part of what it closes."""
+    return spans + np.array([0, 1])
 
 
 def _first_beats(reference: Ints, test: Ints, start: int, window: int) -> tuple[int, int, bool]:

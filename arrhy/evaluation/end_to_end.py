@@ -13,9 +13,8 @@ from arrhy.evaluation.ec57 import (
     pool,
 )
 from arrhy.evaluation.metrics import ClassScores, class_scores
-from arrhy.records.annotations import Annotations
-from arrhy.records.symbols import DE_CHAZAL
-from arrhy.store.entries import Entry
+from arrhy.records.labels.annotations import Annotations
+from arrhy.records.labels.symbols import DE_CHAZAL
 
 
 class Standard(BaseModel, frozen=True):
@@ -37,14 +36,14 @@ class EndToEnd(BaseModel, frozen=True):
 
 
 def score_end_to_end(
-    records: Sequence[tuple[Entry, Annotations, Annotations]], detector: str
+    records: Sequence[tuple[float, int, Annotations, Annotations]], detector: str
 ) -> EndToEnd:
-    """From each record's entry, reference annotations and the model's annotations."""
+    """From each record's rate, length in samples, reference annotations and the model's annotations."""
     # The standard's five minutes of learning would leave little of a short record.
-    short = any(entry.duration_s < 2 * STANDARD_START_S for entry, _, _ in records)
+    short = any(n / fs < 2 * STANDARD_START_S for fs, n, _, _ in records)
     from_s = 0.0 if short else STANDARD_START_S
-    standard = [compare_beats(r, t, e.fs, from_s, e.n_samples) for e, r, t in records]
-    whole = pool(compare_beats(r, t, e.fs, 0, e.n_samples, DE_CHAZAL) for e, r, t in records)
+    standard = [compare_beats(r, t, fs, from_s, n) for fs, n, r, t in records]
+    whole = pool(compare_beats(r, t, fs, 0, n, DE_CHAZAL) for fs, n, r, t in records)
     gross = pool(standard)
     return EndToEnd(
         detector=detector,

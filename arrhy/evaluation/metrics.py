@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from pydantic import BaseModel
 
-from arrhy.arrays import Array, Ints
+from arrhy.base.arrays import Array, Ints
 
 
 class ClassScores(BaseModel, frozen=True):

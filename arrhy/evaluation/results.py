@@ -1,10 +1,13 @@
 """What an evaluation finds: the content of metrics.json and of `--json`."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from pydantic import BaseModel
 
+from arrhy.base.figures import Baseline
 from arrhy.evaluation.end_to_end import EndToEnd
 from arrhy.evaluation.metrics import Scores
-from arrhy.models.learner import Baseline
 
 
 class RecordScores(BaseModel, frozen=True):
@@ -23,6 +26,8 @@ class Result(Scores, frozen=True):
     protocol: str
     split: str
     model: str
+    #: `lead`, `detector` and `noise_db` of this evaluation. Format 1 did not record them.
+    settings: dict[str, Any] = {}
     report: str
     class_map: str
     train_records: list[str]
@@ -41,3 +46,9 @@ class Result(Scores, frozen=True):
     #: For a model of the five AAMI classes.
     end_to_end: EndToEnd | None = None
     baselines: list[Baseline] = []
+
+
+def new_patient_warnings(results: Sequence[Result]) -> list[str]:
+    """The warnings of the inter-patient results. Those under `paper` mix patients on purpose."""
+    own = (result for result in results if result.protocol == "inter-patient")
+    return list(dict.fromkeys(warning for result in own for warning in result.warnings))

@@ -4,10 +4,10 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from arrhy.errors import RecordError
+from arrhy.base.errors import RecordError
 from arrhy.evaluation.ec57 import STANDARD_START_S, BeatScore, compare_beats
-from arrhy.records.annotations import read_annotations
-from arrhy.records.wfdb_files import read_header
+from arrhy.records.formats.wfdb_files import read_header
+from arrhy.records.labels.annotations import read_annotations
 
 _RECORD_SUFFIXES = (".hea", ".dat", ".atr")
 
@@ -20,11 +20,30 @@ def score(
     from_s: float = STANDARD_START_S,
     reference: str = "atr",
 ) -> BeatScore:
-    """Compare a record's annotations, beat by beat, as ANSI/AAMI EC57 prescribes.
+    """Compare annotations with a record's reference, beat by beat, by ANSI/AAMI EC57.
 
-    `record` is a WFDB record's path, such as `mitdb/100`. `test` and `reference` are extensions
-    of annotation files; the test file is in `test_dir`, or beside the record. Scoring starts
-    `from_s` seconds in. Raises InputError, naming the file, if one is missing or unreadable.
+    The counts equal those of WFDB's `bxb`, except that an unclosed `[` always runs to the end.
+
+    Args:
+        record: A WFDB record's path, such as "mitdb/100".
+        test: The extension of the annotation file to score.
+        test_dir: The folder of that file. By default, the record's.
+        from_s: Where scoring starts, in seconds. The standard leaves out five minutes.
+        reference: The extension of the reference annotation file.
+
+    Returns:
+        A score. `matrix["V"]["n"]` counts reference V beats that were called N. `ratios` has the
+        numerator and denominator of the standard's six figures, and `figures` their values from 0
+        to 1, or None where undefined.
+
+    Raises:
+        InputError: If a file is missing or unreadable. The message names it.
+
+    Example:
+        >>> from arrhy.synthetic.cohort import simulate_record, write_record
+        >>> write_record(simulate_record(seed=4, duration_s=60), Path("records"), "simulated")
+        >>> score("records/simulated", "atr", from_s=0).figures["qrs_sensitivity"]
+        1.0
     """
     path = _stem(Path(record))
     header = read_header(path.with_name(f"{path.name}.hea"))

@@ -3,65 +3,100 @@
 import numpy as np
 from scipy.ndimage import median_filter, percentile_filter, uniform_filter1d
 
-from arrhy.arrays import Floats, Ints
+from arrhy.base.arrays import Floats, Ints
+from arrhy.features.columns import stack_columns
 from arrhy.features.dominant import detrended, unit_shapes
 from arrhy.features.intervals import rr_intervals
+from arrhy.features.timing import log_scatter
 from arrhy.signal.segments import cut_windows
 
-N_IRREGULARITY, N_P_WAVE = 11, 6
+IRREGULARITY_COLUMNS = (
+    # How much an interval differs from an earlier one. The last number is of beats.
+    "scatter_lag_1_median_7",
+    "scatter_lag_1_median_21",
+    "scatter_lag_1_percentile_25_of_21",
+    "scatter_best_lag_median_15",
+    "scatter_lag_2_median_15",
+    "scatter_of_pairs_median_15",
+    "scatter_of_ordinary_beats_15",
+    "share_of_like_intervals",
+    "local_rr",
+    "share_of_ordinary_beats",
+    "rr_skew",
+)
+P_WAVE_COLUMNS = (
+    "agreement_7",
+    "mean_size_7",
+    "agreement_21",
+    "mean_size_21",
+    "residual_size",
+    "correlation_with_previous",
+)
+# Factors and offsets in the columns only bring their usual ranges near -1 to 1, for the network.
+_LAGS = np.r_[-10:0, 1:11]
+#: In logarithms of a ratio: intervals this close are alike, and a larger step counts no more.
+_ALIKE, _LARGEST_STEP = 0.04, 0.12
+#: A QRS complex is ordinary from the second correlation with the median one, and not below the first.
+_UNLIKE, _LIKE = 0.6, 0.85
+#: As shares of the QRS height: the noise floor of a P wave, and the logarithm of a usual size.
+_SIZE_FLOOR, _USUAL_LOG_SIZE = 2e-3, -4
 
 
 def irregularity(peaks: Ints, fs: float, ordinary: Floats) -> Floats:
-    """(beats, 11). `ordinary` is near 1 for a beat of the usual shape, and near 0 for others."""
+    """(beats, IRREGULARITY_COLUMNS). `ordinary` is near 1 for a beat of the usual shape, else 0."""
     rr = np.log(rr_intervals(peaks, fs))
     index = np.arange(len(rr))
-    lags = np.r_[-10:0, 1:11]
     # Reflected at the ends: a repeated last interval would look like regularity.
-    others = np.abs(len(rr) - 1 - np.abs(len(rr) - 1 - np.abs(index[:, None] + lags))) % len(rr)
+    others = np.abs(len(rr) - 1 - np.abs(len(rr) - 1 - np.abs(index[:, None] + _LAGS))) % len(rr)
     apart = np.abs(rr[:, None] - rr[others])
-    step, pair_apart = apart[:, 9], apart + np.roll(apart, 1, axis=0)
+    lag_1, lag_2, lag_3 = (apart[:, _LAGS.tolist().index(-lag)] for lag in (1, 2, 3))
+    pairs_apart = apart + np.roll(apart, 1, axis=0)  # ectopy repeats whole pairs of intervals
     clean = ordinary * np.roll(ordinary, 1) * np.roll(ordinary, 2) + 0.01
-    scatters = [
-        median_filter(step, 7),
-        median_filter(step, 21),
-        percentile_filter(step, 25, 21),
-        median_filter(apart[:, 7:10].min(axis=1), 15),
-        median_filter(apart[:, 8], 15),
-        median_filter(pair_apart.min(axis=1), 15),  # ectopy repeats whole pairs of intervals
-        uniform_filter1d(clean * np.minimum(step, 0.12), 15) / uniform_filter1d(clean, 15),
-    ]
-    alike = uniform_filter1d(np.exp(-np.square(apart / 0.04)).mean(axis=1), 9)
-    return np.column_stack(
-        [
-            *(np.log(np.maximum(scatter, 0) + 0.01) + 3 for scatter in scatters),
-            4 * alike - 1,
-            2 * median_filter(rr, 15) + 0.5,
-            2 * uniform_filter1d(ordinary, 15) - 1,
-            5 * (median_filter(rr, 15) - uniform_filter1d(rr, 15)),
-        ]
-    )
+    clean_steps = uniform_filter1d(clean * np.minimum(lag_1, _LARGEST_STEP), 15)
+    scatters = {
+        "scatter_lag_1_median_7": median_filter(lag_1, 7),
+        "scatter_lag_1_median_21": median_filter(lag_1, 21),
+        "scatter_lag_1_percentile_25_of_21": percentile_filter(lag_1, 25, 21),
+        "scatter_best_lag_median_15": median_filter(np.min([lag_1, lag_2, lag_3], axis=0), 15),
+        "scatter_lag_2_median_15": median_filter(lag_2, 15),
+        "scatter_of_pairs_median_15": median_filter(pairs_apart.min(axis=1), 15),
+        "scatter_of_ordinary_beats_15": clean_steps / uniform_filter1d(clean, 15),
+    }
+    alike = uniform_filter1d(np.exp(-np.square(apart / _ALIKE)).mean(axis=1), 9)
+    columns = {
+        **{name: log_scatter(np.maximum(scatter, 0)) for name, scatter in scatters.items()},
+        "share_of_like_intervals": 4 * alike - 1,
+        "local_rr": 2 * median_filter(rr, 15) + 0.5,
+        "share_of_ordinary_beats": 2 * uniform_filter1d(ordinary, 15) - 1,
+        "rr_skew": 5 * (median_filter(rr, 15) - uniform_filter1d(rr, 15)),
+    }
+    return stack_columns(columns, IRREGULARITY_COLUMNS)
 
 
 def p_wave_evidence(lead: Floats, peaks: Ints, fs: float) -> tuple[Floats, Floats]:
-    """(beats, 6): how well neighbouring P waves agree, and their size; and how ordinary each QRS is."""
+    """(beats, P_WAVE_COLUMNS), and how ordinary each QRS complex is, from 0 to 1."""
     qrs = cut_windows(lead, peaks, round(0.07 * fs), round(0.09 * fs))
     usual = np.median(qrs, axis=0)
-    ordinary = np.clip((unit_shapes(qrs) @ unit_shapes(usual[None])[0] - 0.6) / 0.25, 0, 1)
-    atria = detrended(cut_windows(lead, peaks, round(0.27 * fs), -round(0.06 * fs))) / (
-        np.ptp(usual) + 1e-9
-    )
+    correlation = unit_shapes(qrs) @ unit_shapes(usual[None])[0]
+    ordinary = np.clip((correlation - _UNLIKE) / (_LIKE - _UNLIKE), 0, 1)
+    atria = detrended(cut_windows(lead, peaks, round(0.27 * fs), -round(0.06 * fs)))
+    atria = atria / (np.ptp(usual) + 1e-9)
     # After a short interval the window holds the last T wave, which agrees without being a P.
+    # So a beat's weight rises from almost none at 0.45 s to full at 0.6 s.
     weight = (ordinary * np.clip(rr_intervals(peaks, fs) / 0.15 - 3, 0.05, 1) + 0.01)[:, None]
-    shapes, columns = unit_shapes(atria), []
+    shapes, columns = unit_shapes(atria), {}
     for beats in (7, 21):
         total = uniform_filter1d(weight, beats, axis=0)
         agreement, mean = (
             uniform_filter1d(weight * x, beats, axis=0) / total for x in (shapes, atria)
         )
-        columns += [
-            4 * np.linalg.norm(agreement, axis=1) - 2.5,
-            np.log(mean.std(axis=1) + 2e-3) + 4,
-        ]
-    columns.append(np.log(median_filter((atria - mean).std(axis=1), 15) + 2e-3) + 4)
-    columns.append(2 * median_filter((shapes * np.roll(shapes, 1, axis=0)).sum(axis=1), 11) - 1)
-    return np.column_stack(columns), ordinary
+        columns[f"agreement_{beats}"] = 4 * np.linalg.norm(agreement, axis=1) - 2.5
+        columns[f"mean_size_{beats}"] = _log_size(mean.std(axis=1))
+    with_previous = (shapes * np.roll(shapes, 1, axis=0)).sum(axis=1)
+    columns["residual_size"] = _log_size(median_filter((atria - mean).std(axis=1), 15))
+    columns["correlation_with_previous"] = 2 * median_filter(with_previous, 11) - 1
+    return stack_columns(columns, P_WAVE_COLUMNS), ordinary
+
+
+def _log_size(size: Floats) -> Floats:
+    return np.log(size + _SIZE_FLOOR) - _USUAL_LOG_SIZE

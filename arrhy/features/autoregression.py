@@ -3,12 +3,20 @@
 Coefficients predict: y[n] = a1 y[n-1] + a2 y[n-2] + noise.
 """
 
+from itertools import product
+
 import numpy as np
 from numba import njit
 
-from arrhy.arrays import Floats, Ints
+from arrhy.base.arrays import Floats, Ints
 
 ORDER = 2
+_PARTS = ("p", "qrs", "t")
+BURG_COLUMNS = tuple(f"{part}_a{lag}" for part in _PARTS for lag in (1, 2))
+MVAR_COLUMNS = tuple(
+    f"{part}_a{lag}_lead_{source}_to_{target}"
+    for part, lag, source, target in product(_PARTS, (1, 2), (1, 2), (1, 2))
+)
 
 
 def burg_features(lead: Floats, parts: Ints) -> Floats:
@@ -20,7 +28,7 @@ def mvar_features(leads: Floats, parts: Ints) -> Floats:
     """(beats, 24): the least-squares two-lead AR(2) matrices of each part."""
     gram = _lagged_products(leads.astype(np.float64), parts)
     past, cross = gram[..., 2:, 2:], gram[..., 2:, :2]
-    # A whisper of ridge keeps a flat part, or two copies of one lead, solvable.
+    # A tiny ridge term keeps a flat part, or two copies of one lead, solvable.
     ridge = (1e-12 * np.trace(past, axis1=-2, axis2=-1) + 1e-18)[..., None, None] * np.eye(4)
     return np.linalg.solve(past + ridge, cross).reshape(len(parts), 24).astype(np.float32)
 
@@ -36,11 +44,11 @@ def burg(x: Floats) -> tuple[float, float]:
 
 @njit(cache=True)
 def _reflection(forward: Floats, backward: Floats) -> float:
-    product, energy = 0.0, 1e-30
+    cross, energy = 0.0, 1e-30
     for i in range(len(forward)):
-        product += 2 * forward[i] * backward[i]
+        cross += 2 * forward[i] * backward[i]
         energy += forward[i] ** 2 + backward[i] ** 2
-    return product / energy
+    return cross / energy
 
 
 @njit(cache=True)

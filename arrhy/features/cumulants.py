@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from arrhy.arrays import Floats
+from arrhy.base.arrays import Floats
 
 
 def cumulants(beats: Floats, lags: Sequence[int]) -> Floats:

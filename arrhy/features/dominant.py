@@ -6,16 +6,42 @@ import numpy as np
 from numba import njit
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from arrhy.arrays import Floats, Ints
+from arrhy.base.arrays import Floats, Ints
+from arrhy.features.columns import stack_columns
 
 #: Leads come at twice the rate of the stored beats, so that they can be aligned more finely.
 RATE_HZ = 256
+#: A stored beat has LENGTH samples at 128 Hz, of which BEFORE precede its R peak.
 BEFORE, LENGTH = 50, 96
-N_LIKENESS = 30
+_MEASURES = ("distance", "size", "misfit", "misfit_vs_usual")
+_TIMINGS = ("on_time", "prematurity", "pause")
+SHAPE_COLUMNS = (
+    # Each wave against the dominant beat's, then against the beats beside it.
+    *(f"{wave}_{measure}" for wave in ("p", "qrs", "t") for measure in _MEASURES),
+    *(f"{wave}_distance_{side}" for wave in ("p", "qrs") for side in ("previous", "next")),
+    "p_correlation_overall",
+    "qrs_distance_typical",
+    "p_agreement",
+    "dominant_p_size",
+    "share_of_dominant_beats",
+    "qrs_width",
+    # The beats with a similar wave: their share, and their mean timing.
+    "similar_qrs_share",
+    "similar_p_share",
+    *(f"similar_{wave}_{timing}" for wave in ("qrs", "p") for timing in _TIMINGS),
+)
+# Factors and offsets in the columns only bring their usual ranges near -1 to 1, for the network.
 _P, _QRS, _T = slice(14, 42), slice(39, 65), slice(65, 96)
+#: At RATE_HZ: how far a mark may be moved, and half the template that it is aligned to.
 _SHIFT, _HALF_QRS = 10, 20
 _LOCAL_BEATS = 65
 _TINY = 1e-6
+#: The noise floor of a wave, as a share of the QRS height.
+_SIZE_FLOOR = 2e-3
+#: A beat that correlates less than this with the template keeps its mark.
+_LEAST_FIT = 0.6
+#: At most about this many beats are searched for similar ones.
+_MOST_COMPARED = 1500
 
 
 class Compared(NamedTuple):
@@ -27,9 +53,9 @@ class Compared(NamedTuple):
 
 
 def compare_with_dominant(
-    lead: Floats, peaks: Ints, punctual: Floats, earliness: Floats
+    lead: Floats, peaks: Ints, on_time: Floats, earliness: Floats
 ) -> Compared:
-    """`earliness` is (beats, 2): how early each beat is, and how long the pause after it."""
+    """`on_time` weighs each beat; `earliness` is (beats, 2): its prematurity and its pause."""
     margin = 2 * LENGTH + _SHIFT
     padded = np.pad(lead / (lead.std() + 1e-30), margin).astype(np.float32)
     centres = np.clip(peaks, 0, len(lead)) + margin
@@ -40,10 +66,10 @@ def compare_with_dominant(
     beats -= beats[:, _P].mean(axis=1, keepdims=True)
 
     qrs = unit_shapes(beats[:, _QRS])
-    timing = np.column_stack([punctual, earliness])
-    by_qrs = _among_lookalikes(qrs, timing, sharpness=40)
+    timing = np.column_stack([on_time, earliness])
+    by_qrs = _among_similar_beats(qrs, timing, sharpness=40)
     typical = qrs[np.argmax(by_qrs[:, 0] * by_qrs[:, 1] ** 2)]
-    weight = (punctual * np.exp(8 * (qrs @ typical - 1)))[:, None] + _TINY
+    weight = (on_time * np.exp(8 * (qrs @ typical - 1)))[:, None] + _TINY
     overall = (weight * beats).sum(axis=0) / weight.sum()
     upright = np.sign(overall[_QRS].max() + overall[_QRS].min()) or 1
     scale = upright / (np.ptp(overall[_QRS]) + _TINY)
@@ -53,25 +79,27 @@ def compare_with_dominant(
     dominant = (_nearby(weight * beats) + prior * overall) / (_nearby(weight) + prior)
 
     p_wave = unit_shapes(beats[:, _P], detrend=True)
-    by_p = _among_lookalikes(p_wave, timing, sharpness=12)
-    columns = [
-        *(
-            column
-            for part in (_P, _QRS, _T)
-            for column in _against(beats[:, part], dominant[:, part])
-        ),
-        *(column for shapes in (p_wave, qrs) for column in _against_neighbours(shapes)),
-        p_wave @ unit_shapes(overall[None, _P], detrend=True)[0],
-        _distance(qrs @ typical),
-        np.linalg.norm(_nearby(p_wave, 17), axis=1),  # P waves that agree: none in fibrillation
-        np.log(detrended(dominant[:, _P]).std(axis=1) + 2e-3) / 2 + 2,
-        _nearby(weight)[:, 0] / _nearby(punctual + _TINY),
-        np.log(_width(beats) / _width(dominant)) * 3,
-        *(np.log(each[:, 0] + 1e-3) / 3 + 1 for each in (by_qrs, by_p)),
-        *by_qrs[:, 1:].T,
-        *by_p[:, 1:].T,
-    ]
-    return Compared(np.clip(beats, -8, 8), np.clip(dominant, -8, 8), np.column_stack(columns))
+    by_p = _among_similar_beats(p_wave, timing, sharpness=12)
+    columns = {
+        "p_correlation_overall": p_wave @ unit_shapes(overall[None, _P], detrend=True)[0],
+        "qrs_distance_typical": _distance(qrs @ typical),
+        "p_agreement": np.linalg.norm(_nearby(p_wave, 17), axis=1),  # none in fibrillation
+        "dominant_p_size": np.log(detrended(dominant[:, _P]).std(axis=1) + _SIZE_FLOOR) / 2 + 2,
+        "share_of_dominant_beats": _nearby(weight)[:, 0] / _nearby(on_time + _TINY),
+        "qrs_width": np.log(_width(beats) / _width(dominant)) * 3,
+    }
+    for wave, part in (("p", _P), ("qrs", _QRS), ("t", _T)):
+        measures = zip(_MEASURES, _against(beats[:, part], dominant[:, part]), strict=True)
+        columns |= {f"{wave}_{measure}": column for measure, column in measures}
+    for wave, shapes, similar in (("p", p_wave, by_p), ("qrs", qrs, by_qrs)):
+        share, *timings = similar.T
+        previous, following = _against_neighbours(shapes)
+        columns |= {f"{wave}_distance_previous": previous, f"{wave}_distance_next": following}
+        columns[f"similar_{wave}_share"] = np.log(share + 1e-3) / 3 + 1
+        columns |= {f"similar_{wave}_{n}": mean for n, mean in zip(_TIMINGS, timings, strict=True)}
+    return Compared(
+        np.clip(beats, -8, 8), np.clip(dominant, -8, 8), stack_columns(columns, SHAPE_COLUMNS)
+    )
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -80,7 +108,7 @@ def _align(lead: Floats, centres: Ints, template: Floats) -> Ints:
     aligned, template = centres.copy(), template - template.mean()
     energy = np.sqrt((template**2).sum())
     for number, centre in enumerate(centres):
-        best = 0.6 * energy
+        best = _LEAST_FIT * energy
         for at in range(centre - _SHIFT, centre + _SHIFT + 1):
             window = lead[at - _HALF_QRS : at + _HALF_QRS]
             product = total = squares = np.float32(0)
@@ -93,15 +121,15 @@ def _align(lead: Floats, centres: Ints, template: Floats) -> Ints:
     return aligned
 
 
-def _among_lookalikes(shapes: Floats, values: Floats, sharpness: float) -> Floats:
+def _among_similar_beats(shapes: Floats, values: Floats, sharpness: float) -> Floats:
     """The share of beats that look like each, then the mean of `values` over them.
 
     A shape that always comes early is ectopic, even where one instance of it is on time.
     """
-    step = 1 + len(shapes) // 1500
+    step = 1 + len(shapes) // _MOST_COMPARED
     others = np.ascontiguousarray(shapes[::step].T * np.float32(sharpness))
     table = np.column_stack([np.ones(len(values)), values]).astype(np.float32)
-    sums = table / 2  # a beat like no other speaks for itself
+    sums = table / 2  # a beat like no other keeps its own values
     for start in range(0, len(shapes), 128):
         kernel = shapes[start : start + 128] @ others - np.float32(sharpness)
         sums[start : start + 128] += (
@@ -113,8 +141,8 @@ def _among_lookalikes(shapes: Floats, values: Floats, sharpness: float) -> Float
 def _against(part: Floats, dominant: Floats) -> list[Floats]:
     """Correlation and size against the dominant beat; the misfit, and the misfit against usual."""
     part, dominant = detrended(part), detrended(dominant)
-    sizes = [each.std(axis=1) + 2e-3 for each in (part, dominant)]
-    misfit = np.log((part - dominant).std(axis=1) + 2e-3)
+    sizes = [each.std(axis=1) + _SIZE_FLOOR for each in (part, dominant)]
+    misfit = np.log((part - dominant).std(axis=1) + _SIZE_FLOOR)
     return [
         _distance((part * dominant).mean(axis=1) / (sizes[0] * sizes[1])),
         np.log(sizes[0] / sizes[1]),
@@ -129,6 +157,7 @@ def _against_neighbours(shapes: Floats) -> list[Floats]:
 
 
 def _distance(correlation: Floats) -> Floats:
+    """From -1.3 for equal shapes to 1 for unrelated ones, finest where they are nearly equal."""
     return np.log(1.01 - np.minimum(correlation, 1)) / 2 + 1
 
 

@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from arrhy.arrays import Floats
+from arrhy.base.arrays import Floats
 
 
 def frame_map(beats: Floats, frame: int) -> Floats:
-    """(beats, 4, frames) from (beats, samples), whose length is a multiple of `frame`."""
+    """(beats, 4, frames): mean, root energy, zero-crossing rate and maximum of each frame.
+
+    `beats` is (beats, samples), and its length is a multiple of `frame`.
+    """
     positive = beats > 0
     crossings = np.diff(positive, axis=1, prepend=positive[:, :1]).astype(np.float32)
     channels = [

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arrhy.arrays import Floats, Ints
+from arrhy.base.arrays import Floats, Ints
 
 _SHORTEST_S, _LONGEST_S = 0.1, 4.0
 

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.signal import get_window
 
-from arrhy.arrays import Floats
+from arrhy.base.arrays import Floats
 
 
 def spectral_sequences(beats: Floats, fs: float, window: int, hop: int) -> Floats:

@@ -4,15 +4,22 @@ import numpy as np
 import pywt
 from scipy import fft
 
-from arrhy.arrays import Floats
+from arrhy.base.arrays import Floats
 
 _TINY = 1e-12
 _BANDS_HZ = ((0, 6), (6, 9), (9, 12), (12, 30))
+TIME_COLUMNS = (
+    "maximum", "minimum", "deviation", "skewness", "kurtosis", "steepest_slope",
+    "mean_slope_over_deviation", "energy_centre_s", "energy_spread_s",
+)  # fmt: skip
+FREQUENCY_COLUMNS = (
+    "mean_hz", "spread_hz", "peak_hz", "median_hz", "spectral_entropy",
+    *(f"power_{low}_to_{high}_hz" for low, high in _BANDS_HZ),
+)  # fmt: skip
 
 
 def time_statistics(beats: Floats, fs: float) -> Floats:
-    """(beats, 9): maximum, minimum, deviation, skewness, kurtosis, steepest slope, mean slope
-    over deviation, centre of energy in time and spread of energy in time."""
+    """(beats, TIME_COLUMNS)."""
     x = beats - beats.mean(axis=1, keepdims=True)
     deviation = x.std(axis=1) + _TINY
     z = x / deviation[:, None]
@@ -24,8 +31,7 @@ def time_statistics(beats: Floats, fs: float) -> Floats:
 
 
 def frequency_statistics(beats: Floats, fs: float) -> Floats:
-    """(beats, 9): mean, spread, peak and median frequency, spectral entropy, and the share of
-    power in each of four bands."""
+    """(beats, FREQUENCY_COLUMNS). Powers are shares of the whole."""
     hz = fft.rfftfreq(512, 1 / fs)
     hz = hz[hz < _BANDS_HZ[-1][1]]
     power = np.abs(fft.rfft(beats, 512, axis=1)[:, : len(hz)]) ** 2 + _TINY

@@ -4,56 +4,103 @@ import numpy as np
 from numba import njit
 from scipy.ndimage import median_filter, percentile_filter
 
-from arrhy.arrays import Floats, Ints
+from arrhy.base.arrays import Floats, Ints
+from arrhy.features.columns import stack_columns
 from arrhy.features.intervals import rr_intervals
 
-N_TIMING = 24
+TIMING_COLUMNS = (
+    "local_rr",
+    # The interval before the beat against a baseline. The number is of beats.
+    "rr_vs_previous",
+    "rr_vs_next",
+    "rr_vs_median_7_before",
+    "rr_vs_median_7_after",
+    "rr_vs_median_17",
+    "prematurity",
+    "rr_vs_median_121",
+    "rr_vs_percentile_80_of_31",
+    "rr_vs_percentile_90_of_121",
+    "rr_vs_percentile_25_of_121",
+    "rr_vs_overall_median",
+    "rr_vs_overall_percentile_85",
+    # The interval after it.
+    "next_rr_vs_median_17",
+    "compensatory_pause",
+    # How much intervals differ from those one, two or three beats earlier.
+    "scatter_lag_1_median_13",
+    "scatter_lag_1_percentile_30_of_41",
+    "scatter_best_lag_median_41",
+    "scatter_lag_2_median_41",
+    "scatter_lag_1_median_161",
+    "rr_vs_median_in_scatters",
+    "rr_vs_previous_in_scatters",
+    "onset_abruptness",
+    "offset_abruptness",
+)
+# The scalings below only bring each column's usual range near -1 to 1, for the network.
+#: The logarithm of 0.78 s, an ordinary interval.
+_USUAL_LOG_RR = -0.25
+#: Ratios are compressed beyond an eighth, so that a small prematurity counts beside a pause.
+_RATIO_GAIN = 8
+#: The scatter that sampling alone gives, and the logarithm of an ordinary one (5%).
+_SCATTER_FLOOR, _USUAL_LOG_SCATTER = 0.01, -3
+#: In logarithms of a ratio: a rate a fifth slower, and one within 7% of the present.
+_SLOWER, _SETTLED = 0.22, 0.07
+_LONGEST_RUN_BEATS = 2500
 
 
 def timing_features(peaks: Ints, fs: float) -> Floats:
-    """(beats, 24), all in logarithms of seconds. Only the first depends on the heart rate."""
+    """(beats, TIMING_COLUMNS), from logarithms of intervals. Only `local_rr` depends on the rate."""
     earlier, before, after = (np.log(rr_intervals(peaks, fs, shift)) for shift in (-1, 0, 1))
-    near, wide = median_filter(before, 17), median_filter(before, 121)
+    near = median_filter(before, 17)
     # An early beat and its pause add up to about two ordinary cycles.
     cycle = median_filter(np.logaddexp(before, after) - np.log(2), 9)
-    baselines = [
-        earlier,
-        after,
-        median_filter(before, 7, origin=3),
-        median_filter(before, 7, origin=-3),
-        near,
-        cycle,
-        wide,
-        percentile_filter(before, 80, 31),
-        percentile_filter(before, 90, 121),
-        percentile_filter(before, 25, 121),
-        np.median(before),
-        np.percentile(before, 85),
-    ]
-    ratios = [before - baseline for baseline in baselines] + [after - near, after - cycle]
+    ratios = {
+        "rr_vs_previous": before - earlier,
+        "rr_vs_next": before - after,
+        "rr_vs_median_7_before": before - median_filter(before, 7, origin=3),
+        "rr_vs_median_7_after": before - median_filter(before, 7, origin=-3),
+        "rr_vs_median_17": before - near,
+        "prematurity": before - cycle,
+        "rr_vs_median_121": before - median_filter(before, 121),
+        "rr_vs_percentile_80_of_31": before - percentile_filter(before, 80, 31),
+        "rr_vs_percentile_90_of_121": before - percentile_filter(before, 90, 121),
+        "rr_vs_percentile_25_of_121": before - percentile_filter(before, 25, 121),
+        "rr_vs_overall_median": before - np.median(before),
+        "rr_vs_overall_percentile_85": before - np.percentile(before, 85),
+        "next_rr_vs_median_17": after - near,
+        "compensatory_pause": after - cycle,
+    }
     # Ectopy leaves some intervals that repeat, at one lag or another; fibrillation leaves none.
     changes = [np.abs(before - np.log(rr_intervals(peaks, fs, -lag))) for lag in (1, 2, 3)]
-    scatter = [
-        median_filter(changes[0], 13),
-        percentile_filter(changes[0], 30, 41),
-        median_filter(np.min(changes, axis=0), 41),
-        median_filter(changes[1], 41),
-        median_filter(changes[0], 161),
-    ]
-    surprise = [(before - near) / (scatter[0] + 0.02), (before - earlier) / (scatter[1] + 0.02)]
-    columns = [
-        2 * (near + 0.25),
-        *(np.arcsinh(8 * ratio) for ratio in ratios),
-        *(np.log(each + 0.01) + 3 for each in scatter),
-        *(np.arcsinh(each) / 2 for each in surprise),
-        _abruptness(median_filter(before, 5)),
-        _abruptness(median_filter(before, 5)[::-1].copy())[::-1],
-    ]
-    return np.column_stack(columns).astype(np.float32)
+    usual, least = median_filter(changes[0], 13), percentile_filter(changes[0], 30, 41)
+    scatters = {
+        "scatter_lag_1_median_13": usual,
+        "scatter_lag_1_percentile_30_of_41": least,
+        "scatter_best_lag_median_41": median_filter(np.min(changes, axis=0), 41),
+        "scatter_lag_2_median_41": median_filter(changes[1], 41),
+        "scatter_lag_1_median_161": median_filter(changes[0], 161),
+    }
+    floor, smooth = 2 * _SCATTER_FLOOR, median_filter(before, 5)
+    columns = {
+        "local_rr": 2 * (near - _USUAL_LOG_RR),
+        **{name: np.arcsinh(_RATIO_GAIN * ratio) for name, ratio in ratios.items()},
+        **{name: log_scatter(scatter) for name, scatter in scatters.items()},
+        "rr_vs_median_in_scatters": np.arcsinh((before - near) / (usual + floor)) / 2,
+        "rr_vs_previous_in_scatters": np.arcsinh((before - earlier) / (least + floor)) / 2,
+        "onset_abruptness": _abruptness(smooth),
+        "offset_abruptness": _abruptness(smooth[::-1].copy())[::-1],
+    }
+    return stack_columns(columns, TIMING_COLUMNS).astype(np.float32)
 
 
-def punctuality(peaks: Ints, fs: float) -> Floats:
-    """Near 1 for a beat as late as the later ones around it, and near 0 for an early one."""
+def log_scatter(scatter: Floats) -> Floats:
+    """A scatter of log intervals on a scale where 0 is ordinary."""
+    return np.log(scatter + _SCATTER_FLOOR) - _USUAL_LOG_SCATTER
+
+
+def on_time_weight(peaks: Ints, fs: float) -> Floats:
+    """Near 1 for a beat as late as the later ones around it; a half for one 11% early."""
     before = rr_intervals(peaks, fs)
     local, overall = percentile_filter(before, 85, 61), np.percentile(before, 80) * 0.85
     return np.minimum(before / np.maximum(local, overall), 1) ** 6
@@ -67,10 +114,10 @@ def _abruptness(log_rr: Floats) -> Floats:
     """
     result = np.zeros(len(log_rr), np.float32)
     for beat in range(len(log_rr)):
-        for slow in range(beat - 1, max(beat - 2500, -1), -1):
-            if log_rr[slow] > log_rr[beat] + 0.22:
+        for slow in range(beat - 1, max(beat - _LONGEST_RUN_BEATS, -1), -1):
+            if log_rr[slow] > log_rr[beat] + _SLOWER:
                 settled = slow + 1
-                while log_rr[settled] > log_rr[beat] + 0.07:
+                while log_rr[settled] > log_rr[beat] + _SETTLED:
                     settled += 1
                 result[beat] = 2 / np.sqrt(settled - slow) - 0.5
                 break

@@ -5,24 +5,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from arrhy.arrays import Floats, Ints, Mask
-from arrhy.errors import InputError, RecordError, unknown_name
+from arrhy.base.arrays import Floats, Ints, Mask
+from arrhy.base.errors import InputError, RecordError, unknown_name
+from arrhy.base.locations import normalise
+from arrhy.base.progress import Progress, silent
+from arrhy.base.spans import at_least, inside, merge, overlap, subtract
 from arrhy.holter.episodes import LONGEST_PAUSE_S, PAUSE_S, pauses, tachycardias, unbroken
 from arrhy.holter.findings import CLASSES, Findings, beat_table, episode_table
-from arrhy.holter.labellers import Labellers, find_labellers
+from arrhy.holter.models import AnnotationModels, find_models
 from arrhy.holter.rate_check import EXCERPT, check_heart_rate, check_stated_rate
-from arrhy.holter.rhythms import atrial_spans, fast_chance, ventricular_spans
+from arrhy.holter.rhythms import atrial_spans, ventricular_spans, vt_vf_probability
 from arrhy.holter.scan import Scan, scan_recording
-from arrhy.locations import normalise
-from arrhy.progress import Progress, silent
-from arrhy.records.annotations import inside
+from arrhy.methods.saved import Model
 from arrhy.records.leads import choose_leads, leads_among
 from arrhy.records.recording import Recording, check_rate
-from arrhy.signal.detectors import DETECTORS
-from arrhy.signal.spans import at_least, merge, overlap, subtract
+from arrhy.signal.detectors.catalogue import DETECTORS
 from arrhy.signal.windows import WINDOW_S
 from arrhy.store.files import Store
-from arrhy.store.models import Model
 
 SHORTEST_S = 5.0
 LONGEST_DAYS = 31
@@ -39,20 +38,41 @@ def annotate(
 ) -> Findings:
     """Find and label a recording's beats and episodes.
 
-    `model` names one or more in `store`, each of which replaces the shipped model of its kind.
-    `leads` are one or two names, the main lead first. Raises InputError, naming the cause, if
-    there is nothing to label.
+    Args:
+        recording: From `arrhy.read`; 5 seconds to 31 days long.
+        model: IDs of models in `store`, or "champion". Each replaces the shipped model that does
+            the same job.
+        store: The folder or URL that holds those models.
+        leads: One or two lead names, the main lead first. By default they are chosen for you.
+        detector: A detector of `arrhy.detect_beats`. By default, the beat model's own.
+
+    Returns:
+        Findings. `beats` is a NumPy record array with `sample`, `time_s`, `label` (N, S, V, F or
+        Q) and `confidence` (0 to 1). `episodes` has `kind` (VF, VT, SVT, AF, pause or
+        unreadable), `start_s` and `end_s`. `fs`, `leads` and `model` say what was used.
+
+    Raises:
+        InputError: If there is nothing to label, as in a flat signal. The message names the cause.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import arrhy
+        >>> from arrhy.synthetic.cohort import simulate_record, write_record
+        >>> write_record(simulate_record(seed=4, duration_s=60), Path("records"), "simulated")
+        >>> findings = annotate(arrhy.read("records/simulated"))
+        >>> findings.leads, findings.beats.label[:3].tolist(), len(findings.episodes)
+        (('MLII', 'V1'), ['N', 'N', 'N'], 0)
     """
     if not isinstance(recording, Recording):
         raise InputError("annotate takes a recording: call arrhy.read(path) first.")
     if detector and detector not in DETECTORS:
         raise unknown_name("detector", detector, DETECTORS)
-    models = find_labellers(Store(normalise(os.fspath(store))), _names(model))
+    models = find_models(Store(normalise(os.fspath(store))), _names(model))
     return annotate_with(models, recording, _names(leads), detector)
 
 
 def annotate_with(
-    models: Labellers,
+    models: AnnotationModels,
     recording: Recording,
     leads: Sequence[str] = (),
     detector: str | None = None,
@@ -107,7 +127,9 @@ def conclude(scan: Scan, recording: Recording, leads: tuple[str, ...], model_id:
     )
     _move(probabilities, in_vt, "NS", "V")
     # A label that the rhythm imposed is no surer than the rhythm.
-    rhythm = fast_chance(scan.ventricular).take((sample / fs / WINDOW_S).astype(int), mode="clip")
+    rhythm = vt_vf_probability(scan.ventricular).take(
+        (sample / fs / WINDOW_S).astype(int), mode="clip"
+    )
     confidence = np.minimum(
         probabilities.max(axis=1), np.where(in_vt, np.maximum(rhythm, own_v), 1)
     )

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from arrhy.arrays import Array, Ints, Mask
-from arrhy.signal.spans import merge, overlap, runs_of
+from arrhy.base.arrays import Array, Ints, Mask
+from arrhy.base.spans import merge, overlap, runs_of
 
 PAUSE_S = 2.0
 #: Longer than this without a beat, a loose electrode is far likelier than a stopped heart.
@@ -17,8 +17,8 @@ def unbroken(sample: Ints, breaks: Ints) -> Mask:
 
 
 def beat_runs(sample: Ints, label: Array, kind: str, fs: float, breaks: Ints) -> Ints:
-    """(n, 2): the first and last beat of each run of two or more of a class."""
-    return runs_of(_linked(sample, label, kind, fs, breaks))
+    """Each run of two or more beats of a class, as a span of beat numbers."""
+    return runs_of(_linked(sample, label, kind, fs, breaks)) + np.array([0, 1])
 
 
 def tachycardias(sample: Ints, label: Array, kind: str, fs: float, breaks: Ints) -> Ints:

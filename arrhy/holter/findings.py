@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arrhy.arrays import Array, Floats, Ints
+from arrhy.base.arrays import Array, Floats, Ints
 
 CLASSES = ("N", "S", "V", "F", "Q")
 KINDS = ("VF", "VT", "SVT", "AF", "pause", "unreadable")

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
-from arrhy.errors import InputError, RecordError, TransientError
-from arrhy.locations import is_http, is_local, normalise
-from arrhy.records.download import download_file, download_record
-from arrhy.records.read import EDF_SUFFIXES, TEXT_SUFFIXES, WFDB_SUFFIXES, wfdb_header
-from arrhy.records.sources import Origin, list_folder
-from arrhy.records.transport import open_transport
+from arrhy.base.errors import InputError, RecordError, TransientError
+from arrhy.base.locations import is_http, is_local, normalise
+from arrhy.records.formats.read import EDF_SUFFIXES, TEXT_SUFFIXES, WFDB_SUFFIXES, wfdb_header
+from arrhy.records.sources.download import download_file, download_record
+from arrhy.records.sources.listing import Origin, list_folder
+from arrhy.records.sources.transport import open_transport
 
 _NOT_RECORDINGS = re.compile(
     r"(^|/)(\.|~\$|(sha256sums|readme|licen[cs]e)[^/]*$)|\.(beats|episodes)\.csv$"

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from arrhy.base.spans import inside
 from arrhy.holter.findings import Findings
-from arrhy.records.annotation_writer import encode_annotations
-from arrhy.records.annotations import Annotations, inside
+from arrhy.records.labels.annotation_writer import encode_annotations
+from arrhy.records.labels.annotations import Annotations
 
 _RHYTHM_NOTES = {"AF": "(AFIB", "SVT": "(SVTA", "VT": "(VT"}
 _BOTH_UNREADABLE = -1
@@ -25,7 +26,7 @@ def to_annotations(findings: Findings) -> Annotations:
     """Beats, and WFDB's marks for the episodes."""
     # (sample, rank among marks at that sample, symbol, subtype, note); a beat's rank is 2.
     marks: list[tuple[int, int, str, int, str]] = []
-    fibrillation = findings.spans("AF") - np.array([0, 1])
+    fibrillation = findings.spans("AF")
     for kind, note in _RHYTHM_NOTES.items():
         spans = findings.spans(kind)
         resumes = inside(spans[:, 1], fibrillation)

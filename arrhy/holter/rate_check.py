@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from arrhy.arrays import Floats
-from arrhy.errors import RecordError
-from arrhy.signal.cascade import CONFIDENT, judge_lead
-from arrhy.signal.cascade.traces import RATE_HZ
+from arrhy.base.arrays import Floats
+from arrhy.base.errors import RecordError
+from arrhy.signal.detectors.cascade.detector import CONFIDENT, score_lead
+from arrhy.signal.detectors.cascade.traces import RATE_HZ
 
 SLOWEST_BPM, FASTEST_BPM = 22, 260
 #: How many samples to look at.
@@ -24,20 +24,22 @@ def check_heart_rate(bpm: float, fs: float) -> None:
 
 def check_stated_rate(lead: Floats, fs: float) -> None:
     """If the lead is a far clearer ECG at another rate, those are its beats; are they possible?"""
-    others = [_clarity(lead, rate) for rate in _OTHER_RATES_HZ if abs(np.log2(rate / fs)) > 1]
+    others = [
+        _confident_share(lead, rate) for rate in _OTHER_RATES_HZ if abs(np.log2(rate / fs)) > 1
+    ]
     clarity, rr_samples = max(others)
-    if clarity > max(0.8, _clarity(lead, fs)[0] + 0.3):
+    if clarity > max(0.8, _confident_share(lead, fs)[0] + 0.3):
         check_heart_rate(60 * fs / rr_samples, fs)
 
 
-def _clarity(lead: Floats, fs: float) -> tuple[float, float]:
+def _confident_share(lead: Floats, fs: float) -> tuple[float, float]:
     """The share of beats that the detector is sure of at this rate, and their median interval."""
-    verdicts = judge_lead(lead, fs)
-    beats, shape = verdicts.found[verdicts.logits > 0], verdicts.traces.shape.astype(np.float64)
+    scored = score_lead(lead, fs)
+    beats, shape = scored.found[scored.logits > 0], scored.traces.shape.astype(np.float64)
     # Flutter, slowed down, could pass for wide beats; but it never rests between them.
     spiky = np.mean(shape**4) > 5 * np.mean(shape**2) ** 2
     if len(beats) < _FEWEST_BEATS or not spiky:
         return 0.0, 1.0
-    return float((verdicts.logits > CONFIDENT).sum() / len(beats)), float(
+    return float((scored.logits > CONFIDENT).sum() / len(beats)), float(
         np.median(np.diff(beats)) * fs / RATE_HZ
     )

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import binary_propagation, uniform_filter1d
 
-from arrhy.arrays import Floats, Ints, Mask
-from arrhy.records.rhythm_labels import ATRIAL, VENTRICULAR
-from arrhy.signal.cascade import sure_beats
-from arrhy.signal.spans import at_least, merge, runs_of, subtract
+from arrhy.base.arrays import Floats, Ints, Mask
+from arrhy.base.spans import at_least, merge, runs_of, subtract
+from arrhy.records.labels.windows import ATRIAL, VENTRICULAR
+from arrhy.signal.detectors.cascade.detector import confident_beats
 from arrhy.signal.windows import WINDOW_S
 
 #: An episode needs one window above the first, and lasts while they are above the second.
@@ -35,7 +35,7 @@ class Ventricular(NamedTuple):
     noise: Ints
 
 
-def fast_chance(probabilities: Floats) -> Floats:
+def vt_vf_probability(probabilities: Floats) -> Floats:
     """Each window's probability of either fast ventricular rhythm."""
     return probabilities[:, [VENTRICULAR.classes.index(name) for name in ("VF", "VT")]].sum(axis=1)
 
@@ -47,7 +47,9 @@ def beatless_windows(signal: Floats, fs: float, probabilities: Floats) -> Mask:
     if (other > 0.5).all():
         return np.zeros(len(unusual), bool)
     edges_s = WINDOW_S * np.arange(len(unusual) + 1)
-    counts = np.max([np.histogram(sure_beats(lead, fs), edges_s)[0] for lead in signal.T], axis=0)
+    counts = np.max(
+        [np.histogram(confident_beats(lead, fs), edges_s)[0] for lead in signal.T], axis=0
+    )
     return unusual & (np.convolve(counts, np.ones(3))[1:-1] < 2)
 
 
@@ -57,8 +59,8 @@ def ventricular_spans(
     """The model tells a fast ventricular rhythm from all else well, but not one such rhythm from
     another. The detected beats do that."""
     column = dict(zip(VENTRICULAR.classes, probabilities.T, strict=True))
-    chance = fast_chance(probabilities)
-    fast = _spans(_held(chance, VF_ONSET, VF_HOLD), fs, n_samples)
+    probability = vt_vf_probability(probabilities)
+    fast = _spans(_hysteresis(probability, VF_ONSET, VF_HOLD), fs, n_samples)
     fast = at_least(merge(fast, WINDOW_S * fs + 1), SHORTEST_VF_S * fs - 1)
     # Chest compressions hide a sustained episode, so it is taken to last until beats come back.
     hidden = _spans(beatless, fs, n_samples)
@@ -75,7 +77,7 @@ def ventricular_spans(
     steady = subtract(steady, _spans(column["VF"] > SURE_OF_VF, fs, n_samples))
     fibrillation = at_least(subtract(fast, steady), SHORTEST_VF_S * fs - 1)
     noise = at_least(
-        _spans(_held(column["noise"], NOISE_ONSET, NOISE_HOLD), fs, n_samples),
+        _spans(_hysteresis(column["noise"], NOISE_ONSET, NOISE_HOLD), fs, n_samples),
         SHORTEST_NOISE_S * fs - 1,
     )
     return Ventricular(
@@ -86,14 +88,16 @@ def ventricular_spans(
 
 
 def atrial_spans(probabilities: Floats, breaks: Ints, fs: float, n_samples: int) -> Ints:
-    chance = uniform_filter1d(probabilities[:, ATRIAL.classes.index("AF")], 3)
-    spans = merge(_spans(_held(chance, AF_ONSET, AF_HOLD), fs, n_samples), 2 * WINDOW_S * fs + 1)
+    probability = uniform_filter1d(probabilities[:, ATRIAL.classes.index("AF")], 3)
+    spans = merge(
+        _spans(_hysteresis(probability, AF_ONSET, AF_HOLD), fs, n_samples), 2 * WINDOW_S * fs + 1
+    )
     return at_least(subtract(spans, breaks), SHORTEST_AF_S * fs - 1)
 
 
-def _held(chance: Floats, onset: float, hold: float) -> Mask:
+def _hysteresis(probability: Floats, onset: float, hold: float) -> Mask:
     """The windows above `hold` that are joined to one above `onset`."""
-    return binary_propagation(chance > onset, mask=chance > hold)
+    return binary_propagation(probability > onset, mask=probability > hold)
 
 
 def _spans(windows: Mask, fs: float, n_samples: int) -> Ints:
@@ -107,4 +111,5 @@ def _steady_stretches(peaks: Ints, fs: float) -> Ints:
     rr_s = np.diff(peaks) / fs
     wobble = np.abs(np.diff(np.log(rr_s), prepend=np.log(rr_s[:1])))
     even: Mask = (wobble < _IRREGULAR) & (rr_s > FLUTTER_RR_S) & (rr_s < 0.6)
-    return peaks[runs_of(uniform_filter1d(even.astype(float), 11) > 0.7)]
+    mostly_even = uniform_filter1d(even.astype(float), 11) > 0.7
+    return peaks[runs_of(mostly_even)] + np.array([0, 1])  # the last beat is part of it

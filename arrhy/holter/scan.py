@@ -7,19 +7,19 @@ from functools import partial
 
 import numpy as np
 
-from arrhy.arrays import Floats, Ints, Mask
+from arrhy.base.arrays import Floats, Ints, Mask
+from arrhy.base.progress import Progress
+from arrhy.base.spans import merge, runs_of
 from arrhy.holter.episodes import PAUSE_S
 from arrhy.holter.findings import CLASSES
-from arrhy.holter.labellers import Labellers
+from arrhy.holter.models import AnnotationModels
 from arrhy.holter.rhythms import beatless_windows
-from arrhy.progress import Progress
+from arrhy.methods.saved import Model
 from arrhy.records.recording import Recording
 from arrhy.signal.chunks import Chunk, split_into_chunks
-from arrhy.signal.detectors import Detector
+from arrhy.signal.detectors.catalogue import Detector
 from arrhy.signal.quality import dead_samples, quiet_gaps
-from arrhy.signal.spans import merge, runs_of
 from arrhy.signal.windows import window_centres
-from arrhy.store.models import Model
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Scan:
 def scan_recording(
     recording: Recording,
     channels: Sequence[int],
-    models: Labellers,
+    models: AnnotationModels,
     detector: Detector,
     threads: int,
     progress: Progress,
@@ -70,7 +70,7 @@ def scan_recording(
 def _scan_chunk(
     recording: Recording,
     channels: Sequence[int],
-    models: Labellers,
+    models: AnnotationModels,
     detector: Detector,
     chunk: Chunk,
 ) -> Scan:
@@ -83,7 +83,7 @@ def _scan_chunk(
     peaks = detector(signal, fs)
 
     def predict(model: Model) -> Floats:
-        return model.predict(model.method.describer(signal, fs)(peaks))
+        return model.predict(model.method.feature_extractor(signal, fs)(peaks))
 
     probabilities = np.zeros((len(peaks), len(CLASSES)), np.float32)
     if len(peaks):

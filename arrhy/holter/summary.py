@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arrhy.arrays import Floats, Ints
+from arrhy.base.arrays import Floats, Ints
+from arrhy.base.spans import overlap
 from arrhy.holter.episodes import beat_runs, unbroken
 from arrhy.holter.findings import CLASSES, KINDS, Findings
-from arrhy.signal.spans import overlap
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def periods(findings: Findings, edges_s: Floats) -> list[Period]:
 def ectopy(findings: Findings, label: str) -> Ectopy:
     beats = findings.beats
     runs = beat_runs(beats["sample"], beats["label"], label, findings.fs, breaks_of(findings))
-    lengths, total = runs[:, 1] - runs[:, 0] + 1, int((beats["label"] == label).sum())
+    lengths, total = runs[:, 1] - runs[:, 0], int((beats["label"] == label).sum())
     return Ectopy(
         singles=total - int(lengths.sum()),
         couplets=int((lengths == 2).sum()),

@@ -1,14 +1,16 @@
 """What Ouelli's three methods share: the filter, the cycle, and the paper's records."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
-from arrhy.arrays import Features, Floats, Ints
-from arrhy.features.autoregression import burg_features
+from arrhy.base.arrays import Features, Floats, Ints
+from arrhy.features.autoregression import BURG_COLUMNS, burg_features
 from arrhy.features.intervals import rr_intervals
-from arrhy.methods._method import Method, Paper
-from arrhy.records.cycles import CYCLES, label_cycles
+from arrhy.methods.method import Method, Paper
+from arrhy.records.labels.cycles import CYCLES, label_cycles
 from arrhy.signal.filters import least_squares_low_pass
 from arrhy.signal.segments import cycle_parts
+from arrhy.training.learner import Learner
 
 RATE_HZ = 360
 _CUDB = ("cudb/cu01", "cudb/cu02", "cudb/cu13")
@@ -46,7 +48,7 @@ def _features(signal: Floats, peaks: Ints) -> Features:
     return {"vector": burg_features(signal[:, 0], parts_of(signal, peaks))}
 
 
-def ouelli_method(name: str, summary: str, model: str, paper: Paper) -> Method:
+def ouelli_method(name: str, summary: str, learner: Callable[[], Learner], paper: Paper) -> Method:
     """One lead, Burg's AR(2) of each part, six classes, 150 + 150 cycles a class."""
     return Method(
         name=name,
@@ -55,10 +57,11 @@ def ouelli_method(name: str, summary: str, model: str, paper: Paper) -> Method:
         filter=_filter,
         detector="pan-tompkins",
         features=_features,
+        feature_names={"vector": BURG_COLUMNS},
         class_map=CYCLES,
         examples=label_cycles,
         beats_per_class=300,
-        model=model,
+        learner=learner,
         paper=paper,
     )
 

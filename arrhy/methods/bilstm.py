@@ -1,11 +1,12 @@
 """Rexy: instantaneous frequency and spectral entropy into a two-layer Bi-LSTM."""
 
-from arrhy.arrays import Features, Floats, Ints
+from arrhy.base.arrays import Features, Floats, Ints
 from arrhy.features.spectral import spectral_sequences
-from arrhy.methods._method import Method, Paper
-from arrhy.records.symbols import DE_CHAZAL
+from arrhy.methods.method import Method, Paper
+from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.signal.filters import chebyshev_low_pass, high_pass
 from arrhy.signal.segments import cut_windows
+from arrhy.training.learner import Learner
 
 RATE_HZ = 360
 
@@ -20,15 +21,31 @@ def _features(signal: Floats, peaks: Ints) -> Features:
     return {"sequences": spectral_sequences(beats, RATE_HZ, window=32, hop=7)}
 
 
+def _learner() -> Learner:
+    from arrhy.models.networks.bilstm import DoubleBiLstm
+    from arrhy.training.network_learner import NetworkLearner
+
+    return NetworkLearner(
+        DoubleBiLstm,
+        columns=("sequences",),
+        epochs=30,
+        batch_size=100,
+        learning_rate=5e-3,
+        patience=10,
+        gradient_clip=1.0,
+    )
+
+
 METHOD = Method(
     name="bilstm",
     summary="Two-layer Bi-LSTM on instantaneous frequency and spectral entropy",
     rate_hz=RATE_HZ,
     filter=_filter,
     features=_features,
+    feature_names={"sequences": ("instantaneous_hz", "spectral_entropy")},
     class_map=DE_CHAZAL,
     beats_per_class=800,
-    model="arrhy.models.bilstm:LEARNER",
+    learner=_learner,
     paper=Paper(
         "Rexy, Velmani and Rajakumar, Heart Beat Classification in MIT-BIH Arrhythmia ECG "
         "Dataset using Double Layer Bi-LSTM Model",

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from arrhy.arrays import Features, Floats, Ints
-from arrhy.features.dominant import LENGTH, N_LIKENESS, RATE_HZ, compare_with_dominant
-from arrhy.features.timing import N_TIMING, punctuality, timing_features
-from arrhy.methods._method import Method, Paper
-from arrhy.records.symbols import DE_CHAZAL
+from arrhy.base.arrays import Array, Features, Floats, Ints
+from arrhy.features.columns import select_columns
+from arrhy.features.dominant import LENGTH, RATE_HZ, SHAPE_COLUMNS, compare_with_dominant
+from arrhy.features.timing import TIMING_COLUMNS, on_time_weight, timing_features
+from arrhy.methods.method import Method
+from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.signal.filters import band_pass
+from arrhy.training.learner import Learner
 
 
 def _filter(signal: Floats) -> Floats:
@@ -19,24 +21,51 @@ def _features(signal: Floats, peaks: Ints) -> Features:
     shapes = {
         "beat": (2, LENGTH),
         "dominant": (2, LENGTH),
-        "likeness": (2, N_LIKENESS),
+        "likeness": (2, len(SHAPE_COLUMNS)),
         "present": (2,),
-        "timing": (N_TIMING,),
+        "timing": (len(TIMING_COLUMNS),),
     }
     features = {name: np.zeros((len(peaks), *shape), np.float16) for name, shape in shapes.items()}
     if not len(peaks):
         return features
     features["timing"][:] = timing = timing_features(peaks, RATE_HZ)
-    punctual, earliness = punctuality(peaks, RATE_HZ), timing[:, [6, 14]]
+    on_time = on_time_weight(peaks, RATE_HZ)
+    earliness = select_columns(timing, TIMING_COLUMNS, "prematurity", "compensatory_pause")
     for number, lead in enumerate(signal.T):
         if not lead.any():
             continue
-        compared = compare_with_dominant(lead, peaks, punctual, earliness)
+        compared = compare_with_dominant(lead, peaks, on_time, earliness)
         live = np.ptp(compared.beats, axis=1) > 0.01
         features["present"][:, number] = live
         for name, values in zip(("beat", "dominant", "likeness"), compared, strict=True):
             features[name][:, number] = values * live[:, None]
     return features
+
+
+def _label_synthetic(kinds: Array) -> Array:
+    """An irregular beat in atrial fibrillation or flutter is normal."""
+    return np.select([kinds == name for name in DE_CHAZAL.classes], range(len(DE_CHAZAL.classes)))
+
+
+def _learner() -> Learner:
+    from arrhy.models.networks.context import SPAN, ContextNetwork
+    from arrhy.training.augmentation.beats import AugmentBeats
+    from arrhy.training.ensemble_learner import EnsembleLearner
+
+    return EnsembleLearner(
+        ContextNetwork,
+        columns=("beat", "dominant", "likeness", "present", "timing"),
+        epochs=11,
+        length=SPAN,
+        batch_size=32,
+        oversampling=4,
+        largest_weight=3,
+        loss_q=0.4,
+        shifts_classes=False,  # one or two atypical patients would decide the shifts
+        augmentation=AugmentBeats,
+        synthetic_share=0.3,
+        label_synthetic=_label_synthetic,
+    )
 
 
 METHOD = Method(
@@ -46,9 +75,9 @@ METHOD = Method(
     filter=_filter,
     n_leads=2,
     features=_features,
+    feature_names={"likeness": SHAPE_COLUMNS, "timing": TIMING_COLUMNS},
     class_map=DE_CHAZAL,
     reads_neighbours=True,
     false_beat_class="Q",
-    model="arrhy.models.context:LEARNER",
-    paper=Paper(citation="", test_share=None),
+    learner=_learner,
 )

@@ -3,13 +3,20 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from arrhy.arrays import Features, Floats, Ints
+from arrhy.base.arrays import Features, Floats, Ints
 from arrhy.features.intervals import rr_intervals
-from arrhy.features.statistics import frequency_statistics, time_statistics, wavelet_energy
-from arrhy.methods._method import Method, Paper
-from arrhy.records.symbols import DE_CHAZAL
+from arrhy.features.statistics import (
+    FREQUENCY_COLUMNS,
+    TIME_COLUMNS,
+    frequency_statistics,
+    time_statistics,
+    wavelet_energy,
+)
+from arrhy.methods.method import Method, Paper
+from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.signal.filters import band_pass, moving_average
 from arrhy.signal.segments import cut_windows
+from arrhy.training.learner import Learner
 
 RATE_HZ = 360
 
@@ -34,6 +41,12 @@ def _features(signal: Floats, peaks: Ints) -> Features:
     return {"vector": np.column_stack(vector).astype(np.float32), "snr_db": 10 * np.log10(snr)}
 
 
+def _learner() -> Learner:
+    from arrhy.training.estimators.kernel_machine import KernelMachine
+
+    return KernelMachine()
+
+
 METHOD = Method(
     name="gsnn",
     summary="Sparse kernel machine with squared epsilon-insensitive loss, on 20 features",
@@ -41,8 +54,11 @@ METHOD = Method(
     filter=_filter,
     detector="pan-tompkins",
     features=_features,
+    feature_names={
+        "vector": (*TIME_COLUMNS, *FREQUENCY_COLUMNS, "rr_vs_mean_33", "wavelet_energy")
+    },
     class_map=DE_CHAZAL,
-    model="arrhy.models.kernel_machine:LEARNER",
+    learner=_learner,
     paper=Paper(
         "Sanamdikar, Hamde and Asutkar, Analysis and classification of cardiac arrhythmia based "
         "on general sparsed neural network of ECG signals (2020)",
@@ -51,6 +67,6 @@ METHOD = Method(
         remark="The paper's split is already by patient. After a 5 to 15 Hz filter, the twenty "
         "features hold almost no P wave and only one interval, so few S beats are found; none of "
         "the paper's baselines reaches its published figure on them either.",
-        baselines="arrhy.models.baselines:sanamdikar",
+        baselines="arrhy.training.baselines:sanamdikar",
     ),
 )

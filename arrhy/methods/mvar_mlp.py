@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
-from arrhy.arrays import Features, Floats, Ints
-from arrhy.features.autoregression import mvar_features
+from arrhy.base.arrays import Features, Floats, Ints
+from arrhy.features.autoregression import MVAR_COLUMNS, mvar_features
 from arrhy.methods._ouelli import PAPER, ouelli_method, parts_of, reporting
-from arrhy.records.cycles import CYCLES_WITHOUT_VF
+from arrhy.records.labels.cycles import CYCLES_WITHOUT_VF
+from arrhy.training.learner import Learner
 
 # cudb has one lead, so two-lead tachycardia comes from the records of mitdb that have most of it.
 _VT = tuple(f"mitdb/{name}" for name in ("200", "203", "205", "223"))
@@ -15,18 +16,25 @@ def _features(signal: Floats, peaks: Ints) -> Features:
     return {"vector": mvar_features(signal, parts_of(signal, peaks))}
 
 
+def _learner() -> Learner:
+    from arrhy.training.estimators.perceptron import Perceptron
+
+    return Perceptron()
+
+
 METHOD = replace(
     ouelli_method(
         name="mvar-mlp",
         summary="Levenberg-Marquardt perceptron on 24 two-lead autoregressive coefficients",
-        model="arrhy.models.perceptron:LEARNER",
+        learner=_learner,
         paper=replace(
-            reporting(accuracy=0.997, baselines="arrhy.models.baselines:ouelli"),
+            reporting(accuracy=0.997, baselines="arrhy.training.baselines:ouelli"),
             records={**PAPER.records, "VT": _VT},
         ),
     ),
     n_leads=2,
     min_leads=2,
     features=_features,
+    feature_names={"vector": MVAR_COLUMNS},
     class_map=CYCLES_WITHOUT_VF,
 )

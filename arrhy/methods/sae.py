@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from arrhy.arrays import Features, Floats, Ints
+from arrhy.base.arrays import Features, Floats, Ints
 from arrhy.features.frames import frame_map
-from arrhy.methods._method import Method, Paper
-from arrhy.records.symbols import NLRVA
+from arrhy.methods.method import Method, Paper
+from arrhy.records.labels.symbols import NLRVA
 from arrhy.signal.filters import high_pass
 from arrhy.signal.segments import cut_windows
+from arrhy.training.learner import Learner
 
 RATE_HZ = 360
 
@@ -21,6 +22,21 @@ def _features(signal: Floats, peaks: Ints) -> Features:
     return {"frames": np.clip(frame_map(beats, frame=4), -6e4, 6e4).astype(np.float16)}
 
 
+def _learner() -> Learner:
+    from arrhy.models.networks.sae import StackedAutoencoder
+    from arrhy.training.network_learner import NetworkLearner
+
+    return NetworkLearner(
+        StackedAutoencoder,
+        columns=("frames",),
+        epochs=25,
+        batch_size=256,
+        learning_rate=1e-3,
+        patience=6,
+        pretraining_epochs=2,
+    )
+
+
 METHOD = Method(
     name="sae",
     summary="Stacked autoencoder on beat shape, energy, zero crossings and amplitude",
@@ -29,7 +45,7 @@ METHOD = Method(
     detector="teager",
     features=_features,
     class_map=NLRVA,
-    model="arrhy.models.sae:LEARNER",
+    learner=_learner,
     paper=Paper(
         "Sharmila, Multi-Class Arrhythmia Detection using a Hybrid Spatial-Temporal Feature "
         "Extraction Method and Stacked Auto Encoder",

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from arrhy.arrays import Features, Floats, Ints
-from arrhy.methods._method import Method, Paper
-from arrhy.records.rhythm_labels import VENTRICULAR, label_ventricular
+from arrhy.base.arrays import Features, Floats, Ints
+from arrhy.methods.method import Method
+from arrhy.records.labels.windows import VENTRICULAR, label_ventricular
 from arrhy.signal.filters import band_pass
 from arrhy.signal.segments import cut_windows
-from arrhy.signal.windows import WINDOW_S, window_centres
+from arrhy.signal.windows import WINDOW_S
+from arrhy.training.learner import Learner
 
 RATE_HZ = 64
 _HALF = round(WINDOW_S * RATE_HZ / 2)
@@ -17,11 +18,9 @@ def _filter(signal: Floats) -> Floats:
     return band_pass(signal, RATE_HZ, 1, 28)
 
 
-def _features(signal: Floats, beats: Ints) -> Features:
+def _features(signal: Floats, beats: Ints, centres: Ints) -> Features:
     """Each lead in units of its own usual strength, so no gain is assumed."""
-    waves = cut_windows(signal, window_centres(len(signal), RATE_HZ), _HALF, _HALF).transpose(
-        0, 2, 1
-    )
+    waves = cut_windows(signal, centres, _HALF, _HALF).transpose(0, 2, 1)
     strength = waves.std(axis=2)
     usual = np.percentile(strength, 70, axis=0)
     usual = np.maximum(usual, 1e-3 * strength.max(axis=0) + 1e-30)
@@ -29,6 +28,23 @@ def _features(signal: Floats, beats: Ints) -> Features:
         "wave": np.clip(waves / usual[..., None], -100, 100).astype(np.float16),
         "present": (strength > 2e-3 * usual).astype(np.float16),
     }
+
+
+def _learner() -> Learner:
+    from arrhy.models.networks.vf import SPAN, VentricularNetwork
+    from arrhy.training.augmentation.windows import AugmentWindows
+    from arrhy.training.ensemble_learner import EnsembleLearner
+
+    return EnsembleLearner(
+        VentricularNetwork,
+        columns=("wave", "present"),
+        epochs=24,
+        length=SPAN,
+        batch_size=40,
+        oversampling=5,
+        augmentation=AugmentWindows,
+        noise_hz=RATE_HZ,
+    )
 
 
 METHOD = Method(
@@ -41,6 +57,5 @@ METHOD = Method(
     class_map=VENTRICULAR,
     label_windows=label_ventricular,
     reads_neighbours=True,
-    model="arrhy.models.vf:LEARNER",
-    paper=Paper(citation="", test_share=None),
+    learner=_learner,
 )

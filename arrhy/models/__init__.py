@@ -1,1 +1,1 @@
-"""Networks, their Lightning training, and classical estimators."""
+"""Networks and estimators over arrays. They know nothing of the store."""

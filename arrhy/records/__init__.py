@@ -1,1 +1,1 @@
-"""Databases, sources, readers, leads and symbol maps."""
+"""Recordings: their file formats, sources and labels, and the catalogue of databases."""

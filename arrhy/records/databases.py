@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from arrhy.errors import InputError
+from arrhy.base.errors import InputError
 
 # de Chazal, O'Dwyer and Reilly (2004). The four paced records are on neither side.
 DS1 = (
@@ -36,6 +36,7 @@ class Database:
     version: str = "1.0.0"
     credit: str = ""
     #: The inter-patient split that the literature uses, if there is one.
+    standard_split: str = ""
     standard_train: tuple[str, ...] = ()
     standard_test: tuple[str, ...] = ()
     #: Patterns of record names, and the patient that each stands for.
@@ -56,6 +57,7 @@ DATABASES = {
         Database(
             "mitdb",
             credit="MIT-BIH Arrhythmia Database (Moody and Mark, 2001)",
+            standard_split="de Chazal's DS1 to DS2",
             standard_train=DS1,
             standard_test=DS2,
             patients={"202": "mitdb/201"},

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from arrhy.errors import RecordError, abridge
+from arrhy.base.errors import RecordError, abridge
 
 _FIRST_CHOICES = ("MLII", "II", "ML2")
 _SECOND_CHOICES = ("V1", "MV1", "MCL1", "V2", "MV2", "V5")

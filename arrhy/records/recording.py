@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from arrhy.arrays import Floats
-from arrhy.errors import RecordError
+from arrhy.base.arrays import Floats
+from arrhy.base.errors import RecordError
 
 LOWEST_RATE_HZ = 50.0
 HIGHEST_RATE_HZ = 20_000.0

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from arrhy.models.learner import Epoch
+from arrhy.base.figures import Epoch
 
 BLUE, ORANGE, GREY = "#2563a8", "#d1600f", "#667080"
 

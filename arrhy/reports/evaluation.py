@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from arrhy.base.versions import software_versions
 from arrhy.evaluation.metrics import score_confusion
 from arrhy.evaluation.results import Result
-from arrhy.methods import find_method
+from arrhy.methods.catalogue import find_method
 from arrhy.records.databases import find_database
 from arrhy.reports.charts import training_curves
 from arrhy.reports.pages import render
 from arrhy.reports.strips import Strip
 from arrhy.store.models import ModelCard
-from arrhy.versions import software_versions
 
 _MOST_RECORDS_SHOWN = 200
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from markupsafe import Markup
 
-from arrhy import __version__
-from arrhy.arrays import Floats
+from arrhy.base.arrays import Floats
+from arrhy.base.spans import merge
+from arrhy.base.versions import VERSION
 from arrhy.holter.findings import Findings
 from arrhy.holter.summary import ectopy, heart_rate, periods
 from arrhy.records.recording import SIMULATED_COMMENT, Recording
@@ -22,7 +23,6 @@ from arrhy.reports.holter_events import (
 from arrhy.reports.numbers import clock
 from arrhy.reports.pages import render
 from arrhy.reports.strips import Strip, draw_strip
-from arrhy.signal.spans import merge
 
 _TREND_POINTS = 600
 _COLOURS = {
@@ -63,7 +63,7 @@ def render_holter(
         doubts=[strip(moment, 5) for moment in least_certain(findings)],
         class_names=CLASS_NAMES,
         kind_names=KIND_NAMES,
-        version=__version__,
+        version=VERSION,
     )
 
 

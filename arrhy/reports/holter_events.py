@@ -58,7 +58,7 @@ def main_events(findings: Findings) -> Iterator[Moment]:
             yield Moment(int(centre), f"Longest {name}, {duration((stop - start) / fs)}")
     for label in "VS":
         runs = beat_runs(beats["sample"], beats["label"], label, fs, breaks_of(findings))
-        for first in runs[runs[:, 1] - runs[:, 0] == 1, 0][:1]:
+        for first in runs[runs[:, 1] - runs[:, 0] == 2, 0][:1]:
             yield Moment(int(beats["sample"][first]), f"First {CLASS_NAMES[label]} couplet")
     for label in "VSN":
         if len(own := beats[beats["label"] == label]):

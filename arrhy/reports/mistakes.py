@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from arrhy.arrays import Floats
+from arrhy.base.arrays import Floats
 from arrhy.evaluation.metrics import confusion_of
+from arrhy.records.formats.wfdb_files import open_wfdb
 from arrhy.records.leads import choose_leads
-from arrhy.records.wfdb_files import open_wfdb
 from arrhy.reports.numbers import clock
 from arrhy.reports.strips import Strip, draw_strip
 from arrhy.store.raw import has_raw, raw_folder, reference_in

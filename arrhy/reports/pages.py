@@ -4,8 +4,8 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from arrhy.base.versions import FORMAT_VERSION
 from arrhy.reports.numbers import clock, duration, percent
-from arrhy.versions import FORMAT_VERSION
 
 
 def render(template: str, **context: object) -> str:

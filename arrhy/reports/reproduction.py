@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from markupsafe import Markup
 
+from arrhy.base.versions import software_versions
 from arrhy.evaluation.comparison import Comparison
-from arrhy.evaluation.results import Result
-from arrhy.methods import find_method
+from arrhy.evaluation.results import Result, new_patient_warnings
+from arrhy.methods.catalogue import find_method
 from arrhy.reports.charts import BLUE, GREY, ORANGE, new_figure, to_svg
 from arrhy.reports.pages import render
-from arrhy.versions import software_versions
 
 
 def render_reproduction(comparison: Sequence[Comparison], results: Sequence[Result]) -> str:
@@ -18,6 +18,7 @@ def render_reproduction(comparison: Sequence[Comparison], results: Sequence[Resu
         "reproduction.html",
         comparison=comparison,
         results=results,
+        warnings=new_patient_warnings(results),
         methods={row.method: find_method(row.method) for row in comparison},
         plot=mixing_plot(comparison),
         versions=software_versions(),

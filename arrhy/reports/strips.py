@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arrhy.arrays import Array, Floats, Ints
+from arrhy.base.arrays import Array, Floats, Ints
 from arrhy.records.recording import Recording
 from arrhy.signal.filters import band_pass, bridge_gaps
 

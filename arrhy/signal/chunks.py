@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from arrhy.arrays import Ints, Mask
+from arrhy.base.arrays import Ints, Mask
 
 CHUNK_S = 1800.0
 MARGIN_S = 120.0

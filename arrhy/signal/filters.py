@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy import signal as scipy_signal
 
-from arrhy.arrays import Array, Floats
+from arrhy.base.arrays import Array, Floats
 
 
 def bridge_gaps(signal: Floats) -> Floats:

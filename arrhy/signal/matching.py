@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from arrhy.arrays import Ints
+from arrhy.base.arrays import Ints
 
 MATCH_WINDOW_S = 0.15
 _NEVER = 2**60

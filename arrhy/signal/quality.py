@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from arrhy.arrays import Floats, Ints, Mask
+from arrhy.base.arrays import Floats, Ints, Mask
+from arrhy.base.spans import at_least, merge, runs_of
 from arrhy.signal.filters import bridge_gaps, high_pass
 from arrhy.signal.segments import cut_windows
-from arrhy.signal.spans import at_least, merge, runs_of
 
 _GAP_S = 0.25
 _FLAT_S = 1.0

@@ -1,5 +1,6 @@
 """Polyphase resampling. It gives what SciPy's resample_poly gives, several times sooner."""
 
+import math
 from fractions import Fraction
 from functools import cache
 
@@ -7,12 +8,20 @@ import numpy as np
 from numba import njit
 from scipy.signal import firwin
 
-from arrhy.arrays import Floats
+from arrhy.base.arrays import Floats
+
+_RATE_TOLERANCE = 0.003
 
 
 def resample(signal: Floats, fs: float, rate_hz: float) -> tuple[Floats, float]:
-    """The signal at about `rate_hz` along its first axis, and the exact ratio of new rate to old."""
+    """The signal within 0.3% of `rate_hz`, and the exact ratio of the new rate to the old.
+
+    Positions must be converted by that ratio, never by `rate_hz`.
+    """
+    # Small terms keep the filter short. A high `fs` needs a larger denominator to come near at all.
     ratio = Fraction(rate_hz / fs).limit_denominator(200)
+    if abs(ratio * fs / rate_hz - 1) > _RATE_TOLERANCE:
+        ratio = Fraction(rate_hz / fs).limit_denominator(200 * math.ceil(fs / rate_hz))
     if ratio == 1:
         return signal, 1.0
     up, down = ratio.as_integer_ratio()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arrhy.arrays import Floats, Ints
+from arrhy.base.arrays import Floats, Ints
 
 
 def cut_windows(signal: Floats, peaks: Ints, before: int, after: int) -> Floats:

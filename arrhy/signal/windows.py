@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from arrhy.arrays import Ints
+from arrhy.base.arrays import Ints
 
 WINDOW_S = 2.0
 

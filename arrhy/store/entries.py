@@ -2,9 +2,9 @@
 
 from pydantic import BaseModel
 
-from arrhy.digests import key_of
+from arrhy.base.digests import key_of
 from arrhy.records.databases import RecordId
-from arrhy.records.download import REFERENCE_EXTENSION, RawFile
+from arrhy.records.sources.download import REFERENCE_EXTENSION, RawFile
 
 
 class Entry(BaseModel, frozen=True):

@@ -15,10 +15,10 @@ from typing import IO, Any, TypeVar
 
 from filelock import FileLock
 
-from arrhy.errors import ArrhyError, InputError, StoreError, TransientError, one_line
-from arrhy.locations import STORE_MARKER, is_http, is_local, open_filesystem
-from arrhy.retries import ATTEMPTS, network_faults_as_transient, with_retries
-from arrhy.versions import FORMAT_VERSION, check_format
+from arrhy.base.errors import ArrhyError, InputError, StoreError, TransientError, one_line
+from arrhy.base.locations import STORE_MARKER, is_http, is_local, open_filesystem
+from arrhy.base.retries import ATTEMPTS, network_faults_as_transient, with_retries
+from arrhy.base.versions import FORMAT_VERSION, check_format
 
 T = TypeVar("T")
 

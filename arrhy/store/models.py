@@ -1,19 +1,15 @@
-"""Saved models: a JSON card, and arrays in safetensors. A saved model never changes."""
+"""Saved models: a JSON card, and arrays in safetensors. Its card and weights never change."""
 
 import re
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from safetensors import SafetensorError
 from safetensors import numpy as safetensors
 
-from arrhy.arrays import Array
-from arrhy.errors import InputError, unknown_name
-from arrhy.methods import find_method
-from arrhy.methods._method import Method
-from arrhy.models.learner import Baseline, Epoch, Predictor, Weights
+from arrhy.base.arrays import Array, Weights
+from arrhy.base.errors import InputError, unknown_name
+from arrhy.base.figures import Baseline, Epoch
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store, to_json
 
@@ -45,31 +41,15 @@ class ModelCard(BaseModel, frozen=True):
     baselines: list[Baseline] = []
 
 
-@dataclass(frozen=True)
-class Model:
-    """A card and its weights."""
-
-    card: ModelCard
-    weights: Weights
-
-    @property
-    def method(self) -> Method:
-        return find_method(self.card.method)
-
-    @cached_property
-    def predict(self) -> Predictor:
-        return self.method.learner.load(self.weights, len(self.card.classes))
-
-
-def save_model(store: Store, model: Model, held_out: dict[str, Array]) -> None:
+def save_model(store: Store, card: ModelCard, weights: Weights, held_out: dict[str, Array]) -> None:
     """`held_out` has the test samples, by record, of a split that mixes patients."""
-    folder = f"models/{model.card.id}"
-    contiguous = {name: array.copy(order="C") for name, array in model.weights.items()}
+    folder = f"models/{card.id}"
+    contiguous = {name: array.copy(order="C") for name, array in weights.items()}
     store.write_new(f"{folder}/{_WEIGHTS}", safetensors.save(contiguous))
     if held_out:
         store.write_new(f"{folder}/{_HELD_OUT}", safetensors.save(held_out))
     # The card goes last: a model exists once it has one.
-    store.write_new(f"{folder}/{_CARD}", to_json(model.card.model_dump()))
+    store.write_new(f"{folder}/{_CARD}", to_json(card.model_dump()))
 
 
 def has_model(store: Store, model_id: str) -> bool:
@@ -91,16 +71,13 @@ def load_card(store: Store, model_id: str) -> ModelCard:
         raise InputError(f"The card of model {model_id} in {store.url} is damaged.") from error
 
 
-def load_model(store: Store, model_id: str) -> Model:
-    card = load_card(store, model_id)
-    if card.method_version != find_method(card.method).version:
-        raise InputError(f"{model_id} needs another version of {card.method}. Upgrade arrhy.")
-    return Model(card, _arrays(store, f"models/{model_id}/{_WEIGHTS}"))
+def load_weights(store: Store, model_id: str) -> Weights:
+    return _arrays(store, f"models/{model_id}/{_WEIGHTS}")
 
 
 def save_figures(store: Store, model_id: str, figures: dict[str, Any]) -> None:
-    """A model's figures on its own test side. Like the rest of it, they are written once."""
-    store.write_new(f"models/{model_id}/{_FIGURES}", to_json(figures))
+    """A model's figures on its own test side, with the settings that it was trained with."""
+    store.write(f"models/{model_id}/{_FIGURES}", to_json(figures))
 
 
 def load_figures(store: Store, model_id: str) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from arrhy.records.annotations import Annotations, read_annotations
-from arrhy.records.download import REFERENCE_EXTENSION
+from arrhy.records.labels.annotations import Annotations, read_annotations
+from arrhy.records.sources.download import REFERENCE_EXTENSION
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
 

@@ -12,10 +12,9 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from arrhy.errors import ArrhyError, InputError
-from arrhy.methods import DEFAULT_METHOD
+from arrhy.base.errors import ArrhyError, InputError
 from arrhy.store.files import Store, to_json
-from arrhy.store.models import has_model, load_card, load_model
+from arrhy.store.models import has_model, load_card, load_weights
 
 
 class Event(BaseModel, frozen=True):
@@ -57,8 +56,8 @@ class Registry:
 
     def was_rolled_back(self, model: str) -> bool:
         history = self.history()
-        crowned = any(event.action == "promote" and event.model == model for event in history)
-        return crowned and model not in _line_of_champions(history)
+        promoted = any(event.action == "promote" and event.model == model for event in history)
+        return promoted and model not in _line_of_champions(history)
 
     def promote(self, model: str, reason: str = "promoted by hand") -> None:
         self._promote(Event(action="promote", model=model, reason=reason), lambda champion: True)
@@ -95,7 +94,8 @@ class Registry:
         return True
 
     def _promote(self, event: Event, may_replace: Callable[[str | None], bool]) -> None:
-        card = load_model(self.store, event.model).card  # so that a damaged model is never served
+        card = load_card(self.store, event.model)
+        load_weights(self.store, card.id)  # so that a damaged model is never served
 
         def decide(history: Sequence[Event]) -> Event | None:
             if _champion(history) == card.id:
@@ -134,13 +134,6 @@ def champions(store: Store) -> dict[str, str]:
     """The champion of each method that has one."""
     found = {method: Registry(store, method).champion() for method in store.names("registry")}
     return {method: champion for method, champion in found.items() if champion}
-
-
-def leading_method(by_method: dict[str, str]) -> str | None:
-    """The method meant when none is named: the only one with a champion, or else the default."""
-    if len(by_method) == 1:
-        return next(iter(by_method))
-    return DEFAULT_METHOD if DEFAULT_METHOD in by_method else None
 
 
 def _line_of_champions(history: Sequence[Event]) -> list[str]:

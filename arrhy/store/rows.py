@@ -11,15 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from arrhy.arrays import Array, Features, Ints, Mask
-from arrhy.errors import StoreError
+from arrhy.base.arrays import NO_CLASS, Array, Features, Ints, Mask
+from arrhy.base.errors import StoreError
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
 from arrhy.store.schemas import features_in
 from arrhy.store.tables import Stored
 
-#: The label of a row that is in none of the classes.
-NO_CLASS = -1
 _ROW = np.dtype(
     [("record", "i4"), ("group", "i4"), ("offset", "i4"), ("sample", "i8"), ("label", "i1")]
 )

@@ -2,11 +2,12 @@
 
 import json
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from arrhy.arrays import Array, Features, Ints
+from arrhy.base.arrays import Array, Features, Ints
 from arrhy.store.entries import Entry
 
 _SHAPE_KEY = b"shape"
@@ -31,9 +32,14 @@ def beat_rows(record: str, sample: Ints, symbol: Array, detected_sample: Ints) -
 
 
 def feature_rows(
-    record: str, detected: bool, sample: Ints, label: Array, features: Features
+    record: str,
+    detected: bool,
+    sample: Ints,
+    label: Array,
+    features: Features,
+    names: Mapping[str, Sequence[str]],
 ) -> pa.Table:
-    """Rows of a method's table. Each feature is a fixed-size list, with its shape as metadata."""
+    """Rows of a method's table. A feature is a fixed-size list; its shape and names are metadata."""
     rows = pa.table(
         {
             "record": pa.repeat(record, len(sample)),
@@ -45,7 +51,11 @@ def feature_rows(
     for name, values in features.items():
         item = pa.field("element", pa.from_numpy_dtype(values.dtype), nullable=False)
         kind = pa.list_(item, math.prod(values.shape[1:]))
-        field = pa.field(name, kind, False, {_SHAPE_KEY: json.dumps(values.shape[1:])})
+        metadata = {
+            _SHAPE_KEY: json.dumps(values.shape[1:]),
+            b"names": json.dumps(names.get(name, [])),
+        }
+        field = pa.field(name, kind, False, metadata)
         column = pa.FixedSizeListArray.from_arrays(pa.array(values.ravel()), type=kind)
         rows = rows.append_column(field, column)
     return rows

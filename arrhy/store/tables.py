@@ -21,12 +21,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from arrhy.digests import key_of
-from arrhy.errors import StoreError, one_line
+from arrhy.base.digests import key_of
+from arrhy.base.errors import StoreError, one_line
+from arrhy.base.versions import FORMAT_VERSION, check_format
 from arrhy.records.databases import RecordId
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
-from arrhy.versions import FORMAT_VERSION, check_format
 
 SHORT_RECORD_S = 120.0
 SHARED_FILES = 64

@@ -10,8 +10,8 @@ from flows.cli.output import print_json, print_table, warn
 from flows.cli.session import orchestration
 
 if TYPE_CHECKING:
-    from arrhy.settings import Settings
-    from arrhy.stages.annotate import AnnotateSummary
+    from arrhy.pipeline.annotate import AnnotateSummary
+    from arrhy.pipeline.settings import Settings
 
 
 @with_settings("lead", "detector", *STORE, "source_endpoint", "cluster", "workers")
@@ -33,21 +33,19 @@ def annotate(
 ) -> int:
     """Label the beats and episodes of any recordings, with a Holter summary of each."""
     from arrhy.holter.inputs import find_inputs
-    from arrhy.stages.annotate import annotate_here, make_order
+    from arrhy.pipeline.annotate import annotate_here, make_job
     from tasks.bars import progress_bar
 
-    order = make_order(out, model or [], fs, settings)
+    job = make_job(out, model or [], fs, settings)
     items = find_inputs(paths, settings.source_endpoint)
     if settings.cluster:
         with orchestration(settings, len(items)):
             from flows.annotate import annotate
 
-            summary = annotate(
-                [item.location for item in items], order.out.url, settings, model, fs
-            )
+            summary = annotate([item.location for item in items], job.out.url, settings, model, fs)
     else:
         with progress_bar("annotate", transient=True) as progress:
-            summary = annotate_here(order, items, progress)
+            summary = annotate_here(job, items, progress)
     for failure in summary.failed:
         warn(f"Error: {failure.record}: {failure.reason}")
     if as_json:

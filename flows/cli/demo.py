@@ -10,7 +10,7 @@ from flows.cli.options import FITTING, STORE, Json, with_settings
 from flows.cli.output import finish, warn
 
 if TYPE_CHECKING:
-    from arrhy.settings import Settings
+    from arrhy.pipeline.settings import Settings
 
 _DATABASE = "simulated"
 _METHODS = ["sae", "context"]
@@ -25,9 +25,9 @@ def demo(
 ) -> int:
     """Run the whole workflow offline, on a simulated cohort."""
     from arrhy.holter.inputs import find_inputs
-    from arrhy.records.simulate import simulate_record, write_cohort, write_record
-    from arrhy.settings import Settings
-    from arrhy.stages.annotate import annotate_here, make_order
+    from arrhy.pipeline.annotate import annotate_here, make_job
+    from arrhy.pipeline.settings import Settings
+    from arrhy.synthetic.cohort import simulate_record, write_cohort, write_record
 
     warn("Writing a simulated cohort.")
     write_cohort(out / "source" / _DATABASE / "1.0.0")
@@ -38,12 +38,12 @@ def demo(
     status = finish(summary, as_json)
     write_record(simulate_record(seed=99, duration_s=900), out, "new-patient")
     inputs = find_inputs([str(out / "new-patient")])
-    labelled = annotate_here(make_order(str(out / "labels"), [], None, settings), inputs)
-    say = warn if as_json else print
+    labelled = annotate_here(make_job(str(out / "labels"), [], None, settings), inputs)
+    show = warn if as_json else print
     for page in labelled.annotated:
-        say(f"\nHolter summary of another simulated patient, by the shipped model:\n{page.report}")
+        show(f"\nHolter summary of another simulated patient, by the shipped model:\n{page.report}")
     for failure in labelled.failed:
         warn(f"Failed: {failure.record}: {failure.reason}")
-    say("\nThe data is simulated, so the figures mean nothing. For the real MIT-BIH recordings:")
-    say("arrhy run mitdb")
+    show("\nThe data is simulated, so the figures mean nothing. For the real MIT-BIH recordings:")
+    show("arrhy run mitdb")
     return status or bool(labelled.failed)

@@ -10,16 +10,16 @@ from flows.cli.output import finish
 from flows.cli.session import orchestration
 
 if TYPE_CHECKING:
-    from arrhy.settings import Settings
-    from arrhy.stages.plan import Plan
-    from arrhy.stages.summary import RunSummary
+    from arrhy.pipeline.plan import Plan
+    from arrhy.pipeline.settings import Settings
+    from arrhy.pipeline.summary import RunSummary
 
 
 @with_settings(*INGEST, "method")
 def ingest(databases: Databases, settings: "Settings", as_json: Json = False) -> int:
     """Download, verify, filter, detect and segment records into Parquet."""
-    from arrhy.stages.plan import plan_ingest
-    from arrhy.stages.summary import summarise
+    from arrhy.pipeline.plan import plan_ingest
+    from arrhy.pipeline.summary import summarise
 
     plan = plan_ingest(databases, settings)
     summary = summarise(settings, plan.done)
@@ -59,10 +59,10 @@ def evaluate(
     as_json: Json = False,
 ) -> int:
     """Score a saved model, and write its report."""
-    from arrhy.stages.evaluate import settings_for
-    from arrhy.stages.outputs import store_of
-    from arrhy.stages.plan import plan_ingest
-    from arrhy.store.lookup import locate_model
+    from arrhy.methods.saved import locate_model
+    from arrhy.pipeline.evaluate import settings_for
+    from arrhy.pipeline.outputs import store_of
+    from arrhy.pipeline.plan import plan_ingest
     from arrhy.store.models import load_card
 
     card = load_card(*locate_model(store_of(settings), model))
@@ -85,7 +85,7 @@ def run_job(databases: list[str], settings: "Settings") -> "RunSummary":
 
 def started(settings: "Settings", plan: "Plan") -> AbstractContextManager[None]:
     """Prove that the store can be written, then start what the plan needs."""
-    from arrhy.stages.outputs import store_of
+    from arrhy.pipeline.outputs import store_of
 
     store_of(settings).create()
     return orchestration(settings, len(plan.jobs))
@@ -94,10 +94,10 @@ def started(settings: "Settings", plan: "Plan") -> AbstractContextManager[None]:
 def _look_ahead(
     databases: list[str], settings: "Settings", evaluated: bool
 ) -> tuple["Plan", "RunSummary | None"]:
-    from arrhy.stages.finished import finished_run
-    from arrhy.stages.plan import plan_ingest
-    from arrhy.stages.train import refuse_hopeless_split
+    from arrhy.pipeline.finished import finished_run
+    from arrhy.pipeline.plan import plan_ingest
+    from arrhy.pipeline.train import refuse_impossible_split
 
     plan = plan_ingest(databases, settings, prefer_store=not evaluated)
-    refuse_hopeless_split(plan.records, settings)
+    refuse_impossible_split(plan.records, settings)
     return plan, finished_run(plan, settings, evaluated)

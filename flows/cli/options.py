@@ -11,7 +11,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from arrhy.errors import ArrhyError, InputError, one_line
+from arrhy.base.errors import ArrhyError, InputError, one_line
 
 F = TypeVar("F", bound=Callable[..., Any])
 Databases = Annotated[
@@ -19,7 +19,7 @@ Databases = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 
-# Each is a field of arrhy.settings.Settings: its type on the command line, metavar and help.
+# Each is a field of arrhy.pipeline.settings.Settings: its type on the command line, metavar and help.
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "source": (str, "URL", "A root laid out like PhysioNet (the default), or a folder of records."),
     "source_endpoint": (str, "URL", "S3 endpoint of the source."),
@@ -89,7 +89,7 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
             signal.signal(number, signal.default_int_handler)
         try:
             if "settings" in own:
-                from arrhy.settings import load_settings
+                from arrhy.pipeline.settings import load_settings
 
                 arguments["settings"] = load_settings({n: arguments.pop(n) for n in names})
             status = function(**arguments)

@@ -9,7 +9,7 @@ from arrhy.reports.numbers import percent
 
 if TYPE_CHECKING:
     from arrhy.evaluation.results import Result
-    from arrhy.stages.summary import IngestSummary
+    from arrhy.pipeline.summary import IngestSummary
 
 
 def print_json(content: object) -> None:
@@ -69,6 +69,8 @@ def report_failures(summary: "IngestSummary") -> int:
 
 def print_result(result: "Result") -> None:
     print(f"\n{result.method}, {result.protocol} protocol: {result.split}")
+    given = {name: value for name, value in result.settings.items() if value not in (None, [])}
+    print("Settings: " + printable(", ".join(f"{name} {value}" for name, value in given.items())))
     print_table(
         ["class", "sensitivity", "precision", "F1", "support"],
         [

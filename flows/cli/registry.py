@@ -4,23 +4,23 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from arrhy.errors import InputError
+from arrhy.base.errors import InputError
 from arrhy.reports.numbers import percent
 from flows.cli.jobs import started
 from flows.cli.options import FITTING, INGEST, STORE, Databases, Json, with_settings
 from flows.cli.output import print_json, print_table, report_failures
 
 if TYPE_CHECKING:
-    from arrhy.settings import Settings
+    from arrhy.pipeline.settings import Settings
     from arrhy.store.files import Store
 
 
 @with_settings(*INGEST, "method", *FITTING, "margin", "keep")
 def retrain(databases: Databases, settings: "Settings", as_json: Json = False) -> int:
     """Ingest what is new, train a challenger, and promote it if it passes the gate."""
-    from arrhy.stages.plan import plan_ingest
-    from arrhy.stages.retrain import check_retraining_settings, unchanged
-    from arrhy.stages.summary import summarise
+    from arrhy.pipeline.plan import plan_ingest
+    from arrhy.pipeline.retraining.round import check_retraining_settings, unchanged
+    from arrhy.pipeline.summary import summarise
 
     check_retraining_settings(settings)
     plan = plan_ingest(databases, settings)
@@ -50,8 +50,9 @@ def retrain(databases: Databases, settings: "Settings", as_json: Json = False) -
 @with_settings(*STORE, "method")
 def list_models(settings: "Settings", as_json: Json = False) -> int:
     """List the store's models, their figures, and each method's champion."""
+    from arrhy.methods.saved import leading_method
     from arrhy.store.models import load_card, load_figures, model_ids
-    from arrhy.store.registry import Registry, champions, leading_method
+    from arrhy.store.registry import Registry, champions
 
     store = _store(settings)
     cards = sorted(
@@ -96,9 +97,11 @@ def promote(
     model: Annotated[str, typer.Argument(metavar="ID")], settings: "Settings", as_json: Json = False
 ) -> int:
     """Make a model its method's champion."""
+    from arrhy.methods.saved import load_model
     from arrhy.store.registry import registry_of
 
     registry = registry_of(_store(settings), model)
+    load_model(registry.store, model)  # refuses a model whose features this arrhy lacks
     registry.promote(model)
     return _announce(registry.method, model, as_json)
 
@@ -106,7 +109,8 @@ def promote(
 @with_settings(*STORE, "method")
 def rollback(settings: "Settings", as_json: Json = False) -> int:
     """Return to the champion before the present one."""
-    from arrhy.store.registry import Registry, champions, leading_method
+    from arrhy.methods.saved import leading_method
+    from arrhy.store.registry import Registry, champions
 
     store = _store(settings)
     if not (known := champions(store)):

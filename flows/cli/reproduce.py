@@ -5,24 +5,27 @@ from typing import TYPE_CHECKING
 from arrhy.reports.numbers import percent
 from flows.cli.jobs import started
 from flows.cli.options import FITTING, INGEST, Json, with_settings
-from flows.cli.output import print_json, print_table, report_failures
+from flows.cli.output import print_json, print_table, report_failures, warn
 
 if TYPE_CHECKING:
-    from arrhy.evaluation.comparison import Ours
-    from arrhy.settings import Settings
+    from arrhy.evaluation.comparison import Reproduced
+    from arrhy.pipeline.settings import Settings
 
 
 @with_settings(*INGEST, "method", "seeds", *FITTING)
 def reproduce(settings: "Settings", as_json: Json = False) -> int:
     """Run every published method, and set it beside its paper's figures."""
-    from arrhy.stages.plan import plan_ingest
-    from arrhy.stages.reproduce import what_to_reproduce
+    from arrhy.evaluation.results import new_patient_warnings
+    from arrhy.pipeline.plan import plan_ingest
+    from arrhy.pipeline.reproduce import what_to_reproduce
 
     with started(settings, plan_ingest(*what_to_reproduce(settings), prefer_store=True)):
         from flows.reproduce import reproduce
 
         summary = reproduce(settings)
     status = report_failures(summary)
+    for warning in new_patient_warnings(summary.results):
+        warn(f"WARNING: {warning}")
     if as_json:
         print_json(summary.model_dump())
         return status
@@ -45,6 +48,6 @@ def reproduce(settings: "Settings", as_json: Json = False) -> int:
     return status
 
 
-def _with_interval(ours: "Ours") -> str:
-    bounds = " to ".join(percent(bound, 1) for bound in ours.interval or ())
-    return percent(ours.value) + (f" ({bounds})" if bounds else "")
+def _with_interval(reproduced: "Reproduced") -> str:
+    bounds = " to ".join(percent(bound, 1) for bound in reproduced.interval or ())
+    return percent(reproduced.value) + (f" ({bounds})" if bounds else "")

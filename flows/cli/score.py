@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from arrhy.errors import RecordError
+from arrhy.base.errors import RecordError
 from arrhy.reports.numbers import percent
 from flows.cli.options import Json
 from flows.cli.output import print_json, print_table, warn

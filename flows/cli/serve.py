@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from arrhy.errors import InputError
-from arrhy.locations import is_local
+from arrhy.base.errors import InputError
+from arrhy.base.locations import is_local
 from flows.cli.options import FITTING, INGEST, with_settings
 from flows.cli.session import is_verbose
 from tasks.environment import REPORTS_FOLDER, REPORTS_URL, configure_prefect
 from tasks.server import prefect_server
 
 if TYPE_CHECKING:
-    from arrhy.settings import Settings
-    from deployments import Deployment
+    from arrhy.pipeline.settings import Settings
+    from deployments.definitions import Deployment
 
 Scheduled = Annotated[
     list[str] | None,
@@ -89,9 +89,9 @@ def _deployments(
     ingest_cron: str | None,
     retrain_cron: str | None,
 ) -> list["Deployment"]:
+    from arrhy.pipeline.outputs import store_of
     from arrhy.records.databases import find_database
-    from arrhy.stages.outputs import store_of
-    from deployments import NIGHTLY, WEEKLY, standard_deployments
+    from deployments.definitions import NIGHTLY, WEEKLY, standard_deployments
 
     for name in databases or ():
         find_database(name)

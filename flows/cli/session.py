@@ -10,7 +10,7 @@ from tasks.environment import configure_prefect
 from tasks.server import flush_reports, prefect_server
 
 if TYPE_CHECKING:
-    from arrhy.settings import Settings
+    from arrhy.pipeline.settings import Settings
 
 
 def is_verbose() -> bool:

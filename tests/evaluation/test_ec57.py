@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import arrhy
 from arrhy.evaluation.ec57 import compare_beats
-from arrhy.records.annotations import Annotations
+from arrhy.records.labels.annotations import Annotations
 from tests.support import running
 
 

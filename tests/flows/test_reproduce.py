@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from arrhy.records.simulate import write_cohort
+from arrhy.synthetic.cohort import write_cohort
 from tests.support.running import arrhy_json, evaluate, ingest, train
 
 

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 import wfdb
 
+from arrhy.methods.saved import find_model
+from arrhy.pipeline.outputs import store_of
+from arrhy.pipeline.retraining.round import begin_round
 from arrhy.records.databases import DS1, DS2
-from arrhy.records.simulate import simulate_record, write_record
-from arrhy.stages.outputs import store_of
-from arrhy.stages.retrain import begin_round
 from arrhy.store.files import Store
-from arrhy.store.lookup import find_model
 from arrhy.store.models import load_card, model_ids
 from arrhy.store.registry import Registry
+from arrhy.synthetic.cohort import simulate_record, write_record
 from tests.support.running import arrhy, arrhy_json, ingest, train
 
 FOLDER = Path("source/sim/1.0.0")

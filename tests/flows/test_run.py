@@ -80,9 +80,12 @@ def test_bad_input_is_one_line(cohort, prefect_api, words, message):
 @pytest.mark.parametrize(
     ("code", "unwanted"),
     [
-        ("import flows.cli", {"torch", "prefect", "scipy", "wfdb", "distributed"}),
+        ("import flows.cli.app", {"torch", "prefect", "scipy", "wfdb", "distributed"}),
         ("import arrhy", {"torch", "numpy"}),
-        ("import flows.run, arrhy.methods as m; [*map(m.find_method, m.METHOD_NAMES)]", {"torch"}),
+        (
+            "import flows.run, arrhy.methods.catalogue as m; [*map(m.find_method, m.METHOD_NAMES)]",
+            {"torch"},
+        ),
     ],
 )
 def test_slow_libraries_stay_unimported(code, unwanted):

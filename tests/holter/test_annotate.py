@@ -8,18 +8,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import arrhy
+from arrhy.base.spans import NO_SPANS, inside, overlap
+from arrhy.features.atrial import IRREGULARITY_COLUMNS
 from arrhy.holter.episodes import pauses, tachycardias
 from arrhy.holter.findings import Findings, beat_table, episode_table
+from arrhy.holter.models import find_models
 from arrhy.holter.outputs import tables_of
 from arrhy.holter.summary import ectopy, periods
-from arrhy.records.annotations import inside, read_annotations
+from arrhy.methods.catalogue import find_method
+from arrhy.methods.saved import Model, find_model
 from arrhy.records.databases import DS2
+from arrhy.records.labels.annotations import read_annotations
 from arrhy.records.recording import Recording
-from arrhy.records.simulate import simulate_record
 from arrhy.signal.matching import match_beats
-from arrhy.signal.spans import NO_SPANS, overlap
 from arrhy.store.files import Store
-from arrhy.store.lookup import find_model
+from arrhy.synthetic.cohort import simulate_record
 
 RECORD = simulate_record(4, 120, 250)
 
@@ -173,3 +176,53 @@ def test_real_episodes_are_found_and_hold_no_misleading_beats(physionet, record,
     assert overlap(truth, findings.spans(kind)).sum() > share * np.diff(truth).sum()
     within = findings.beats.label[inside(findings.beats.sample, findings.spans(kind))]
     assert not set(within) & (set("NSVFQ") if kind == "VF" else {"S"})
+
+
+@pytest.mark.parametrize(
+    ("fs", "onset_s"),
+    [(fs, 60) for fs in (100, 333.3, 2048, 11_025, 16_000, 20_000)]
+    + [(fs, 1760) for fs in (127.7, 256.5, 257, 511, 999)],
+)
+@pytest.mark.parametrize("method", ["vf", "af"])
+def test_windows_are_cut_at_their_own_time_at_any_rate(method, fs, onset_s):
+    """A burst of fast beats from `onset_s` on shows first in the window that starts there."""
+    time_s = np.arange(round((onset_s + 30) * fs)) / fs
+    beats_s = np.append(np.arange(0.4, onset_s, 1), np.arange(onset_s + 0.2, onset_s + 30, 0.4))
+    signal = np.sin(30 * time_s) * np.where(time_s < onset_s, 1, 10)
+    extract = find_method(method).feature_extractor(signal[:, None].astype(np.float32), fs)
+    features = extract(np.round(beats_s * fs).astype(int))
+    if method == "vf":
+        strength = features["wave"][:, 0].astype(float).std(axis=1)
+        changed = strength > 0.8 * strength.max()
+    else:
+        rr = features["irregularity"][:, IRREGULARITY_COLUMNS.index("local_rr")]
+        changed = rr < rr.min() + 0.1
+    assert changed.tolist() == [2 * n >= onset_s for n in range(onset_s // 2 + 15)]
+
+
+@pytest.mark.parametrize("fs", [257, 16_000])
+def test_fibrillation_is_reported_at_its_own_time(fs):
+    signal = simulate_record(4, 100, fs).signal[:, 0].copy()
+    time_s = np.arange(20 * fs) / fs
+    signal[60 * fs : 80 * fs] = (
+        np.sin(30 * time_s + 3 * np.sin(2 * time_s)) * (1 + np.sin(time_s) / 3) / 2
+    )
+    np.testing.assert_allclose(annotate(signal, fs).spans("VF") / fs, [[60, 80]], atol=2)
+
+
+def test_a_rhythm_model_does_the_job_of_its_classes_whatever_its_method(monkeypatch):
+    shipped = find_model(Store("unused"), "shipped:af")
+    monkeypatch.setattr(Model, "method", shipped.method)
+
+    def model_with(**changes):
+        model = Model(shipped.card.model_copy(update=changes), shipped.weights)
+        monkeypatch.setattr(
+            "arrhy.holter.models.find_model", lambda _, name: model if name == "new" else shipped
+        )
+        return model
+
+    new = model_with(method="af-two")
+    assert find_models(Store("unused"), ["new"]).af is new
+    model_with(method="flutter", classes=["other", "AFL"])
+    with pytest.raises(arrhy.InputError, match="no use for"):
+        find_models(Store("unused"), ["new"])

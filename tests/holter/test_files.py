@@ -7,8 +7,8 @@ import pandas as pd
 import wfdb
 
 from arrhy.holter.inputs import find_inputs
-from arrhy.settings import Settings
-from arrhy.stages.annotate import annotate_here, make_order
+from arrhy.pipeline.annotate import annotate_here, make_job
+from arrhy.pipeline.settings import Settings
 from arrhy.store.files import Store
 from tests.support.running import arrhy, arrhy_json, train
 
@@ -18,7 +18,7 @@ SUFFIXES = (".arrhy", ".beats.csv", ".episodes.csv", ".html")
 def annotate(*paths, out="out", models=(), settings=None):
     settings = settings or Settings()
     return annotate_here(
-        make_order(out, models, None, settings),
+        make_job(out, models, None, settings),
         find_inputs(list(map(str, paths)), settings.source_endpoint),
     )
 

@@ -6,8 +6,9 @@ from scipy import optimize, stats
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import LinearSVR
 
-from arrhy.models import discriminant, kernel_machine, neighbours, perceptron
-from arrhy.models.vectors import Vectors, as_probabilities
+from arrhy.models.estimators import discriminant, kernel_machine, perceptron
+from arrhy.models.estimators.vectors import Vectors, as_probabilities
+from arrhy.training.estimators.neighbours import Neighbours
 
 
 @pytest.fixture
@@ -21,7 +22,7 @@ def data():
 
 @pytest.fixture
 def problem(data):
-    return perceptron.Problem(data.x, np.eye(3)[data.labels])
+    return perceptron.Problem(data.x, np.eye(3)[data.labels], decay=0.02)
 
 
 def test_the_discriminant_is_bayes_rule_for_gaussians(data):
@@ -40,7 +41,7 @@ def test_the_discriminant_is_bayes_rule_for_gaussians(data):
 def test_the_perceptrons_derivatives_equal_finite_differences(problem):
     theta = problem.start(np.random.default_rng(0))
     jacobian = optimize.approx_fprime(theta, lambda t: problem.errors(t).ravel(), 1e-7)
-    expected = jacobian.T @ jacobian + perceptron._DECAY * np.eye(len(theta))
+    expected = jacobian.T @ jacobian + problem.decay * np.eye(len(theta))
     np.testing.assert_allclose(problem.gauss_newton(theta), expected, atol=1e-3)
     np.testing.assert_allclose(
         problem.gradient(theta), optimize.approx_fprime(theta, problem.cost), atol=1e-3
@@ -79,11 +80,9 @@ def test_neighbours_vote_as_scikit_learns(data, degree):
         "degree_and_k": np.array([degree, 5]),
     }
     queries = data.x[:40] + 0.3
-    columns = dict(
-        zip(neighbours.LEARNER.columns, np.split(queries, [1, 2, 3], axis=1), strict=True)
-    )
+    columns = dict(zip(Neighbours.columns, np.split(queries, [1, 2, 3], axis=1), strict=True))
     expected = KNeighborsClassifier(5, p=degree).fit(data.x, data.labels).predict_proba(queries)
-    np.testing.assert_allclose(neighbours.LEARNER.load(weights, 3)(columns), expected, atol=1e-3)
+    np.testing.assert_allclose(Neighbours().load(weights, 3)(columns), expected, atol=1e-3)
 
 
 def test_outputs_become_probabilities_with_the_same_winner():

@@ -1,8 +1,8 @@
 import numpy as np
 
-from arrhy.records.annotations import Annotations
-from arrhy.records.cycles import label_cycles
 from arrhy.records.databases import DATABASES
+from arrhy.records.labels.annotations import Annotations
+from arrhy.records.labels.cycles import label_cycles
 
 SYMBOLS = "NANAAAV+VV+[]N"
 REFERENCE = Annotations(

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import arrhy
-from arrhy.records.simulate import simulate_record, write_record
+from arrhy.synthetic.cohort import simulate_record, write_record
 
 SIGNAL = simulate_record(0, 10, 250).signal.astype(float)
 

@@ -1,8 +1,8 @@
 import pytest
 
-from arrhy.errors import InputError
+from arrhy.base.errors import InputError
 from arrhy.records.databases import RecordId, find_database, patient_of
-from arrhy.records.sources import list_database
+from arrhy.records.sources.listing import list_database
 from tests.support.servers import refused_port
 
 NAMES = tuple(f"sim0{number}" for number in range(6))

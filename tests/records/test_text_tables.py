@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import arrhy
 from arrhy.records.leads import choose_leads
-from arrhy.records.simulate import simulate_record
+from arrhy.synthetic.cohort import simulate_record
 
 FS = 360
 SIGNAL = simulate_record(0, 8, FS).signal.astype(float).round(3)

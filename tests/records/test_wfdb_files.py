@@ -6,10 +6,11 @@ import wfdb
 from hypothesis import given
 from hypothesis import strategies as st
 
-from arrhy.errors import RecordError
-from arrhy.records.annotations import FOREVER, Annotations, inside, read_annotations
+from arrhy.base.errors import RecordError
+from arrhy.base.spans import inside
+from arrhy.records.formats.wfdb_files import open_wfdb
+from arrhy.records.labels.annotations import FOREVER, Annotations, read_annotations
 from arrhy.records.leads import choose_leads
-from arrhy.records.wfdb_files import open_wfdb
 
 
 def test_any_stretch_equals_wfdbs_reading_of_the_whole(physionet):
@@ -61,7 +62,7 @@ def test_spans_follow_their_marks():
     assert marks.fibrillation().tolist() == [[10, 20], [70, FOREVER]]
     assert marks.unreadable().tolist() == [[30, 40]]
     assert marks.rhythm("(AFIB").tolist() == [[50, 60]]
-    assert inside(np.array([9, 10, 20, 21, 99]), marks.fibrillation()).tolist() == [0, 1, 1, 0, 1]
+    assert inside(np.array([9, 10, 19, 20, 99]), marks.fibrillation()).tolist() == [0, 1, 1, 0, 1]
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import arrhy
-from arrhy.records.annotations import read_annotations
-from arrhy.records.simulate import simulate_record
-from arrhy.signal.detectors import DETECTORS
+from arrhy.records.labels.annotations import read_annotations
+from arrhy.signal.detectors.catalogue import DETECTORS
 from arrhy.signal.matching import match_beats
+from arrhy.synthetic.cohort import simulate_record
 
 seeds = st.integers(0, 999)
 rates = st.integers(100, 1000)
@@ -19,8 +19,31 @@ def outside(peaks, fs, start_s, stop_s):
 
 
 def wrong_beats(found, expected, fs):
-    """Missed and false together. The detector is learnt, so a property allows it a rare slip."""
+    """Missed and false together."""
     return len(found) + len(expected) - 2 * (match_beats(expected, found, fs) >= 0).sum()
+
+
+def wrong_in_all(most, **strategies):
+    """Run a property that returns its wrong beats, and bound their sum over all the examples.
+
+    The detector is learnt, and slips in about one simulated example of 250.
+    """
+
+    def bound(count):
+        def test():
+            counts = {}
+
+            @given(example=st.fixed_dictionaries(strategies))
+            def run(example):
+                counts[str(example)] = count(**example)
+
+            run()
+            assert len(counts) >= 25
+            assert sum(counts.values()) <= most, {case: n for case, n in counts.items() if n}
+
+        return test
+
+    return bound
 
 
 def assert_same_beats(found, expected, fs, within_s=0.15):
@@ -28,13 +51,13 @@ def assert_same_beats(found, expected, fs, within_s=0.15):
     assert np.abs(found - expected).max() <= within_s * fs
 
 
-@given(seed=seeds, fs=rates)
+@wrong_in_all(1, seed=seeds, fs=rates)
 def test_every_beat_is_found_on_its_r_wave_at_any_rate(seed, fs):
     record = simulate_record(seed, 40, fs)
     peaks = arrhy.detect_beats(record.signal[:, 0], fs)
-    assert wrong_beats(peaks, record.peaks, fs) <= 1
     distance = np.abs(peaks[:, None] - record.peaks[record.symbols == "N"]).min(axis=0)
     assert distance.max() <= 0.012 * fs
+    return wrong_beats(peaks, record.peaks, fs)
 
 
 @pytest.mark.parametrize("bpm", [25, 40, 120, 180, 220])
@@ -56,7 +79,9 @@ def test_polarity_scale_and_offset_change_nothing(seed, fs, sign, power, offset)
     assert changed.tolist() == arrhy.detect_beats(x, fs).tolist()
 
 
-@given(seed=seeds, fs=rates, gain=st.sampled_from([0.02, 0.1, 10, 50]), artefact=st.booleans())
+@wrong_in_all(
+    1, seed=seeds, fs=rates, gain=st.sampled_from([0.02, 0.1, 10, 50]), artefact=st.booleans()
+)
 def test_it_recovers_within_seconds_from_a_change_of_gain_or_an_artefact(seed, fs, gain, artefact):
     record = simulate_record(seed, 60, fs)
     x = record.signal[:, 0].copy()
@@ -67,39 +92,47 @@ def test_it_recovers_within_seconds_from_a_change_of_gain_or_an_artefact(seed, f
     peaks = arrhy.detect_beats(x, fs)
     missed = match_beats(peaks, outside(record.peaks, fs, 28, 33), fs) < 0
     false = match_beats(record.peaks, outside(peaks, fs, 28, 33), fs) < 0
-    assert missed.sum() + false.sum() <= 1
+    return missed.sum() + false.sum()
 
 
-@given(seed=seeds, fs=rates, fill=st.sampled_from([np.nan, np.inf, 0, 5]), gap_s=st.integers(2, 70))
+@wrong_in_all(
+    1, seed=seeds, fs=rates, fill=st.sampled_from([np.nan, np.inf, 0, 5]), gap_s=st.integers(2, 70)
+)
 def test_gaps_and_flat_stretches_give_no_beats_and_spare_their_neighbours(seed, fs, fill, gap_s):
     x = simulate_record(seed, 100, fs).signal[:, 0].copy()
     whole = arrhy.detect_beats(x, fs)
     x[15 * fs : (15 + gap_s) * fs] = fill
     peaks = arrhy.detect_beats(x, fs)
     assert outside(peaks, fs, 15, 15 + gap_s).tolist() == peaks.tolist()
+    assert (match_beats(whole, peaks, fs) >= 0).all()
     spared = [outside(each, fs, 14.8, 15.2 + gap_s) for each in (peaks, whole)]
-    assert wrong_beats(*spared, fs) <= 1
     assert np.isin(*spared).mean() > 0.9
+    return wrong_beats(*spared, fs)
 
 
-@given(seed=seeds, fs=rates)
+@wrong_in_all(1, seed=seeds, fs=rates)
 def test_scattered_missing_samples_are_bridged(seed, fs):
     record = simulate_record(seed, 30, fs)
     x = record.signal[:, 0].copy()
     x[seed % 97 :: 97] = np.nan
-    assert wrong_beats(arrhy.detect_beats(x, fs), record.peaks, fs) <= 1
+    return wrong_beats(arrhy.detect_beats(x, fs), record.peaks, fs)
 
 
-@given(seed=seeds, dead=st.integers(0, 1), fill=st.sampled_from(["gap", "noise"]))
-def test_a_second_lead_covers_for_a_lost_one(seed, dead, fill):
+def wrong_with_a_lost_lead(seed, lead, fill):
     record = simulate_record(seed, 60, 250)
     signal = record.signal.copy()
-    signal[5000:10_000, dead] = (
-        np.nan if fill == "gap" else np.random.default_rng(seed).normal(size=5000)
-    )
-    peaks = arrhy.detect_beats(signal, 250)
-    # Noise as tall as the beats may displace a mark or add one.
-    assert wrong_beats(peaks, record.peaks, 250) <= (1 if fill == "gap" else 4)
+    signal[5000:10_000, lead] = fill
+    return wrong_beats(arrhy.detect_beats(signal, 250), record.peaks, 250)
+
+
+@wrong_in_all(1, seed=seeds, lead=st.integers(0, 1))
+def test_a_second_lead_covers_for_a_gap(seed, lead):
+    return wrong_with_a_lost_lead(seed, lead, np.nan)
+
+
+@wrong_in_all(4, seed=seeds, lead=st.integers(0, 1))
+def test_a_second_lead_covers_for_noise_as_tall_as_the_beats(seed, lead):
+    return wrong_with_a_lost_lead(seed, lead, np.random.default_rng(seed).normal(size=5000))
 
 
 @pytest.mark.parametrize("fs", [128, 257, 360])

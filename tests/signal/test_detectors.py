@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from arrhy.records.simulate import simulate_record
-from arrhy.signal.detectors import DETECTORS
+from arrhy.signal.detectors.catalogue import DETECTORS
 from arrhy.signal.matching import match_beats
+from arrhy.synthetic.cohort import simulate_record
 
 
 @pytest.mark.parametrize("name", DETECTORS)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from arrhy.signal.pan_tompkins import decide
+from arrhy.signal.detectors.pan_tompkins import decide
 
 
 def decided(candidates):

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from arrhy.errors import InputError, StoreError
+from arrhy.base.errors import InputError, StoreError
 from arrhy.store.files import Store
 from tests.support.servers import refused_port
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 
 import arrhy
-from arrhy.errors import InputError
-from arrhy.settings import Settings
-from arrhy.stages.outputs import records_table
+from arrhy.base.errors import InputError
+from arrhy.methods.saved import find_model
+from arrhy.pipeline.outputs import records_table
+from arrhy.pipeline.settings import Settings
 from arrhy.store.files import Store
-from arrhy.store.lookup import find_model
 from arrhy.store.registry import Registry
 from arrhy.store.tables import Table
 from tests.support.running import contents, evaluate, ingest

@@ -57,3 +57,9 @@ def eventually(condition, limit_s=180):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.2)
     return result
+
+
+def double_or_die(number):
+    if number < 0:
+        psutil.Process().kill()
+    return 2 * number

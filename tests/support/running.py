@@ -9,13 +9,13 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from arrhy.stages.evaluate import evaluate_model, plan_evaluation
-from arrhy.stages.ingest import ingest_records
-from arrhy.stages.outputs import store_of
-from arrhy.stages.plan import pack_jobs, plan_ingest
-from arrhy.stages.summary import summarise
-from arrhy.stages.train import plan_training, train_model
-from arrhy.store.models import load_model
+from arrhy.methods.saved import load_model
+from arrhy.pipeline.evaluate import evaluate_model, plan_evaluation
+from arrhy.pipeline.ingest import ingest_records
+from arrhy.pipeline.outputs import store_of
+from arrhy.pipeline.plan import pack_jobs, plan_ingest
+from arrhy.pipeline.summary import summarise
+from arrhy.pipeline.train import plan_training, train_model
 
 COMMAND = str(Path(sys.executable).with_name("arrhy"))
 

@@ -1,0 +1,98 @@
+"""What a method is made of."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import cast
+
+import numpy as np
+
+from arrhy.base.arrays import Array, Features, Floats, Ints
+from arrhy.records.databases import Database, RecordId
+from arrhy.records.labels.annotations import Annotations
+from arrhy.records.labels.symbols import ClassMap
+from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR
+from arrhy.signal.filters import add_white_noise, bridge_gaps
+from arrhy.signal.resampling import resample
+from arrhy.signal.windows import window_centres
+from arrhy.training.learner import Learner
+
+
+@dataclass(frozen=True)
+class Paper:
+    """A method's publication: how it split its beats, and what it reported."""
+
+    citation: str
+    #: The share of beats held out at random, whoever's they are; None if it split by patient.
+    test_share: float | None
+    #: Ratios by the name of the figure in a result; the first is the headline.
+    published: Mapping[str, float] = field(default_factory=dict)
+    databases: tuple[str, ...] = ("mitdb",)
+    #: For each class, the records that its beats were drawn from; empty for all.
+    records: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    #: `module:name` of a function that scores the paper's baselines.
+    baselines: str | None = None
+    #: What we found about a gap between its figure and ours.
+    remark: str = ""
+
+
+UNPUBLISHED = Paper(citation="", test_share=None)
+
+
+@dataclass(frozen=True)
+class Method:
+    """Filter, detector, features, classes and model.
+
+    Raise `version` when its features change: a saved model of another version is refused.
+    Stored tables follow the code by themselves.
+    """
+
+    name: str
+    summary: str
+    #: Signals are resampled to this rate before `filter`.
+    rate_hz: float
+    filter: Callable[[Floats], Floats]
+    #: From the filtered (samples, leads) and the R peaks in it. A rhythm method also gets the
+    #: middle sample of each window, and gives a row a window.
+    features: Callable[[Floats, Ints], Features] | Callable[[Floats, Ints, Ints], Features]
+    class_map: ClassMap
+    #: Makes its Learner. It imports inside, so that ingest workers never load torch.
+    learner: Callable[[], Learner]
+    paper: Paper = UNPUBLISHED
+    detector: str = DEFAULT_DETECTOR
+    #: It reads this many leads, and leaves alone a recording with fewer than `min_leads`.
+    n_leads: int = 1
+    min_leads: int = 1
+    #: Samples and labels of a record's examples, where beat symbols alone do not give them.
+    examples: Callable[[Annotations, Ints, Database], tuple[Ints, Array]] | None = None
+    #: A rhythm method's labels for the windows at some samples. Its features have a row for each
+    #: window of the signal, not for each peak.
+    label_windows: Callable[[Annotations, RecordId, Ints, float], Array] | None = None
+    #: Its model reads consecutive rows, so it is given all of them, labelled or not.
+    reads_neighbours: bool = False
+    #: If set, it trains at its own detections, and a false one gets this class.
+    false_beat_class: str | None = None
+    #: At most this many beats of a class are drawn.
+    beats_per_class: int | None = None
+    #: The name of each value along the last axis of each feature array.
+    feature_names: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    version: int = 1
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return self.class_map.classes
+
+    def feature_extractor(
+        self, signal: Floats, fs: float, noise_db: float | None = None
+    ) -> Callable[[Ints], Features]:
+        """Filter (samples, leads) once; the result gives the features at any peaks in it."""
+        leads = bridge_gaps(signal[:, : self.n_leads])
+        if noise_db is not None:
+            leads = add_white_noise(leads, noise_db)
+        resampled, ratio = resample(leads, fs, self.rate_hz)
+        filtered = self.filter(np.pad(resampled, ((0, 0), (0, self.n_leads - leads.shape[1]))))
+
+        # The resampled rate is only near `rate_hz`, so windows are placed by the true ratio.
+        centres = np.round(window_centres(len(signal), fs) * ratio).astype(np.int64)
+        windows = [np.minimum(centres, len(filtered) - 1)] if self.label_windows else []
+        features = cast(Callable[..., Features], self.features)
+        return lambda peaks: features(filtered, np.round(peaks * ratio).astype(np.int64), *windows)

@@ -1,0 +1,1 @@
+"""Torch networks, one file each, and the layers that they share."""

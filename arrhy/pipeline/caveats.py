@@ -1,0 +1,84 @@
+"""What a reader of a result must know: warnings undermine its figures, and notes qualify them."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from arrhy.base.errors import abridge
+from arrhy.methods.catalogue import find_method
+from arrhy.records.databases import find_database
+from arrhy.store.entries import Entry
+from arrhy.store.models import ModelCard
+from arrhy.store.patients import same_patients
+
+
+def ingest_settings(method: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings that decide a model's input, with the detector by its name."""
+    detector = settings["detector"] or find_method(method).detector
+    return {"lead": settings["lead"], "detector": detector, "noise_db": settings["noise_db"]}
+
+
+def changed_settings(card: ModelCard, used: dict[str, Any]) -> Iterator[str]:
+    """A warning for each setting of an evaluation that is not the one of the training."""
+    for name, trained in ingest_settings(card.method, card.settings).items():
+        if used[name] != trained:
+            yield (
+                f"Evaluated with {name} {_shown(used[name])}, but trained with {_shown(trained)}. "
+                "These are not the model's own figures."
+            )
+
+
+def incomplete_splits(card: ModelCard, tested: Sequence[Entry]) -> Iterator[str]:
+    """A warning for each standard split of which only a part was used."""
+    for database in map(find_database, sorted({entry.database for entry in tested})):
+        train, test = (
+            {entry.record for entry in side if entry.database == database.name}
+            for side in (card.train, tested)
+        )
+        sides = [("test", test, set(database.standard_test))]
+        if train and train <= set(database.standard_train):
+            sides.append(("training", train, set(database.standard_train)))
+        short = [
+            f"{len(used & whole)} of its {len(whole)} {side} records"
+            for side, used, whole in sides
+            if not whole <= used
+        ]
+        if short and test & set(database.standard_test) and not card.mixes_patients:
+            yield (
+                f"The standard split of {database.name} is incomplete, with {' and '.join(short)}. "
+                "These figures cannot be compared with published ones."
+            )
+
+
+def _shown(value: object) -> str:
+    return ",".join(value) or "default" if isinstance(value, list) else str(value).lower()
+
+
+def outside_standard_test(entry: Entry) -> bool:
+    """Whether a database with a standard split leaves this record out of its test side."""
+    standard = find_database(entry.database).standard_test
+    return bool(standard) and entry.record not in standard
+
+
+def caveats(
+    card: ModelCard, tested: Sequence[Entry], seen: Sequence[Entry]
+) -> tuple[list[str], list[str]]:
+    """The warnings and the notes about the patients of a test."""
+    warnings, notes, leaked = [], [], []
+    for entry in seen:
+        twins = same_patients(card.train, [entry]) if not outside_standard_test(entry) else []
+        standard = find_database(entry.database).standard_train
+        if twins and all(t.database == entry.database and t.record in standard for t in twins):
+            notes.append(
+                f"Records {twins[0].record} (training) and {entry.record} (test) are one person. "
+                "The standard split has them so, and it is kept for comparison with the literature."
+            )
+        else:
+            leaked.append(str(entry.id))
+    if leaked:
+        warnings.append(
+            f"The model was trained on the patients of {len(leaked)} of the {len(tested)} test "
+            f"records ({abridge(leaked, 6)}). These figures overstate what a new patient would get."
+        )
+    if any(entry.simulated for entry in tested):
+        warnings.append("The data is simulated. These figures say nothing about real patients.")
+    return warnings, notes

@@ -1,0 +1,80 @@
+"""What each stage's key stands for: its inputs, its own settings, and its own code."""
+
+from functools import cache
+from importlib.resources import files
+
+from arrhy.base.digests import key_of, sha256_of
+from arrhy.base.logic import logic_key
+from arrhy.methods.method import Method
+from arrhy.signal.detectors.catalogue import DETECTORS
+
+#: Tables of names, and packages of other stages, which a stage passes through without using.
+_CATALOGUES = (
+    "arrhy.methods.catalogue",
+    "arrhy.records.databases",
+    "arrhy.signal.detectors.catalogue",
+)
+_STORAGE = ("arrhy.pipeline.outputs", "arrhy.pipeline.keys", "arrhy.records.formats", "arrhy.store")
+
+
+@cache
+def detection_logic(detector: str) -> str:
+    """Reading, choosing leads, chunking, one detector with its weights, and matching."""
+    weights = DETECTORS[detector].weights
+    return key_of(
+        logic_key(
+            DETECTORS[detector].function,
+            "arrhy.records.formats.wfdb_files:open_wfdb",
+            "arrhy.records.labels.annotations:read_annotations",
+            "arrhy.records.leads:choose_leads",
+            "arrhy.pipeline.extract:extract_rows",
+            without=(*_CATALOGUES, "arrhy.store"),
+        ),
+        weights and sha256_of(weights),
+    )
+
+
+def feature_logic(method: Method) -> str:
+    """One method's filter, features and labels."""
+    code = logic_key(
+        Method.feature_extractor,
+        method.filter,
+        method.features,
+        method.examples,
+        method.label_windows,
+        type(method.class_map).classify,
+        without=_CATALOGUES,
+    )
+    shape = method.rate_hz, method.n_leads, method.min_leads, method.false_beat_class
+    return key_of(code, shape, list(method.class_map.members.items()), method.version)
+
+
+def training_logic(method: Method) -> str:
+    """The split, and one method's network, recipe and baselines."""
+    code = logic_key(
+        method.learner,
+        method.paper.baselines,
+        "arrhy.pipeline.protocols:make_split",
+        "arrhy.pipeline.train:fit_model",
+        without=(*_CATALOGUES, *_STORAGE),
+    )
+    return key_of(code, method.beats_per_class, method.paper.test_share, dict(method.paper.records))
+
+
+def evaluation_logic(method: Method) -> str:
+    """Predicting, scoring, and the report."""
+    code = logic_key(
+        method.learner, "arrhy.pipeline.evaluate:evaluate_model", without=(*_CATALOGUES, *_STORAGE)
+    )
+    folder = files("arrhy.reports") / "templates"
+    pages = [
+        (folder / f"{name}.html").read_text("utf-8") for name in ("base", "parts", "evaluation")
+    ]
+    return key_of(code, pages)
+
+
+def decision_logic() -> str:
+    """The rule by which a challenger is promoted."""
+    return logic_key(
+        "arrhy.pipeline.retraining.decision:compare_with_champion", without=("arrhy.reports",)
+    )

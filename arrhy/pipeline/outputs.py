@@ -1,0 +1,46 @@
+"""Which tables a run fills, each named by the settings and the code that it depends on."""
+
+from dataclasses import dataclass
+
+from arrhy.base.digests import key_of
+from arrhy.methods.catalogue import find_method
+from arrhy.pipeline.keys import detection_logic, feature_logic
+from arrhy.pipeline.settings import Settings
+from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR
+from arrhy.store.files import Store
+from arrhy.store.tables import Table
+
+
+@dataclass(frozen=True)
+class Output:
+    """A table of beats, or of one method's features at them."""
+
+    table: Table
+    detector: str
+    method: str | None = None
+    noise_db: float | None = None
+
+
+def store_of(settings: Settings) -> Store:
+    return Store(settings.store, settings.store_endpoint)
+
+
+def records_table(store: Store) -> Table:
+    """The catalogue of ingested records, whatever the settings were."""
+    return Table(store, "records")
+
+
+def beats_output(settings: Settings) -> Output:
+    detector = settings.detector or DEFAULT_DETECTOR
+    return Output(Table(store_of(settings), f"beats-{_key(settings, detector)}"), detector)
+
+
+def method_output(settings: Settings, name: str) -> Output:
+    method = find_method(name)
+    detector = settings.detector or method.detector
+    key = _key(settings, detector, feature_logic(method), settings.noise_db)
+    return Output(Table(store_of(settings), f"{name}-{key}"), detector, name, settings.noise_db)
+
+
+def _key(settings: Settings, detector: str, *more: object) -> str:
+    return key_of(settings.lead, detection_logic(detector), *more)

@@ -1,0 +1,100 @@
+"""Splitting records so that no patient is on both sides."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from arrhy.base.digests import key_of
+from arrhy.base.errors import InputError, abridge
+from arrhy.records.databases import find_database
+from arrhy.store.entries import Entry
+from arrhy.store.patients import named, patients_of, same_patients, without
+
+TEST_SHARE = 0.3
+
+
+@dataclass(frozen=True)
+class Sides:
+    """Training and test records, and how they were chosen."""
+
+    train: list[Entry]
+    test: list[Entry]
+    description: str
+
+
+def split_by_patient(
+    entries: Sequence[Entry], seed: int, train: Sequence[str] = (), test: Sequence[str] = ()
+) -> Sides:
+    """Use the named records; else each database's standard split; else a seeded one."""
+    sides = _as_named(entries, train, test) if train or test else _by_rule(entries, seed)
+    if not sides.train:
+        raise InputError(
+            f"There are no training beats: the split ({sides.description}) leaves no record for "
+            "training. Add records of other patients, or name the sides with --test-records."
+        )
+    return sides
+
+
+def _by_rule(entries: Sequence[Entry], seed: int) -> Sides:
+    standard_train, standard_test, loose = [], [], []
+    by_database = defaultdict(list)
+    for entry in entries:
+        by_database[entry.database].append(entry)
+    for name, records in by_database.items():
+        database = find_database(name)
+        if tested := named(records, database.standard_test):
+            standard_train += named(records, database.standard_train)
+            standard_test += tested
+        else:
+            loose += records
+    follow_test = same_patients(loose, standard_test)
+    follow_train = without(same_patients(loose, standard_train), follow_test)
+    loose = without(loose, follow_test + follow_train)
+    drawn = draw_patients(loose, TEST_SHARE, seed)
+    ways = [_standard_split_name(standard_train, standard_test)] if standard_test else []
+    ways += [f"{TEST_SHARE:.0%} of patients drawn for testing with seed {seed}"] * bool(loose)
+    return Sides(
+        standard_train + follow_train + without(loose, drawn),
+        standard_test + follow_test + drawn,
+        "; elsewhere ".join(ways),
+    )
+
+
+def _standard_split_name(train: Sequence[Entry], test: Sequence[Entry]) -> str:
+    database = find_database(test[0].database)
+    sizes = len(database.standard_train), len(database.standard_test)
+    if (len(train), len(test)) == sizes:
+        return database.standard_split
+    return (
+        f"an incomplete standard split: {len(train)} of its {sizes[0]} training records "
+        f"and {len(test)} of its {sizes[1]} test records"
+    )
+
+
+def draw_patients(entries: Sequence[Entry], share: float, seed: int) -> list[Entry]:
+    """The records of a seeded share of each database's patients: at least one, and never all."""
+    patients = patients_of(entries)
+    home: dict[str, str] = {}
+    for entry, patient in zip(entries, patients, strict=True):
+        home.setdefault(patient, entry.database)
+    drawn: set[str] = set()
+    for database in set(home.values()):
+        ranked = sorted((p for p in home if home[p] == database), key=lambda p: key_of(seed, p))
+        drawn.update(ranked[: min(max(1, round(share * len(ranked))), len(ranked) - 1)])
+    return [entry for entry, patient in zip(entries, patients, strict=True) if patient in drawn]
+
+
+def _as_named(
+    entries: Sequence[Entry], train_names: Sequence[str], test_names: Sequence[str]
+) -> Sides:
+    train, test = named(entries, train_names), named(entries, test_names)
+    if not train_names:
+        train = without(entries, same_patients(entries, test))
+    elif not test_names:
+        test = without(entries, same_patients(entries, train))
+    elif shared := same_patients(test, train):
+        raise InputError(
+            f"The patient of {abridge(str(entry.id) for entry in shared)} is on both sides of the "
+            "split. Keep each patient's records in --train-records or in --test-records."
+        )
+    return Sides(train, test, "records named by the user")

@@ -1,0 +1,1 @@
+"""Retraining: the gate patients, drift, and the decision to promote."""

@@ -1,0 +1,165 @@
+"""Reading EDF, EDF+ and BDF in stretches.
+
+The libraries for it refuse a discontinuous EDF+ file or close its gaps, which would invent
+heartbeats' timing. The patient and recording fields of the header are never read.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from arrhy.base.arrays import Floats, Ints
+from arrhy.base.errors import RecordError
+from arrhy.records.leads import choose_leads
+from arrhy.records.recording import Recording, millivolts_per
+
+_FIELD_WIDTHS = {
+    "label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8,
+    "digital_low": 8, "digital_high": 8, "filters": 80, "samples": 8, "reserved": 32,
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Channel:
+    label: str
+    #: Samples in a data record, and the byte at which they begin in it.
+    samples: int
+    offset: int
+    gain: float
+    zero: float
+
+    @property
+    def is_annotation(self) -> bool:
+        return self.label.endswith("DF Annotations")
+
+
+@dataclass(frozen=True)
+class _Data:
+    path: Path
+    header_bytes: int
+    record_bytes: int
+    sample_bytes: int
+    channels: Sequence[_Channel]
+    #: The first sample of each data record.
+    onsets: Ints
+
+    def load(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
+        size = self.channels[0].samples
+        first, last = np.searchsorted(self.onsets, [start - size + 1, stop])
+        raw = np.fromfile(
+            self.path,
+            np.uint8,
+            count=(last - first) * self.record_bytes,
+            offset=self.header_bytes + first * self.record_bytes,
+        ).reshape(last - first, self.record_bytes)
+        places = (self.onsets[first:last, None] - start + np.arange(size)).ravel()
+        wanted = (places >= 0) & (places < stop - start)
+        signal = np.full((stop - start, len(channels)), np.nan, np.float32)
+        for column, channel in enumerate(self.channels[index] for index in channels):
+            own = raw[:, channel.offset : channel.offset + size * self.sample_bytes]
+            digits = np.ascontiguousarray(own).reshape(-1, self.sample_bytes)
+            if self.sample_bytes == 2:
+                values = digits.view("<i2")[:, 0]
+            else:
+                values = np.pad(digits, ((0, 0), (1, 0))).view("<i4")[:, 0] >> 8
+            signal[places[wanted], column] = values[wanted] * channel.gain + channel.zero
+        return signal
+
+
+def open_edf(path: Path, leads: Sequence[str] = ()) -> Recording:
+    """The channels that share the rate of the main ECG lead, or of the first of `leads`."""
+    with path.open("rb") as file:
+        head = file.read(256)
+        if len(head) < 256 or not (head[:8].strip() == b"0" or head.startswith(b"\xffBIOSEMI")):
+            raise RecordError("it is not an EDF file: it does not begin with an EDF header")
+        n_channels = int(_number(head[252:256], "number of signals"))
+        fields = file.read(256 * max(n_channels, 0))
+    if n_channels < 1 or len(fields) < 256 * n_channels:
+        raise RecordError("its EDF header is truncated, or lists no signals")
+    sample_bytes = 3 if head[0] == 0xFF else 2
+    channels = _parse_channels(fields, n_channels, sample_bytes)
+    signals = [channel for channel in channels if channel.samples and not channel.is_annotation]
+    main = signals[choose_leads([channel.label for channel in signals], leads)[0]]
+    record_s = _number(head[244:252], "duration of a data record")
+    if record_s <= 0:
+        raise RecordError("its EDF header gives data records no duration")
+
+    header_bytes = 256 + len(fields)
+    record_bytes = sample_bytes * sum(channel.samples for channel in channels)
+    held = (path.stat().st_size - header_bytes) // record_bytes
+    promised = int(_number(head[236:244], "number of data records"))
+    if held < promised:
+        raise RecordError(f"it is truncated: it holds {held:,} of its {promised:,} data records")
+    count = held if promised < 0 else promised  # -1 marks a recording that was never closed
+    fs = main.samples / record_s
+    onsets: Ints = np.arange(count) * main.samples
+    if head[195:197] == b"+D" and count:
+        onsets = _onsets(path, channels, header_bytes, record_bytes, count, fs)
+    kept = [channel for channel in signals if channel.samples == main.samples]
+    data = _Data(path, header_bytes, record_bytes, sample_bytes, kept, onsets)
+    n_samples = int(onsets[-1]) + main.samples if count else 0
+    return Recording(path.stem, fs, tuple(channel.label for channel in kept), n_samples, data.load)
+
+
+def _parse_channels(fields: bytes, count: int, sample_bytes: int) -> list[_Channel]:
+    columns, at = {}, 0
+    for name, width in _FIELD_WIDTHS.items():
+        columns[name] = [fields[at + i * width : at + (i + 1) * width] for i in range(count)]
+        at += width * count
+    channels, offset = [], 0
+    for i in range(count):
+        low, high, digital_low, digital_high, samples = (
+            _number(columns[name][i], f"range or length of signal {i + 1}")
+            for name in ("low", "high", "digital_low", "digital_high", "samples")
+        )
+        if samples < 0:
+            raise RecordError(f"its EDF header gives signal {i + 1} a negative length")
+        unit = millivolts_per(_text(columns["unit"][i]))
+        gain = unit * (high - low) / ((digital_high - digital_low) or 1)
+        label = _text(columns["label"][i]) or f"signal {i}"
+        channels.append(
+            _Channel(label, int(samples), offset, gain, unit * low - gain * digital_low)
+        )
+        offset += int(samples) * sample_bytes
+    return channels
+
+
+def _onsets(
+    path: Path,
+    channels: Sequence[_Channel],
+    header_bytes: int,
+    record_bytes: int,
+    count: int,
+    fs: float,
+) -> Ints:
+    """In EDF+D, each data record's annotations begin with its own time."""
+    clock = next((channel for channel in channels if channel.is_annotation), None)
+    times_s = []
+    with path.open("rb", buffering=0) as file:
+        for record in range(count):
+            file.seek(header_bytes + record * record_bytes + (clock.offset if clock else 0))
+            if not clock or not (time := re.match(rb"[+-]\d{1,10}(\.\d*)?(?=\x14)", file.read(40))):
+                raise RecordError(f"it is discontinuous, and data record {record + 1} has no time")
+            times_s.append(float(time[0]))
+    if (np.diff(times_s) <= 0).any():
+        raise RecordError("the times of its data records do not increase")
+    return np.round((np.array(times_s) - times_s[0]) * fs).astype(np.int64)
+
+
+def _text(field: bytes) -> str:
+    try:
+        return field.decode().strip(" \0")
+    except UnicodeDecodeError:
+        return field.decode("latin-1").strip(" \0")
+
+
+def _number(field: bytes, what: str) -> float:
+    try:
+        if np.isfinite(number := float(_text(field).replace(",", "."))):
+            return number
+    except ValueError:
+        pass
+    raise RecordError(f"its EDF header is damaged: the {what} is not a number")

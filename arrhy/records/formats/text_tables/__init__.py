@@ -1,0 +1,1 @@
+"""Reading CSV, TSV and other text tables."""

@@ -1,0 +1,75 @@
+"""Numbers and clock times, as people and spreadsheets write them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from arrhy.base.arrays import Floats, Mask
+
+_NOTHING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "#num!", "#value!")
+_CLOCK = re.compile(
+    r"(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d\d(?:[.,]\d+)?)\s*(?P<half>[ap]m)?"
+    r"\s*(?:(?P<zone_hours>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?"
+)
+_ZONE_OR_DAYS = re.compile(r"\bdays?\b|\s[A-Z]{3,5}\s*$")
+_PADDING = " \t'\"[]\u00a0\u202f\ufeff\x1a"
+DAY_S = 86_400
+
+
+def tidy(cell: str) -> str:
+    return cell.strip(_PADDING.replace("[]", ""))
+
+
+def is_nothing(cell: str) -> bool:
+    return tidy(cell).lower() in _NOTHING
+
+
+def is_clock(cell: str) -> bool:
+    return bool(_CLOCK.search(cell)) and not re.search(r"[a-zA-Z]{4}", _ZONE_OR_DAYS.sub("", cell))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell holds a number or a time."""
+    number = r"=?[\"(]?[+\-\u2212]?([\d.,'\u2019 \u00a0\u202f]*\d[.,]?([eE][+-]?\d+)?|inf)[\")]?"
+    return bool(re.fullmatch(number, tidy(cell))) or is_clock(cell)
+
+
+def to_numbers(column: pd.Series, decimal: str) -> tuple[Floats, Mask]:
+    """A column's values, NaN where there is none, and which cells hold something else."""
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(np.float64), np.zeros(len(column), bool)
+    text = _tidied(column)
+    grouping = "," if decimal == "." else "."
+    # A separator of thousands stands before exactly three digits; anything else is not guessed at.
+    grouped = text.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{decimal}\d*)?")
+    bare = text.where(~grouped, text.str.replace(grouping, "", regex=False))
+    bare = bare.str.replace("[ '\u2019\u00a0\u202f]", "", regex=True).str.replace(
+        decimal, ".", regex=False
+    )
+    values = pd.to_numeric(bare, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    return values, np.isnan(values) & ~text.isin(_NOTHING).to_numpy()
+
+
+def to_clock_seconds(column: pd.Series) -> tuple[Floats, Mask]:
+    """Seconds of the day, or elapsed. Dates are ignored: their order of fields is ambiguous."""
+    text = _tidied(column)
+    parts = text.str.extract(_CLOCK)
+    number = parts.drop(columns="half").apply(lambda c: c.str.replace(",", ".").astype("float64"))
+    hours, zone = number["hours"].fillna(0), number["zone_hours"].fillna(0)
+    hours = hours.where(parts["half"].isna(), hours % 12 + 12 * (parts["half"] == "pm"))
+    minutes = number["minutes"] - np.sign(zone) * number["zone_minutes"].fillna(0)
+    values = ((hours - zone) * 3600 + minutes * 60 + number["seconds"]).to_numpy(np.float64)
+    return values, np.isnan(values) & ~text.isin(_NOTHING).to_numpy()
+
+
+def _tidied(column: pd.Series) -> pd.Series:
+    text = (
+        column.astype("string")
+        .fillna("")
+        .astype("str")
+        .str.normalize("NFKC")
+        .str.strip(_PADDING + "=")
+        .str.lower()
+    )
+    return text.str.replace("\u2212", "-").str.replace(r"^\((.*)\)$", r"-\1", regex=True)

@@ -1,0 +1,1 @@
+"""Reference annotations, and the rules that turn them into class labels."""

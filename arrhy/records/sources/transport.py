@@ -1,0 +1,145 @@
+"""Reading files under a root URL: over HTTP with httpx, anywhere else with fsspec."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+from urllib.parse import quote
+
+from arrhy.base.errors import RecordError, TransientError, one_line
+from arrhy.base.locations import is_http, open_filesystem, stall_timeout_s
+from arrhy.base.retries import ThrottledError, network_faults_as_transient
+
+if TYPE_CHECKING:
+    import httpx
+
+_BLOCK_BYTES = 1 << 22
+
+
+class Transport(Protocol):
+    """One attempt at each read. A missing file is FileNotFoundError; a passing fault is
+    TransientError."""
+
+    def blocks(self, name: str) -> Iterator[bytes]:
+        """The content of a file."""
+
+    def stamp(self, name: str) -> str:
+        """A text that changes when the file does; empty if the server gives nothing to go by."""
+
+    def walk(self) -> dict[str, str] | None:
+        """Every file under the root with its stamp; None where files cannot be listed."""
+
+    def folders(self, under: str = "") -> list[str]:
+        """The folders directly under a folder; empty where they cannot be listed."""
+
+
+def open_transport(root: str, endpoint: str | None = None) -> Transport:
+    """The transport for a normalised location."""
+    return _Http(root) if is_http(root) else _Filesystem(root, endpoint)
+
+
+class _Http:
+    def __init__(self, root: str) -> None:
+        self.root = root
+
+    def blocks(self, name: str) -> Iterator[bytes]:
+        with self._request("GET", name) as response:
+            yield from response.iter_bytes(_BLOCK_BYTES)
+
+    def stamp(self, name: str) -> str:
+        with suppress(RecordError), self._request("HEAD", name) as response:
+            headers = response.headers
+            if version := headers.get("etag") or headers.get("last-modified"):
+                return f"{headers.get('content-length')} {version}"
+        return ""
+
+    def walk(self) -> None:
+        return None
+
+    def folders(self, under: str = "") -> list[str]:
+        return []
+
+    @contextmanager
+    def _request(self, method: str, name: str) -> Iterator["httpx.Response"]:
+        import httpx
+
+        timeout = httpx.Timeout(stall_timeout_s(), connect=4)
+        url = f"{self.root}/{quote(name)}"
+        try:
+            with _http_client().stream(method, url, timeout=timeout) as response:
+                _check_status(response, name)
+                yield response
+        except (httpx.TooManyRedirects, httpx.UnsupportedProtocol, httpx.InvalidURL) as error:
+            raise RecordError(f"{name}: {one_line(error)}") from error
+        except httpx.RequestError as error:
+            raise TransientError(f"{name}: {one_line(error)}") from error
+
+
+def _check_status(response: "httpx.Response", name: str) -> None:
+    status = response.status_code
+    message = f"{name}: HTTP {status} {response.reason_phrase}"
+    if status in (404, 410):
+        raise FileNotFoundError(message)
+    if status in (408, 429) or (status >= 500 and status != 501):
+        asked = response.headers.get("retry-after", "")
+        raise ThrottledError(message, float(asked) if asked.isdigit() else 0.0)
+    if status != 200:
+        raise RecordError(message)
+
+
+@cache
+def _http_client() -> "httpx.Client":
+    import httpx
+
+    netrc = Path(os.environ.get("NETRC", "~/.netrc")).expanduser()
+    auth = httpx.NetRCAuth(str(netrc)) if netrc.is_file() else None
+    return httpx.Client(follow_redirects=True, auth=auth, headers={"User-Agent": "arrhy"})
+
+
+class _Filesystem:
+    def __init__(self, root: str, endpoint: str | None) -> None:
+        self.filesystem, self.root = open_filesystem(root, endpoint)
+
+    def blocks(self, name: str) -> Iterator[bytes]:
+        with self._faults(name), self.filesystem.open(f"{self.root}/{name}", "rb") as file:
+            while block := file.read(_BLOCK_BYTES):
+                yield block
+
+    def stamp(self, name: str) -> str:
+        with self._faults(name):
+            return _stamp(self.filesystem.info(f"{self.root}/{name}"))
+
+    def walk(self) -> dict[str, str]:
+        found = {}
+        with suppress(FileNotFoundError), self._faults(self.root):
+            found = self.filesystem.find(self.root, detail=True)
+        # A link's own times say nothing of the file behind it.
+        return {
+            path.removeprefix(self.root).lstrip("/"): "" if info.get("islink") else _stamp(info)
+            for path, info in found.items()
+        }
+
+    def folders(self, under: str = "") -> list[str]:
+        with suppress(FileNotFoundError), self._faults(self.root):
+            found = self.filesystem.ls(f"{self.root}/{under}", detail=True)
+            return sorted(Path(info["name"]).name for info in found if info["type"] != "file")
+        return []
+
+    @contextmanager
+    def _faults(self, name: str) -> Iterator[None]:
+        try:
+            with network_faults_as_transient():
+                yield
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError) as error:
+            raise FileNotFoundError(name) from error
+        except TransientError:
+            raise
+        except Exception as error:  # each back end has its own errors for refused access
+            raise RecordError(f"{name}: {one_line(error)}") from error
+
+
+def _stamp(info: dict[str, Any]) -> str:
+    versions = [info[key] for key in ("ETag", "mtime", "created") if info.get(key)]
+    return " ".join(map(str, [info["size"], *versions])) if versions else ""

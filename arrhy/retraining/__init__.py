@@ -1,1 +1,0 @@
-"""Retraining: the gate patients, the decision, and drift."""

@@ -1,0 +1,1 @@
+"""Beat detectors. `catalogue` lists them by name."""

@@ -1,0 +1,1 @@
+"""The default beat detector, in three steps: traces, candidates and scoring."""

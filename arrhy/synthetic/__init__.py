@@ -1,0 +1,1 @@
+"""Synthetic ECG: drawn from scratch, or made of real beats in a synthetic rhythm."""

@@ -1,0 +1,1 @@
+"""Fitting models to stored rows: learners, Lightning modules, loaders and checkpoints."""

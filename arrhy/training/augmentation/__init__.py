@@ -1,0 +1,1 @@
+"""Extra training material: distorted batches, noise and synthetic rhythms."""

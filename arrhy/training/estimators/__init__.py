@@ -1,0 +1,1 @@
+"""Learners of the classical estimators: which rows they see, and what is tuned."""

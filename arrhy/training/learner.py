@@ -1,0 +1,65 @@
+"""What every kind of model offers: fitting to stored rows, and predicting from saved arrays."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from arrhy.base.arrays import Features, Floats, Ints, Predictor, Weights
+from arrhy.base.figures import Epoch
+from arrhy.base.progress import Progress, silent
+from arrhy.store.entries import Entry
+from arrhy.store.rows import Rows
+
+#: From (samples, leads) and their rate in hertz, to a function from R peaks to features.
+FeatureExtractor = Callable[[Floats, float], Callable[[Ints], Features]]
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """Where a network trains, and in which arithmetic."""
+
+    accelerator: str = "auto"
+    devices: int = 1
+    precision: str = "32-true"
+
+
+@dataclass(frozen=True)
+class Training:
+    """All that a learner may see. Test rows are not among it."""
+
+    train: Rows
+    validation: Rows
+    n_classes: int
+    seed: int
+    #: None leaves the number to the learner.
+    epochs: int | None
+    hardware: Hardware
+    #: The folder in the store where an interrupted training keeps its state.
+    checkpoints: str
+    #: The method's features and the leads that it reads, for synthetic signals.
+    feature_extractor: FeatureExtractor
+    leads: Sequence[str] = ()
+    #: Records of noise alone, for augmentation.
+    noise: Sequence[Entry] = ()
+    progress: Progress = silent
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Plain arrays, never objects, and what is worth knowing of how they came about."""
+
+    weights: Weights
+    history: list[Epoch] = field(default_factory=list)
+    facts: dict[str, str] = field(default_factory=dict)
+
+
+class Learner(Protocol):
+    """A kind of model."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The feature columns that it reads."""
+
+    def fit(self, training: Training) -> Fitted: ...
+
+    def load(self, weights: Weights, n_classes: int) -> Predictor: ...

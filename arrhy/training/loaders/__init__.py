@@ -1,0 +1,1 @@
+"""Batches streamed from Parquet in bounded memory."""

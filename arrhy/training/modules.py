@@ -1,0 +1,160 @@
+"""The Lightning modules: a classifier, and one layer of an autoencoder's pretraining."""
+
+import math
+from typing import Any
+
+import pytorch_lightning as pl
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+from torch.utils.data import DataLoader, IterableDataset
+
+from arrhy.base.arrays import NO_CLASS
+from arrhy.base.errors import ArrhyError
+from arrhy.models.networks.layers import Batch
+from arrhy.training.loaders.batches import Batches
+from arrhy.training.loaders.sequences import Sequences
+
+
+class Streaming(pl.LightningModule):
+    """Trains on this process's shard, with random draws that depend only on the seed and the epoch.
+
+    That is what lets a resumed training end with the weights of an undisturbed one.
+    """
+
+    def __init__(self, network: nn.Module, batches: Batches | Sequences) -> None:
+        super().__init__()
+        self.network = network
+        self._batches = batches
+        self._shard: Batches | Sequences | None = None
+
+    def train_dataloader(self) -> DataLoader[Batch]:
+        if self._shard is None:
+            world_size = self.trainer.world_size
+            self._shard = (
+                self._batches.shard(self.global_rank, world_size)
+                if world_size > 1
+                else self._batches
+            )
+        self._shard.epoch = self.current_epoch
+        return _loader(self._shard)
+
+    def on_train_epoch_start(self) -> None:
+        torch.manual_seed(
+            ((self._batches.seed * 1009 + self.current_epoch) * 101 + self.global_rank) % 2**63
+        )
+
+
+class Classifier(Streaming):
+    """Class-weighted cross-entropy. It keeps its best validation epoch; with no patience, its last."""
+
+    class_weights: Tensor
+
+    def __init__(
+        self,
+        network: nn.Module,
+        batches: Batches | Sequences,
+        validation: IterableDataset[Batch],
+        class_weights: Tensor,
+        learning_rate: float,
+        patience: int | None,
+        weight_decay: float = 0.0,
+        loss_q: float = 0.0,
+    ) -> None:
+        super().__init__(network, batches)
+        self.register_buffer("class_weights", class_weights)
+        self._validation, self._learning_rate, self._patience = validation, learning_rate, patience
+        self._weight_decay, self._loss_q = weight_decay, loss_q
+        self.history: list[dict[str, float]] = []
+        self.best: dict[str, Tensor] = {}
+        self._sums: dict[str, list[Tensor]] = {"train": [], "validation": []}
+
+    def val_dataloader(self) -> DataLoader[Batch]:
+        return _loader(self._validation)
+
+    def configure_optimizers(self) -> Any:
+        optimiser = torch.optim.AdamW(
+            self.parameters(), self._learning_rate, weight_decay=self._weight_decay, fused=True
+        )
+        steps = int(self.trainer.estimated_stepping_batches)
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda s: _warm_cosine(s, steps))
+        return [optimiser], [{"scheduler": schedule, "interval": "step"}]
+
+    def training_step(self, batch: Batch) -> Tensor:
+        return self._loss(batch, "train")
+
+    def validation_step(self, batch: Batch) -> None:
+        self._loss(batch, "validation")
+
+    def on_validation_epoch_end(self) -> None:
+        train, validation = (torch.stack(sums).sum(0).tolist() for sums in self._sums.values())
+        self._sums = {"train": [], "validation": []}
+        # Every process must take the same decision to stop.
+        loss = self.trainer.strategy.broadcast(validation[0] / validation[1])
+        if not math.isfinite(loss):
+            raise ArrhyError("Training diverged. Try another --seed, or --precision 32-true.")
+        self.history.append(
+            {
+                "train_loss": train[0] / train[1],
+                "validation_loss": loss,
+                "validation_accuracy": validation[2] / validation[3],
+            }
+        )
+        losses = [epoch["validation_loss"] for epoch in self.history]
+        since_best = len(losses) - 1 - losses.index(min(losses))
+        if not since_best or self._patience is None:
+            self.best = {name: value.clone() for name, value in self.network.state_dict().items()}
+        self.trainer.should_stop = self._patience is not None and since_best >= self._patience
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint.update(history=self.history, best=self.best)
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.history, self.best = checkpoint["history"], checkpoint["best"]
+
+    def _loss(self, batch: Batch, side: str) -> Tensor:
+        logits, labels = self.network(batch).flatten(0, -2).float(), batch["label"].flatten()
+        losses = functional.cross_entropy(logits, labels, ignore_index=NO_CLASS, reduction="none")
+        if self._loss_q:
+            # Generalised cross-entropy: it is bounded, so a doubtful label is not learnt by heart.
+            losses = -torch.expm1(-self._loss_q * losses) / self._loss_q
+        scored = labels != NO_CLASS
+        weights = self.class_weights[labels] * scored
+        total, weight, right = (
+            (losses * weights).sum(),
+            weights.sum(),
+            (logits.argmax(1) == labels).sum(),
+        )
+        self._sums[side].append(torch.stack([total.detach(), weight, right, scored.sum()]))
+        return total / weight.clamp(min=1e-6)
+
+
+class LayerPretraining(Streaming):
+    """Trains one of a network's `encoders` to reconstruct its own input (Sharmila, eq. 15-18)."""
+
+    def __init__(self, network: Any, batches: Batches, layer: int, learning_rate: float) -> None:
+        super().__init__(network, batches)
+        self._layer, self._learning_rate = layer, learning_rate
+        network.requires_grad_(False)
+        linear = network.encoders[layer].requires_grad_(True)[0]
+        self.decoder = nn.Linear(linear.out_features, linear.in_features)
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        trained = [parameter for parameter in self.parameters() if parameter.requires_grad]
+        return torch.optim.Adam(trained, self._learning_rate, fused=True)
+
+    def training_step(self, batch: Batch) -> Tensor:
+        network: Any = self.network
+        below = network.encoders[: self._layer].eval()
+        x = below(network.encoder_input(batch))
+        return functional.mse_loss(self.decoder(network.encoders[self._layer](x)), x)
+
+
+def _loader(batches: IterableDataset[Batch]) -> DataLoader[Batch]:
+    # Its own generator: otherwise starting an epoch would draw from the one that dropout uses.
+    return DataLoader(batches, batch_size=None, generator=torch.Generator())
+
+
+def _warm_cosine(step: int, steps: int) -> float:
+    warm = min(1.0, (step + 1) / max(1.0, 0.03 * steps))
+    return warm * (0.02 + 0.49 * (1 + math.cos(math.pi * min(1.0, step / steps))))

@@ -1,0 +1,57 @@
+"""The model card's headline figures, on the real recordings. They guard; they never tune."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import arrhy
+from arrhy.base.spans import overlap
+from arrhy.evaluation.ec57 import compare_beats, pool
+from arrhy.evaluation.end_to_end import scores_by_class
+from arrhy.holter.outputs import to_annotations
+from arrhy.records.databases import DS2
+from arrhy.records.labels.annotations import read_annotations
+from arrhy.records.labels.symbols import DE_CHAZAL
+from arrhy.records.labels.windows import ventricular_fibrillation
+
+
+def labelled(folder, names):
+    for name in names:
+        recording = arrhy.read(folder / name)
+        yield recording, read_annotations(folder / f"{name}.atr"), arrhy.annotate(recording)
+
+
+def by_duration(cases, kind, truth_of):
+    """Sensitivity and specificity in per cent."""
+    total = Counter()
+    for recording, reference, findings in cases:
+        truth, found = truth_of(reference).clip(max=recording.n_samples), findings.spans(kind)
+        total.update(true=np.diff(truth).sum(), called=np.diff(found).sum())
+        total.update(both=overlap(truth, found).sum(), all=recording.n_samples)
+    false = (total["called"] - total["both"]) / (total["all"] - total["true"])
+    return 100 * total["both"] / total["true"], 100 * (1 - false)
+
+
+def test_the_figures_on_ds2(physionet):
+    cases = list(labelled(physionet / "mitdb/1.0.0", DS2))
+    score = pool(
+        compare_beats(reference, to_annotations(findings), r.fs, 0, r.n_samples, DE_CHAZAL)
+        for r, reference, findings in cases
+    )
+    f1 = {name: 100 * scores.f1 for name, scores in scores_by_class(score).items() if scores.f1}
+    assert (f1["S"], f1["V"]) == pytest.approx((68.7, 95.9), abs=0.3)
+    assert score.figures["qrs_sensitivity"] > 0.999 < score.figures["qrs_positive_predictivity"]
+    assert by_duration(cases, "AF", lambda r: r.rhythm("(AFIB")) == pytest.approx(
+        (94.6, 97.5), abs=0.3
+    )
+    assert not any(len(findings.spans("VF")) for _, _, findings in cases)
+
+
+def test_fibrillation_is_found_at_least_as_well_as_in_the_folds(physionet):
+    """The whole ensemble has seen these patients, so this bounds the figure and cannot confirm it."""
+    folder = physionet / "cudb/1.0.0"
+    cases = labelled(folder, (folder / "RECORDS").read_text().split())
+    sensitivity, specificity = by_duration(cases, "VF", ventricular_fibrillation)
+    assert sensitivity > 90.8
+    assert specificity > 96.3

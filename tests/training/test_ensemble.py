@@ -1,0 +1,95 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+import wfdb
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import softmax
+
+from arrhy.methods.catalogue import find_method
+from arrhy.models.networks.layers import NearbyLstm
+from arrhy.pipeline.corpus import rows_of
+from arrhy.synthetic.cohort import simulate_record, write_record
+from arrhy.training.fit_ensemble import calibrate
+from arrhy.training.loaders.sequences import Sequences
+from tests.support.running import evaluate, ingest, train
+
+LEARNER = find_method("context").learner()
+
+
+def test_no_reference_label_reaches_the_features_at_detections(settings, source):
+    settings = settings.but(method="context", records="sim00")
+
+    def features():
+        return rows_of(ingest(settings).entries, "context", settings, detected=True).load(
+            LEARNER.columns
+        )
+
+    before = features()
+    (source / "sim/1.0.0/SHA256SUMS.txt").unlink()
+    wfdb.wrann(
+        "sim00", "atr", np.array([900, 5000]), ["V", "A"], write_dir=str(source / "sim/1.0.0")
+    )
+    after = features()
+    assert not np.array_equal(before["label"], after["label"])
+    for column in LEARNER.columns:
+        np.testing.assert_array_equal(before[column], after[column])
+
+
+@pytest.mark.parametrize("method", ["context", "vf", "af"])
+@given(
+    peaks=st.lists(st.integers(0, 2500), unique=True, max_size=6),
+    level=st.sampled_from([0, 1, np.nan]),
+)
+def test_features_are_finite_whatever_the_peaks_and_the_signal(method, peaks, level):
+    signal = simulate_record(0, 10, 250).signal * level
+    features = find_method(method).feature_extractor(signal, 250)(np.array(sorted(peaks), np.int64))
+    assert all(np.isfinite(values).all() for values in features.values())
+
+
+@given(count=st.integers(1, 90), row=st.integers(0, 89))
+def test_a_row_is_read_only_with_those_near_it(count, row):
+    torch.manual_seed(0)
+    lstm, rows, row = NearbyLstm(3, 4, span=8), torch.randn(1, count, 3), row % count
+    changed = rows.clone()
+    changed[0, row] += 1
+    moved = (lstm.read(rows) != lstm.read(changed)).any(dim=2)[0].nonzero()[:, 0]
+    assert row in moved
+    assert (moved - row).abs().max() < 8
+
+
+def test_calibration_recovers_a_known_distortion():
+    rng = np.random.default_rng(0)
+    true = rng.normal(0, 2, (20_000, 3))
+    labels = (softmax(true, axis=1).cumsum(axis=1) < rng.random((len(true), 1))).sum(axis=1)
+    distorted = 2 * true + [0, 1.5, -1]
+    fitted = calibrate(distorted, labels, shifts_classes=True)
+    np.testing.assert_allclose(
+        softmax(distorted * fitted["scale"] + fitted["bias"], axis=1),
+        softmax(true, axis=1),
+        atol=0.03,
+    )
+
+
+def test_processes_draw_sequences_from_different_records(settings):
+    settings = settings.but(method="context")
+    whole = Sequences(
+        rows_of(ingest(settings).entries, "context", settings), [], LEARNER, None, seed=0
+    )
+    one, two = whole.shard(0, 2), whole.shard(1, 2)
+    assert len(list(one)) == len(list(two))
+    assert not set(one.rows.record) & set(two.rows.record)
+
+
+def test_a_rhythm_model_goes_through_the_same_stages(settings):
+    for number in range(5):
+        record = simulate_record(number, 130, 250)
+        record.signal[10_000:20_000] = np.sin(np.arange(10_000) / (7 + number))[:, None]
+        write_record(record, Path("vf"), f"r{number}")
+        wfdb.wrann(f"r{number}", "atr", np.array([10, 10_000, 20_000]), list("N[]"), write_dir="vf")
+    settings = settings.but(source="vf", method="vf", epochs=4)
+    result = evaluate(train(settings, ["mine"]), settings)
+    assert result.per_class["VF"].support == 20 * len(result.test_records)
+    assert result.per_class["VF"].f1 > 0.8
