@@ -50,7 +50,7 @@ def cases(source: Path, database: str, names: Sequence[str] = (), leads: int = 2
 def unaware_of(record: str, model: Model) -> Model:
     """The one member whose fold held the record out; the whole ensemble if none trained on it."""
     for member in members_of(model.weights):
-        if record in model.card.facts[f"{member} never saw"].split(", "):
+        if record in model.card.folds[member]:
             others = tuple(f"{other}." for other in members_of(model.weights) if other != member)
             return Model(
                 model.card, {k: v for k, v in model.weights.items() if not k.startswith(others)}

@@ -19,6 +19,7 @@ from arrhy.base.arrays import Array, Floats
 from arrhy.methods.catalogue import find_method
 from arrhy.records.databases import DATABASES
 from arrhy.records.labels.cycles import label_cycles
+from arrhy.records.labels.reference import Reference
 from arrhy.signal.filters import bridge_gaps, high_pass
 
 ONE_RECORD_A_CLASS = {
@@ -40,8 +41,13 @@ def cycles(
     for key, record in records.items():
         if record.signal.shape[1] < method.min_leads:
             continue
+        labels = DATABASES[key.split("/")[0]].labels
+        whole = np.array([[0, len(record.signal)]])
+        reference = Reference(
+            record.reference, record.fs, labels, whole, labels.has_beat_classes, True
+        )
         detections = arrhy.detect_beats(record.signal[:, 0], record.fs, detector=method.detector)
-        peaks, labels = label_cycles(record.reference, detections, DATABASES[key.split("/")[0]])
+        peaks, labels = label_cycles(reference, detections)
         wanted = [label for label in method.classes if key in method.paper.records[label]]
         if by_record:
             wanted = [ONE_RECORD_A_CLASS.get(key, "none")]

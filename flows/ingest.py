@@ -2,13 +2,14 @@
 
 from arrhy.base.errors import abridge
 from arrhy.pipeline.outputs import store_of
-from arrhy.pipeline.plan import plan_ingest
+from arrhy.pipeline.plan import Plan
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.summary import IngestSummary, summarise
 from flows.common import arrhy_flow
 from tasks.artifacts import publish_ingest
 from tasks.cluster import dask_runner
 from tasks.ingest import ingest_on_cluster
+from tasks.planning import take_plan
 from tasks.webhook import notify
 
 
@@ -21,13 +22,17 @@ def ingest(databases: list[str], settings: Settings, prefer_store: bool = False)
         settings: Source, store, cluster and methods.
         prefer_store: With no source set, take a database that the store holds as it is there.
     """
-    plan = plan_ingest(databases, settings, prefer_store)
+    return carry_out(take_plan(databases, settings, prefer_store), databases, settings)
+
+
+def carry_out(plan: Plan, databases: list[str], settings: Settings) -> IngestSummary:
+    """The steps of an ingest, for any flow that has planned one."""
     outcomes = []
     if plan.jobs:
         store_of(settings).create()
         with dask_runner(settings, len(plan.jobs), shared=settings.store) as runner:
-            outcomes = ingest_on_cluster(runner, plan.jobs, settings)
-    summary = summarise(settings, plan.done, outcomes)
+            outcomes = ingest_on_cluster(runner, plan, settings)
+    summary = summarise(settings, plan, outcomes)
     publish_ingest(databases, summary)
     if failed := [f"{failure.database}/{failure.record}" for failure in summary.failed]:
         notify("records-failed", f"{len(failed)} records could not be ingested: {abridge(failed)}")

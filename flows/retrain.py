@@ -1,8 +1,11 @@
 """The retrain flow."""
 
+from dataclasses import replace
+
 from arrhy.evaluation.results import Result
 from arrhy.pipeline.evaluate import plan_evaluation, settings_for
 from arrhy.pipeline.plan import plan_ingest
+from arrhy.pipeline.retraining.gate import stored_records
 from arrhy.pipeline.retraining.round import (
     Decision,
     Retraining,
@@ -14,7 +17,7 @@ from arrhy.pipeline.retraining.round import (
 from arrhy.pipeline.settings import Settings
 from arrhy.store.models import ModelCard
 from flows.common import arrhy_flow
-from flows.ingest import ingest
+from flows.ingest import carry_out, ingest
 from tasks import models, retraining
 
 
@@ -32,7 +35,7 @@ def retrain(databases: list[str], settings: Settings) -> Retraining:
 
 
 def _challenge(round_: Round) -> Decision:
-    _ingest_gate(round_, round_.settings.but(method=[round_.registry.method]))
+    round_ = _with_gate_ingested(round_, round_.settings.but(method=[round_.registry.method]))
     drift = retraining.drift(round_)
     challenger = models.train(round_.plan_challenger())
     old = _score(round_, round_.incumbent) if round_.incumbent else None
@@ -42,13 +45,19 @@ def _challenge(round_: Round) -> Decision:
 def _score(round_: Round, card: ModelCard) -> Result:
     """Each model is scored with the leads and detector that it was trained with."""
     settings = settings_for(card, round_.settings.but(detector=None, lead=[], noise_db=None))
-    _ingest_gate(round_, settings)
-    return models.evaluate(plan_evaluation(card, round_.gate, settings, as_given=True))
+    gate = _with_gate_ingested(round_, settings).gate
+    return models.evaluate(plan_evaluation(card, gate, settings, as_given=True))
 
 
-def _ingest_gate(round_: Round, settings: Settings) -> None:
-    """The gate's features for these settings, from the store's own files, if they are missing."""
-    databases = sorted({entry.database for entry in round_.gate})
-    settings = settings.but(source=None, records=[str(entry.id) for entry in round_.gate])
-    if plan_ingest(databases, settings, prefer_store=True).jobs:
-        ingest(databases, settings, prefer_store=True)
+def _with_gate_ingested(round_: Round, settings: Settings) -> Round:
+    """Compute the gate's features for these settings, from the store's own files, if need be."""
+    records = [entry.id for entry in round_.gate]
+    databases = sorted({record.database for record in records})
+    settings = settings.but(
+        source=None, records=[], patients=None, labels=None, annotator=None, fs=None
+    )
+    plan = plan_ingest(databases, settings, prefer_store=True, only=records)
+    if not plan.jobs:
+        return round_
+    carry_out(plan, databases, settings)
+    return replace(round_, gate=stored_records(round_.registry.store, records))

@@ -2,7 +2,8 @@
 #   docker build -f infra/Dockerfile --target cpu -t arrhy:cpu .
 #   docker build -f infra/Dockerfile --target cuda -t arrhy:cuda .
 FROM python:3.11-slim-bookworm AS base
-RUN useradd --create-home --uid 10001 arrhy && python -m venv /opt/arrhy
+RUN useradd --create-home --uid 10001 arrhy && python -m venv /opt/arrhy \
+    && install -d -o arrhy /home/arrhy/.prefect
 ENV PATH=/opt/arrhy/bin:$PATH \
     PIP_NO_CACHE_DIR=1 \
     PYTHONSAFEPATH=1 \

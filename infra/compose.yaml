@@ -3,10 +3,7 @@
 
 x-arrhy: &arrhy
   image: arrhy:cpu
-  build:
-    context: ..
-    dockerfile: infra/Dockerfile
-    target: cpu
+  pull_policy: never
   init: true
   restart: unless-stopped
 
@@ -20,6 +17,7 @@ x-client: &client
   AWS_EC2_METADATA_DISABLED: "true"
   PREFECT_API_URL: http://prefect:4200/api
   PREFECT_API_AUTH_STRING: ${PREFECT_AUTH:?set PREFECT_AUTH to user:password}
+  PREFECT_CLIENT_MAX_RETRIES: "7"  # about four minutes, for a restart of the server
   ARRHY_STORE: s3://arrhy
   ARRHY_STORE_ENDPOINT: http://s3:8333
   ARRHY_CLUSTER: tcp://dask-scheduler:8786
@@ -41,7 +39,8 @@ services:
       retries: 20
 
   s3:
-    image: chrislusf/seaweedfs:4.00
+    # Before 4.18, its conditional writes are not atomic, and a registry event could be lost.
+    image: chrislusf/seaweedfs:4.18
     restart: unless-stopped
     command: [server, -dir=/data, -s3, -master.volumeSizeLimitMB=1024, -volume.max=0]
     environment: *store-keys
@@ -50,12 +49,18 @@ services:
 
   prefect:
     <<: *arrhy
+    # Only here: Compose builds services side by side, and fails when several build one tag.
+    build: {context: .., dockerfile: infra/Dockerfile, target: cpu}
+    pull_policy: build
     command: [prefect, server, start, --host, 0.0.0.0, --port, "4200"]
     environment:
       PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://prefect@postgres:5432/prefect
       PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}
       PREFECT_SERVER_API_AUTH_STRING: ${PREFECT_AUTH:?set PREFECT_AUTH to user:password}
       PREFECT_UI_API_URL: http://127.0.0.1:4200/api
+      # Leases kept in memory are lost in a restart, and the flows that hold them crash.
+      PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE: prefect.server.concurrency.lease_storage.filesystem
+    volumes: ["prefect:/home/arrhy/.prefect"]
     ports: ["127.0.0.1:4200:4200"]
     depends_on:
       postgres: {condition: service_healthy}
@@ -102,4 +107,5 @@ services:
 
 volumes:
   postgres:
+  prefect:
   s3:

@@ -1,11 +1,14 @@
 """Tables for the Prefect UI."""
 
+import logging
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
+import httpx
 from prefect.artifacts import create_link_artifact, create_markdown_artifact, create_table_artifact
 
 from arrhy.base.locations import is_local
@@ -20,6 +23,15 @@ if TYPE_CHECKING:
     from arrhy.pipeline.annotate import AnnotateSummary
 
 _MOST_ROWS = 1000
+
+
+@contextmanager
+def if_server_answers() -> Iterator[None]:
+    """What the UI shows is not worth a run: with the server away, the work goes on without it."""
+    try:
+        yield
+    except httpx.HTTPError as error:
+        logging.getLogger("arrhy").debug("The Prefect server took no artifact: %s", error)
 
 
 def artifact_key(*words: str) -> str:
@@ -37,12 +49,14 @@ def markdown_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> s
     return "\n".join(f"| {' | '.join(map(plain, line))} |" for line in lines)
 
 
+@if_server_answers()
 def publish_ingest(databases: Sequence[str], summary: IngestSummary) -> None:
     """Every record with its fate, failures first, and the detector's figures."""
     rows: list[dict[str, object]] = [
-        {"record": f"{f.database}/{f.record}", "status": "failed", "reason": f.reason}
+        {"record": f"{f.database}/{f.record}", "status": status, "reason": f.reason}
         | {"reference beats": None, "missed": None, "false": None}
-        for f in summary.failed
+        for status, records in (("failed", summary.failed), ("no signal", summary.without_signals))
+        for f in records[:_MOST_ROWS]
     ]
     rows += [
         {
@@ -52,13 +66,13 @@ def publish_ingest(databases: Sequence[str], summary: IngestSummary) -> None:
         }
         | {"reference beats": e.reference_beats, "missed": e.reference_beats - e.matched}
         | {"false": e.detections - e.matched if e.reference_beats else None}
-        for n, e in enumerate(summary.entries)
+        for n, e in enumerate(summary.entries[:_MOST_ROWS])
     ]
     create_table_artifact(
         rows[:_MOST_ROWS],
         key=artifact_key("records", *databases),
         description=f"{summary.processed} processed, {summary.skipped} skipped, "
-        f"{len(summary.failed)} failed",
+        f"{len(summary.failed)} failed. {' '.join(map(plain, summary.warnings))}",
     )
     figures = []
     for database in dict.fromkeys(entry.database for entry in summary.entries):
@@ -76,6 +90,7 @@ def publish_ingest(databases: Sequence[str], summary: IngestSummary) -> None:
     )
 
 
+@if_server_answers()
 def publish_result(result: Result) -> None:
     """The per-class table, and a link to the report."""
     create_table_artifact(
@@ -96,6 +111,7 @@ def publish_result(result: Result) -> None:
     publish_link(result.report, artifact_key("report", result.method, result.protocol))
 
 
+@if_server_answers()
 def publish_comparison(comparison: Sequence[Comparison], report: str) -> None:
     rows = [
         [
@@ -110,6 +126,7 @@ def publish_comparison(comparison: Sequence[Comparison], report: str) -> None:
     publish_link(report, "report-reproduce")
 
 
+@if_server_answers()
 def publish_annotated(summary: "AnnotateSummary") -> None:
     rows = [[each.record, "", "", "", each.reason] for each in summary.failed] + [
         [
@@ -127,6 +144,7 @@ def publish_annotated(summary: "AnnotateSummary") -> None:
     create_markdown_artifact(table, key="annotate", description=f"Labelled by {summary.model}")
 
 
+@if_server_answers()
 def publish_link(report: str, key: str) -> None:
     link = f"file://{quote(report)}" if is_local(report) else report
     if base := os.environ.get(REPORTS_URL):

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from prefect_dask.task_runners import DaskTaskRunner
 
 _CONNECT_LIMIT_S = 4
-_WORKER_WAIT_S = 300
+WORKER_WAIT_S = 300
 _started_early: list["LocalCluster"] = []
 
 
@@ -64,7 +64,13 @@ def _local_cluster(settings: Settings, n_records: int) -> "LocalCluster":
     from dask.system import CPU_COUNT
     from distributed import LocalCluster
 
-    dask.config.set({"distributed.worker.profile.enabled": False})
+    dask.config.set(
+        {
+            "distributed.worker.profile.enabled": False,
+            # By default, a worker that takes 15 s to restart after a crash is closed for good.
+            "distributed.deploy.lost-worker-timeout": "1h",
+        }
+    )
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     cluster: LocalCluster = LocalCluster(
         n_workers=min(settings.workers or CPU_COUNT, n_records),
@@ -99,10 +105,10 @@ def _check_workers(client: "Client", settings: Settings, shared: str) -> None:
             "Use a location that all can reach, such as s3://..."
         )
     try:
-        client.submit(_worker_version, pure=False).result(timeout=_WORKER_WAIT_S)
+        client.submit(_worker_version, pure=False).result(timeout=WORKER_WAIT_S)
     except TimeoutError as error:
         raise InputError(
-            f"No worker joined the Dask scheduler at {settings.cluster} in {_WORKER_WAIT_S} s. "
+            f"No worker joined the Dask scheduler at {settings.cluster} in {WORKER_WAIT_S} s. "
             "Start some with `dask worker ADDRESS --nthreads 1`."
         ) from error
     if others := set(client.run(_worker_version).values()) - {VERSION}:

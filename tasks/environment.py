@@ -7,6 +7,7 @@ from pathlib import Path
 REPORTS_URL = "ARRHY_REPORTS_URL"
 #: The folder that our own server offers at /arrhy-reports.
 REPORTS_FOLDER = "ARRHY_REPORTS_FOLDER"
+_LEASES_ON_DISK = "prefect.server.concurrency.lease_storage.filesystem"
 
 
 def configure_prefect(verbose: bool = False) -> None:
@@ -20,6 +21,8 @@ def configure_prefect(verbose: bool = False) -> None:
         "PREFECT_HOME": str(Path.home() / ".arrhy" / "prefect"),
         "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        # A lease kept in memory is lost when the server restarts, and its flow then crashes.
+        "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": _LEASES_ON_DISK,
         # Logs still reach the UI; only the terminal is kept quiet.
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO" if verbose else "CRITICAL",
         "PREFECT_LOGGING_INTERNAL_LEVEL": "WARNING" if verbose else "CRITICAL",

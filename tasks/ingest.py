@@ -1,6 +1,6 @@
 """Ingest as Prefect tasks on Dask."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ from arrhy.base.locations import is_local
 from arrhy.base.processes import KILLED_ITS_WORKER
 from arrhy.pipeline.ingest import ingest_records, stage_in_store
 from arrhy.pipeline.outputs import store_of
-from arrhy.pipeline.plan import Job, pack_jobs
+from arrhy.pipeline.plan import Job, Plan, pack_jobs
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.summary import Outcome
 from arrhy.store.files import Store
@@ -35,17 +35,15 @@ def ingest_task(name: str, work: Callable[[], list[Outcome]]) -> list[Outcome]:
     return outcomes
 
 
-def ingest_on_cluster(
-    runner: "DaskTaskRunner", jobs: Sequence[Job], settings: Settings
-) -> list[Outcome]:
+def ingest_on_cluster(runner: "DaskTaskRunner", plan: Plan, settings: Settings) -> list[Outcome]:
     """Run every job, and return every record's outcome."""
-    store = store_of(settings)
+    store, jobs = store_of(settings), plan.jobs
     outcomes: list[Outcome] = []
     packs = pack_jobs(jobs, worker_count(runner))
 
     def calls(packs: list[list[Job]]) -> Iterator[tuple[list[Job], dict[str, Any]]]:
         for pack in packs:
-            if settings.cluster and is_local(settings.source_or_default):
+            if settings.cluster and settings.source and is_local(settings.source):
                 pack = _staged(store, pack, outcomes)
             if pack:
                 name = str(pack[0].record) + (f" and {len(pack) - 1} more" if pack[1:] else "")
@@ -60,7 +58,9 @@ def ingest_on_cluster(
     ) as report:
         while packs:
             suspects = []
-            for pack, result in fan_out(runner, ingest_task, calls(packs)):
+            for pack, result in fan_out(
+                runner, ingest_task, calls(packs), plan.connection_limit(settings)
+            ):
                 if result is not None:
                     outcomes += result
                 elif len(pack) > 1:

@@ -1,4 +1,4 @@
-"""Training and evaluation as Prefect tasks. They run in the flow's own process."""
+"""Training and evaluation as Prefect tasks in the flow's own process. Scoring fans out."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,13 +9,12 @@ from prefect.cache_policies import NO_CACHE
 
 from arrhy.base.progress import Progress
 from arrhy.evaluation.results import Result
-from arrhy.methods.saved import load_model
 from arrhy.pipeline.evaluate import EvaluationPlan, evaluate_model
-from arrhy.pipeline.outputs import store_of
 from arrhy.pipeline.train import TrainingPlan, train_model
 from arrhy.store.models import ModelCard
 from tasks.artifacts import publish_result
 from tasks.progress import watched
+from tasks.scoring import score_packs
 
 T = TypeVar("T")
 
@@ -29,9 +28,12 @@ def train(plan: TrainingPlan) -> ModelCard:
 def evaluate(plan: EvaluationPlan) -> Result:
     """Score a model, write its report, and publish its figures."""
     databases = " ".join(dict.fromkeys(entry.database for entry in plan.entries))
-    model = load_model(plan.home or store_of(plan.settings), plan.card.id)
     title = f"evaluate {plan.card.method} on {databases}"
-    result = watched_task("evaluate-model", title, partial(evaluate_model, model, plan))
+    result = watched_task(
+        "evaluate-model",
+        title,
+        lambda progress: evaluate_model(plan, partial(score_packs, plan.settings, progress)),
+    )
     for warning in result.warnings:
         get_run_logger().warning(warning)
     publish_result(result)
@@ -49,8 +51,12 @@ def watched_task(kind: str, title: str, work: Callable[[Progress], T]) -> T:
 
 
 def plain_task(kind: str, title: str, work: Callable[[], T]) -> T:
-    @task(name=kind, task_run_name=lambda: title, cache_policy=NO_CACHE, persist_result=False)
-    def step() -> T:
-        return work()
+    """The result is passed around Prefect, which would search all of it for futures."""
+    results = []
 
-    return step()
+    @task(name=kind, task_run_name=lambda: title, cache_policy=NO_CACHE, persist_result=False)
+    def step() -> None:
+        results.append(work())
+
+    step()
+    return results[0]

@@ -3,6 +3,7 @@
 from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
 
+from arrhy.base.errors import abridge
 from arrhy.evaluation.metrics import Scores
 from arrhy.evaluation.results import Result
 from arrhy.pipeline.retraining.drift import Drift
@@ -43,9 +44,8 @@ def announce(decision: Decision, registry: Registry) -> None:
             f"champion {decision.incumbent or '(none)'}",
             f"challenger {decision.challenger}",
         ]
-        text += (
-            f"\n\n{markdown_table(header, rows)}\n\nGate: {plain(', '.join(decision.gate_records))}"
-        )
+        gate = plain(abridge(decision.gate_records, 60))
+        text += f"\n\n{markdown_table(header, rows)}\n\nGate: {gate}"
     create_markdown_artifact(text, artifact_key("decision", method), "Champion against challenger")
     if decision.drift:
         rows = [

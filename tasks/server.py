@@ -26,6 +26,11 @@ def prefect_server(ui_port: int | None = None) -> Iterator[Callable[[], None]]:
         _check_remote(url)
         yield lambda: None
         return
+    if sys.platform == "win32":
+        raise InputError(
+            "This command starts a Prefect server, which arrhy cannot do on Windows. Run it in WSL. "
+            "`arrhy annotate` and `arrhy score` need no server."
+        )
     try:
         listener = socket.create_server(("127.0.0.1", ui_port or 0))
     except OSError as error:

@@ -1,5 +1,7 @@
 import os
 import shutil
+import socket
+import sys
 import tempfile
 from pathlib import Path
 
@@ -27,6 +29,16 @@ hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=30, database=None
 )
 hypothesis_settings.load_profile("seeded")
+
+
+def _refuse_other_hosts(event, arguments):
+    """A test that forgets its --source would otherwise download from PhysioNet."""
+    if event == "socket.getaddrinfo" and arguments[0] not in _THIS_MACHINE:
+        pytest.fail(f"a test looked up {arguments[0]!r}")
+
+
+_THIS_MACHINE = (None, "", "127.0.0.1", b"127.0.0.1", "::1", "localhost", socket.gethostname())
+sys.addaudithook(_refuse_other_hosts)
 
 
 def pytest_unconfigure():

@@ -2,8 +2,8 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
-from urllib.parse import unquote, urlsplit
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
 
 from arrhy.base.errors import InputError, one_line
 
@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 PHYSIONET = "https://physionet.org/files"
 PHYSIONET_BUCKET = "physionet-open"
+#: Where records come from when no source is given, in the order in which they are tried.
+DEFAULT_SOURCES = (f"s3://{PHYSIONET_BUCKET}", PHYSIONET)
 #: The file at the top of every store.
 STORE_MARKER = "store.json"
 
@@ -19,6 +21,10 @@ STORE_MARKER = "store.json"
 def is_local(url: str) -> bool:
     """Whether a normalised location is a path on this machine."""
     return "://" not in url
+
+
+def is_physionet_host(url: str) -> bool:
+    return f".{urlsplit(url).hostname}".endswith(f".{urlsplit(PHYSIONET).hostname}")
 
 
 def is_http(url: str) -> bool:
@@ -35,14 +41,16 @@ def normalise(url: str) -> str:
     if not url:
         raise InputError("An empty location was given. Name a folder or a URL.")
     if url.startswith("file://"):
-        url = unquote(url.removeprefix("file://"))
+        from urllib.request import url2pathname
+
+        url = url2pathname(url.removeprefix("file://"))
     if is_local(url):
-        return str(Path(url).expanduser().absolute().resolve())
+        return Path(url).expanduser().absolute().resolve().as_posix()
     parts = urlsplit(url)
     if "@" in parts.netloc or parts.query:
         raise InputError(
             f"The {parts.scheme} URL holds a user name, password or query, which would reach "
-            "logs. Put credentials in ~/.netrc or the AWS_* variables instead."
+            "logs. Put credentials in the AWS_* variables, or for your own web server in ~/.netrc."
         )
     return url.rstrip("/")
 
@@ -77,3 +85,9 @@ def open_filesystem(url: str, endpoint: str | None = None) -> tuple["AbstractFil
 def stall_timeout_s() -> float:
     """How long a transfer may be silent before it is tried again."""
     return float(os.environ.get("ARRHY_STALL_TIMEOUT_S", "15"))
+
+
+def stamp_of_file(info: dict[str, Any]) -> str:
+    """From fsspec's details of a file, a text that changes when it does; empty if none would."""
+    versions = [info[key] for key in ("ETag", "mtime", "created") if info.get(key)]
+    return " ".join(map(str, [info["size"], *versions])) if versions else ""

@@ -22,6 +22,7 @@ Root = Callable[..., Any] | str
 
 #: Modules that move, store or show results, and never change one.
 _NO_LOGIC = (
+    "arrhy.base.compiling",
     "arrhy.base.errors", "arrhy.base.locations", "arrhy.base.logic", "arrhy.base.progress",
     "arrhy.base.retries", "arrhy.base.versions", "arrhy.pipeline.settings",
     "arrhy.records.sources", "arrhy.store.files",

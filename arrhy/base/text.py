@@ -1,6 +1,7 @@
 """Decoding of text files as editors and spreadsheets save them."""
 
 import codecs
+from collections.abc import Iterable, Iterator
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
@@ -31,3 +32,13 @@ def decode_text(data: bytes) -> str:
     """Text with Unix line ends, without a byte-order mark or a DOS end-of-file mark."""
     text = data.decode(detect_encoding(data), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def decode_lines(blocks: Iterable[bytes]) -> Iterator[str]:
+    """The lines of a text that comes in blocks, without holding all of it."""
+    decoder, rest = None, ""
+    for block in blocks:
+        decoder = decoder or codecs.getincrementaldecoder(detect_encoding(block))("replace")
+        *lines, rest = (rest + decoder.decode(block)).replace("\r", "\n").split("\n")
+        yield from lines
+    yield rest

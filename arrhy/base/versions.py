@@ -9,7 +9,7 @@ from arrhy.base.errors import InputError
 
 VERSION = "0.2.0"
 #: The format of every table, model, report and registry entry that this code writes.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LIBRARIES = (
     "numpy", "scipy", "wfdb", "pyarrow", "scikit-learn", "torch", "pytorch-lightning",
     "prefect", "dask",

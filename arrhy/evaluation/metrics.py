@@ -89,3 +89,12 @@ def score_confusion(confusion: Array, classes: Sequence[str]) -> Scores:
         weighted_f1=ratio(sum((s.f1 or 0) * s.support for s in present), total),
         per_class=per_class,
     )
+
+
+def score_recordings(confusions: Array, classes: Sequence[str]) -> Scores | None:
+    """One answer a recording, its commonest; None unless each recording has one true class."""
+    truth, called = confusions.sum(axis=2), confusions.sum(axis=1)
+    if (np.count_nonzero(truth, axis=1) > 1).any():
+        return None
+    confusion = confusion_of(truth.argmax(axis=1), called.argmax(axis=1), len(classes))
+    return score_confusion(confusion, classes)

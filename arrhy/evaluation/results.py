@@ -1,16 +1,16 @@
 """What an evaluation finds: the content of metrics.json and of `--json`."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
-
-from pydantic import BaseModel
 
 from arrhy.base.figures import Baseline
 from arrhy.evaluation.end_to_end import EndToEnd
 from arrhy.evaluation.metrics import Scores
 
 
-class RecordScores(BaseModel, frozen=True):
+@dataclass(frozen=True, slots=True)
+class RecordScores:
     """One test record's share of a result."""
 
     database: str
@@ -45,6 +45,8 @@ class Result(Scores, frozen=True):
     intervals: dict[str, tuple[float, float]]
     #: For a model of the five AAMI classes.
     end_to_end: EndToEnd | None = None
+    #: For a rhythm model, where each recording has one label: by its commonest answer.
+    by_recording: Scores | None = None
     baselines: list[Baseline] = []
 
 

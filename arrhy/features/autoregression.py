@@ -6,9 +6,9 @@ Coefficients predict: y[n] = a1 y[n-1] + a2 y[n-2] + noise.
 from itertools import product
 
 import numpy as np
-from numba import njit
 
 from arrhy.base.arrays import Floats, Ints
+from arrhy.base.compiling import compiled
 
 ORDER = 2
 _PARTS = ("p", "qrs", "t")
@@ -33,7 +33,7 @@ def mvar_features(leads: Floats, parts: Ints) -> Floats:
     return np.linalg.solve(past + ridge, cross).reshape(len(parts), 24).astype(np.float32)
 
 
-@njit(cache=True)
+@compiled()
 def burg(x: Floats) -> tuple[float, float]:
     """AR(2) by Burg's recursion, which minimises forward and backward errors together."""
     first = _reflection(x[1:], x[:-1])
@@ -42,7 +42,7 @@ def burg(x: Floats) -> tuple[float, float]:
     return first * (1 - second), second
 
 
-@njit(cache=True)
+@compiled()
 def _reflection(forward: Floats, backward: Floats) -> float:
     cross, energy = 0.0, 1e-30
     for i in range(len(forward)):
@@ -51,7 +51,7 @@ def _reflection(forward: Floats, backward: Floats) -> float:
     return cross / energy
 
 
-@njit(cache=True)
+@compiled()
 def _burg_parts(lead: Floats, parts: Ints) -> Floats:
     coefficients = np.zeros((len(parts), 3 * ORDER))
     for beat in range(len(parts)):
@@ -61,7 +61,7 @@ def _burg_parts(lead: Floats, parts: Ints) -> Floats:
     return coefficients
 
 
-@njit(cache=True)
+@compiled()
 def _lagged_products(leads: Floats, parts: Ints) -> Floats:
     """For each part, the sums of products of (y[n], y[n-1], y[n-2]), two leads each."""
     gram = np.zeros((len(parts), 3, 6, 6))

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from arrhy.base.arrays import Floats, Ints
+from arrhy.base.compiling import compiled
 from arrhy.features.columns import stack_columns
 
 #: Leads come at twice the rate of the stored beats, so that they can be aligned more finely.
@@ -102,7 +102,7 @@ def compare_with_dominant(
     )
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def _align(lead: Floats, centres: Ints, template: Floats) -> Ints:
     """Move each mark to where its beat best fits the template, if it fits anywhere."""
     aligned, template = centres.copy(), template - template.mean()

@@ -1,10 +1,10 @@
 """Each beat's timing against several baselines, since no single one survives runs and bigeminy."""
 
 import numpy as np
-from numba import njit
 from scipy.ndimage import median_filter, percentile_filter
 
 from arrhy.base.arrays import Floats, Ints
+from arrhy.base.compiling import compiled
 from arrhy.features.columns import stack_columns
 from arrhy.features.intervals import rr_intervals
 
@@ -106,7 +106,7 @@ def on_time_weight(peaks: Ints, fs: float) -> Floats:
     return np.minimum(before / np.maximum(local, overall), 1) ** 6
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _abruptness(log_rr: Floats) -> Floats:
     """How suddenly the heart came from a rate a fifth slower to this one; 0 if it never did.
 

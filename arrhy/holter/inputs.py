@@ -1,6 +1,5 @@
 """From the files, folders and URLs that a user names to recordings with distinct names."""
 
-import re
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -11,14 +10,10 @@ from urllib.parse import unquote
 
 from arrhy.base.errors import InputError, RecordError, TransientError
 from arrhy.base.locations import is_http, is_local, normalise
-from arrhy.records.formats.read import EDF_SUFFIXES, TEXT_SUFFIXES, WFDB_SUFFIXES, wfdb_header
+from arrhy.records.formats.read import SUFFIXES, WFDB, format_of, wfdb_header
 from arrhy.records.sources.download import download_file, download_record
 from arrhy.records.sources.listing import Origin, list_folder
 from arrhy.records.sources.transport import open_transport
-
-_NOT_RECORDINGS = re.compile(
-    r"(^|/)(\.|~\$|(sha256sums|readme|licen[cs]e)[^/]*$)|\.(beats|episodes)\.csv$"
-)
 
 
 @dataclass(frozen=True)
@@ -48,13 +43,13 @@ def on_this_machine(location: str, endpoint: str | None = None) -> Iterator[Path
     name = unquote(name) if is_http(location) else name
     file = PurePosixPath(PurePosixPath(name).name)
     with tempfile.TemporaryDirectory(prefix="arrhy-") as folder:
-        if file.suffix.lower() in (*EDF_SUFFIXES, *TEXT_SUFFIXES):
+        if format_of(file.name) != WFDB:
             try:
                 download_file(open_transport(root, endpoint), name, Path(folder, file))
             except FileNotFoundError as error:
                 raise RecordError("there is no such file at that address") from error
         else:
-            stem = file.stem if file.suffix in WFDB_SUFFIXES else file.name
+            stem = file.stem if file.suffix in WFDB.suffixes else file.name
             download_record(Origin(root, endpoint, {}), stem, Path(folder))
         yield Path(folder, file)
 
@@ -62,18 +57,16 @@ def on_this_machine(location: str, endpoint: str | None = None) -> Iterator[Path
 def _expand(location: str, endpoint: str | None) -> list[str]:
     if is_local(location):
         if header := wfdb_header(Path(location)):
-            return [str(header)]
+            return [header.as_posix()]
         if not Path(location).is_dir():
             return [location]
-    elif PurePosixPath(location).suffix.lower() in (*EDF_SUFFIXES, *TEXT_SUFFIXES, *WFDB_SUFFIXES):
+    elif PurePosixPath(location).suffix.lower() in SUFFIXES:
         return [location]
     try:
-        records, files = list_folder(location, endpoint)
+        records = list_folder(location, endpoint)
     except (TransientError, RecordError):
         return [location]
-    tables = [name for name in files if name.lower().endswith((*EDF_SUFFIXES, *TEXT_SUFFIXES))]
-    headers = [name if name.lower().endswith(EDF_SUFFIXES) else f"{name}.hea" for name in records]
-    found = sorted(name for name in {*tables, *headers} if not _NOT_RECORDINGS.search(name.lower()))
+    found = sorted(f"{name}.hea" if format_of(name) == WFDB else name for name in records)
     return [f"{location}/{name}" for name in found] or ([] if is_local(location) else [location])
 
 

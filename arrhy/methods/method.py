@@ -7,8 +7,7 @@ from typing import cast
 import numpy as np
 
 from arrhy.base.arrays import Array, Features, Floats, Ints
-from arrhy.records.databases import Database, RecordId
-from arrhy.records.labels.annotations import Annotations
+from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.symbols import ClassMap
 from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR
 from arrhy.signal.filters import add_white_noise, bridge_gaps
@@ -63,10 +62,10 @@ class Method:
     n_leads: int = 1
     min_leads: int = 1
     #: Samples and labels of a record's examples, where beat symbols alone do not give them.
-    examples: Callable[[Annotations, Ints, Database], tuple[Ints, Array]] | None = None
+    examples: Callable[[Reference, Ints], tuple[Ints, Array]] | None = None
     #: A rhythm method's labels for the windows at some samples. Its features have a row for each
     #: window of the signal, not for each peak.
-    label_windows: Callable[[Annotations, RecordId, Ints, float], Array] | None = None
+    label_windows: Callable[[Reference, Ints], Array] | None = None
     #: Its model reads consecutive rows, so it is given all of them, labelled or not.
     reads_neighbours: bool = False
     #: If set, it trains at its own detections, and a false one gets this class.

@@ -6,6 +6,7 @@ from importlib.resources import files
 
 from arrhy.base.arrays import Predictor, Weights
 from arrhy.base.errors import InputError
+from arrhy.base.locations import normalise
 from arrhy.methods.catalogue import DEFAULT_METHOD, find_method
 from arrhy.methods.method import Method
 from arrhy.store.files import Store
@@ -33,12 +34,17 @@ class Model:
 
 def load_model(store: Store, model_id: str) -> Model:
     card = load_card(store, model_id)
+    check_features(card)
+    return Model(card, load_weights(store, model_id))
+
+
+def check_features(card: ModelCard) -> None:
+    """Refuse a model whose features this code no longer computes."""
     if card.method_version != (version := find_method(card.method).version):
         raise InputError(
-            f"{model_id} was trained on version {card.method_version} of the features of "
+            f"{card.id} was trained on version {card.method_version} of the features of "
             f"{card.method}, and this arrhy computes version {version}. Upgrade arrhy, or train again."
         )
-    return Model(card, load_weights(store, model_id))
 
 
 def leading_method(by_method: dict[str, str]) -> str | None:
@@ -76,10 +82,14 @@ def locate_model(store: Store, name: str) -> tuple[Store, str]:
     )
 
 
+def shipped_store() -> Store:
+    """The package's own folder is a small store, with one model of each of our methods."""
+    return Store(normalise(str(files("arrhy") / "shipped")))
+
+
 @cache
 def _locate_shipped(method: str) -> tuple[Store, str]:
-    """The package's own folder is a small store, with one model of each of our methods."""
-    store = Store(str(files("arrhy") / "shipped"))
+    store = shipped_store()
     for name in model_ids(store):
         if name.rpartition("-")[0] == method:
             return store, name

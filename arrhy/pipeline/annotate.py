@@ -77,6 +77,7 @@ def make_job(
     """Check everything that does not depend on a file."""
     if fs is not None:
         check_rate(fs)
+    fs = fs or settings.fs
     if is_http(out):
         raise InputError(f"{out} cannot be written to. Give --out a folder or s3://...")
     store = store_of(settings)

@@ -8,7 +8,8 @@ from arrhy.methods.catalogue import find_method
 from arrhy.records.databases import find_database
 from arrhy.store.entries import Entry
 from arrhy.store.models import ModelCard
-from arrhy.store.patients import same_patients
+from arrhy.store.patients import is_assumed, same_patients
+from arrhy.store.rows import Rows
 
 
 def ingest_settings(method: str, settings: dict[str, Any]) -> dict[str, Any]:
@@ -59,15 +60,41 @@ def outside_standard_test(entry: Entry) -> bool:
     return bool(standard) and entry.record not in standard
 
 
+def assumed_patients(entries: Sequence[Entry]) -> Iterator[str]:
+    """A warning for each database in which nothing says whose some records are."""
+    for database in sorted({entry.database for entry in entries if is_assumed(entry)}):
+        yield (
+            f"Nothing says who the patients of {database} are, so each record without a known "
+            "patient is assumed to be a different person. If one person has several records, they "
+            "may be on both sides of a split, and figures overstate what a new patient would get. "
+            "--patients takes a pattern or a CSV."
+        )
+
+
+def unlabelled_databases(rows: Rows, method: str) -> Iterator[str]:
+    """A warning for each database of which no record has a label in the method's classes."""
+    labelled = {entry.database for entry in rows.labelled().records}
+    given = {
+        e.database for e in rows.entries if e.record not in find_database(e.database).noise_records
+    }
+    for database in sorted(given - labelled):
+        yield (
+            f"{database} gives {method} no labels in the classes {' '.join(rows.classes)}, "
+            "so it can neither train nor test it."
+        )
+
+
 def caveats(
-    card: ModelCard, tested: Sequence[Entry], seen: Sequence[Entry]
+    train: Sequence[Entry], tested: Sequence[Entry], seen: Sequence[Entry]
 ) -> tuple[list[str], list[str]]:
-    """The warnings and the notes about the patients of a test."""
+    """The warnings and the notes about the patients of a test. `seen` are those trained on."""
     warnings, notes, leaked = [], [], []
     for entry in seen:
-        twins = same_patients(card.train, [entry]) if not outside_standard_test(entry) else []
-        standard = find_database(entry.database).standard_train
-        if twins and all(t.database == entry.database and t.record in standard for t in twins):
+        database = find_database(entry.database)
+        twins = same_patients(train, [entry]) if entry.record in database.standard_test else []
+        if twins and all(
+            t.database == entry.database and t.record in database.standard_train for t in twins
+        ):
             notes.append(
                 f"Records {twins[0].record} (training) and {entry.record} (test) are one person. "
                 "The standard split has them so, and it is kept for comparison with the literature."
@@ -79,6 +106,8 @@ def caveats(
             f"The model was trained on the patients of {len(leaked)} of the {len(tested)} test "
             f"records ({abridge(leaked, 6)}). These figures overstate what a new patient would get."
         )
+    databases = {entry.database for entry in tested}
+    warnings += assumed_patients([e for e in (*train, *tested) if e.database in databases])
     if any(entry.simulated for entry in tested):
         warnings.append("The data is simulated. These figures say nothing about real patients.")
     return warnings, notes

@@ -1,39 +1,41 @@
 """Scoring a saved model on ingested records, and writing its report."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from arrhy.base.arrays import NO_CLASS, Floats
+from arrhy.base.arrays import Array
 from arrhy.base.digests import key_of
-from arrhy.base.errors import InputError, abridge
-from arrhy.base.progress import Progress, silent
+from arrhy.base.errors import InputError
 from arrhy.evaluation.bootstrap import bootstrap_intervals
-from arrhy.evaluation.end_to_end import EndToEnd, score_end_to_end
-from arrhy.evaluation.metrics import Scores, confusion_of, score_confusion
+from arrhy.evaluation.end_to_end import EndToEnd, score_end_to_end, scoring_start_s
+from arrhy.evaluation.metrics import Scores, score_confusion, score_recordings
 from arrhy.evaluation.results import RecordScores, Result
 from arrhy.methods.catalogue import find_method
-from arrhy.methods.saved import Model
+from arrhy.methods.method import Method
+from arrhy.methods.saved import check_features, shipped_store
 from arrhy.pipeline.caveats import (
     caveats,
     changed_settings,
     incomplete_splits,
     ingest_settings,
     outside_standard_test,
+    unlabelled_databases,
 )
 from arrhy.pipeline.corpus import rows_of
-from arrhy.pipeline.keys import evaluation_logic
+from arrhy.pipeline.keys import evaluation_logic, key_of_records
 from arrhy.pipeline.outputs import method_output, store_of
+from arrhy.pipeline.scoring import Pack, PackScores, pack_records, score_pack
 from arrhy.pipeline.settings import Settings
 from arrhy.records.databases import find_database
-from arrhy.records.labels.annotations import Annotations
+from arrhy.reports.mistakes import Mistake, draw_mistakes
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
 from arrhy.store.models import ModelCard, has_model, load_held_out, save_figures
-from arrhy.store.patients import named, patients_of, same_patients
-from arrhy.store.raw import load_reference
+from arrhy.store.patients import as_known_now, is_assumed, named, patients_of, same_patients
 from arrhy.store.rows import Rows
 
 
@@ -45,6 +47,8 @@ class EvaluationPlan:
     entries: list[Entry]
     settings: Settings
     folder: str
+    #: The model's training records, with their patients as they are now known.
+    trained_on: list[Entry]
     #: The store that holds the model, where it is not the one in the settings.
     home: Store | None = None
 
@@ -53,7 +57,7 @@ class EvaluationPlan:
         store, path = store_of(self.settings), f"{self.folder}/metrics.json"
         if not store.exists(path):
             return None
-        return Result.model_validate(store.read_json(path) | {"report": self.report_url})
+        return store.read_as(path, Result).model_copy(update={"report": self.report_url})
 
     @property
     def used(self) -> dict[str, Any]:
@@ -108,131 +112,129 @@ def plan_evaluation(
         ] or entries
     entries = sorted(entries, key=lambda entry: entry.id)
     table = method_output(settings, card.method).table.name
+    trained_on = as_known_now(store_of(settings), card.train)
     key = key_of(
-        [(str(entry.id), entry.checksum) for entry in entries],
+        key_of_records(entries),
+        key_of_records(trained_on),
+        any(map(is_assumed, entries)),
         table,
         evaluation_logic(find_method(card.method)),
     )
     databases = "+".join(dict.fromkeys(entry.database for entry in entries))
-    return EvaluationPlan(card, entries, settings, f"reports/{card.id}/{databases}-{key[:8]}")
+    return EvaluationPlan(
+        card, entries, settings, f"reports/{card.id}/{databases}-{key[:8]}", trained_on
+    )
 
 
-def evaluate_model(model: Model, plan: EvaluationPlan, progress: Progress = silent) -> Result:
+#: Scores packs, here or on a cluster, and gives their scores in the same order.
+Scorer = Callable[[Iterable[Pack], int], Iterable[PackScores]]
+
+
+def score_here(packs: Iterable[Pack], count: int) -> Iterable[PackScores]:
+    return map(score_pack, packs)
+
+
+def evaluate_model(plan: EvaluationPlan, scorer: Scorer = score_here) -> Result:
     """Score the model, and write metrics.json and report.html to the store."""
     from arrhy.reports.evaluation import render_evaluation
-    from arrhy.reports.mistakes import typical_mistakes
 
     if result := plan.stored_result():
         return result
-    store = store_of(plan.settings)
-    rows = scored_rows(model.card, plan.entries, plan.settings)
-    probabilities = predict_rows(model, rows, progress)
-    result = _result(model, plan, rows, probabilities)
-    mistakes = typical_mistakes(rows, probabilities, model.card.classes, plan.settings.lead)
-    page = render_evaluation(result, model.card, mistakes)
-    store.write(f"{plan.folder}/report.html", page.encode())
-    if (
-        result.split == model.card.split
-        and plan.has_own_settings
-        and has_model(store, model.card.id)
-    ):
-        save_figures(
-            store,
-            model.card.id,
-            result.model_dump(include={*Scores.model_fields, "test_ids", "settings"}),
-        )
-    store.write_json(f"{plan.folder}/metrics.json", result.model_dump())
+    card, store = plan.card, store_of(plan.settings)
+    result, mistakes = score_model(plan, scorer)
+    strips = draw_mistakes(store, mistakes, result, plan.settings.lead)
+    store.write(f"{plan.folder}/report.html", render_evaluation(result, card, strips).encode())
+    if result.split == card.split and plan.has_own_settings and has_model(store, card.id):
+        figures = result.model_dump(include={*Scores.model_fields, "test_ids", "settings"})
+        save_figures(store, card.id, figures)
+    store.write_json(f"{plan.folder}/metrics.json", result)
     return result
 
 
-def scored_rows(card: ModelCard, entries: Sequence[Entry], settings: Settings) -> Rows:
-    """The reference beats in the model's classes; of a mixed split's records, the held-out ones."""
-    rows = rows_of(entries, card.method, settings)
-    keep = rows.label != NO_CLASS
-    if card.mixes_patients:
-        held_out = load_held_out(rows.store, card.id)
-        for number, entry in enumerate(rows.entries):
-            if str(entry.id) in held_out:
-                keep &= (rows.record != number) | np.isin(rows.sample, held_out[str(entry.id)])
-    if not keep.any():
-        raise InputError(
-            f"There are no test beats: {abridge(str(entry.id) for entry in entries) or 'no records'}"
-            f" hold no reference labels in the classes {' '.join(card.classes)}."
+def score_model(
+    plan: EvaluationPlan, scorer: Scorer = score_here
+) -> tuple[Result, dict[tuple[int, int], Mistake]]:
+    """The result, and an example of each kind of mistake. Only counts come back from the packs."""
+    card, method = plan.card, find_method(plan.card.method)
+    check_features(card)
+    rows = rows_of(plan.entries, card.method, plan.settings)
+    unlabelled = list(unlabelled_databases(rows, card.method))
+    if not len(rows := rows.labelled()):
+        raise InputError(f"There are no test beats. {' '.join(unlabelled)}")
+    records, from_s = pack_records(rows), scoring_start_s(e.duration_s for e in rows.records)
+    parts = list(scorer(_packs(plan, rows, records, from_s), len(records)))
+    by_record = {r: c for part in parts for r, c in zip(part.records, part.confusions, strict=True)}
+    tested = [entry for entry in rows.records if by_record[entry.id].any()]
+    if not tested:
+        raise InputError("There are no test beats: the model was trained on all of them.")
+    mistakes: dict[tuple[int, int], Mistake] = {}
+    for cell, mistake in (item for part in parts for item in part.mistakes.items()):
+        mistakes[cell] = max(mistakes.get(cell, mistake), mistake, key=lambda each: each.cases)
+    counts = [part.end_to_end for part in parts if part.end_to_end]
+    end_to_end = score_end_to_end(counts, from_s, plan.used["detector"]) if counts else None
+    confusions = np.array([by_record[entry.id] for entry in tested], np.int64)
+    return _result(plan, method, tested, confusions, end_to_end, unlabelled), mistakes
+
+
+def _packs(
+    plan: EvaluationPlan, rows: Rows, records: Sequence[Sequence[Entry]], from_s: float
+) -> Iterator[Pack]:
+    card, home = plan.card, plan.home or rows.store
+    held_out = load_held_out(home, card.id) if card.mixes_patients else {}
+    # Of a record that was split, only the held-out beats count, even if there are none.
+    held_out = {str(e.id): np.empty(0) for e in card.train if card.mixes_patients} | held_out
+    detections: Iterable[Rows | None] = repeat(None)
+    if find_method(card.method).class_map.is_aami:
+        detections = rows_of(rows.records, card.method, plan.settings, detected=True).split(records)
+    for own, found in zip(rows.split(records), detections, strict=False):
+        kept = {name: held_out[name] for e in own.records if (name := str(e.id)) in held_out}
+        yield Pack(
+            card.method,
+            card.id,
+            None if home == shipped_store() else home,
+            own,
+            found,
+            from_s,
+            kept,
         )
-    return rows.take(keep)
 
 
-def predict_rows(model: Model, rows: Rows, progress: Progress = silent) -> Floats:
-    """Each row's probability of each class."""
-    probabilities = np.empty((len(rows), len(model.card.classes)), np.float32)
-    for block in rows.blocks(model.method.learner().columns):
-        if model.method.reads_neighbours:
-            probabilities[block.positions] = model.predict(block.features)[block.offsets]
-        else:
-            probabilities[block.positions] = model.predict(block.selected())
-        progress(
-            int(block.positions[-1]) + 1,
-            len(rows),
-            "windows" if model.method.label_windows else "beats",
-        )
-    return probabilities
-
-
-def end_to_end(model: Model, entries: Sequence[Entry], settings: Settings) -> EndToEnd:
-    """Label every detection in the records, and compare with the reference beat by beat."""
-    rows = rows_of(entries, model.card.method, settings, detected=True)
-    labels = np.array(model.card.classes)[predict_rows(model, rows).argmax(axis=1)]
-    records = [
-        (
-            entry.fs,
-            entry.n_samples,
-            load_reference(rows.store, entry),
-            Annotations.of_beats(rows.sample[own], labels[own]),
-        )
-        for number, entry in enumerate(rows.entries)
-        for own in [rows.record == number]
-    ]
-    return score_end_to_end(records, method_output(settings, model.card.method).detector)
-
-
-def _result(model: Model, plan: EvaluationPlan, rows: Rows, probabilities: Floats) -> Result:
-    card, size = model.card, len(model.card.classes)
-    predicted, tested = probabilities.argmax(axis=1), rows.records
-    confusions = np.zeros((len(rows.entries), size, size), np.int64)
-    np.add.at(confusions, (rows.record, rows.label, predicted), 1)
-    seen = same_patients(tested, card.train)
-    warnings, notes = caveats(card, tested, seen)
+def _result(
+    plan: EvaluationPlan,
+    method: Method,
+    tested: Sequence[Entry],
+    confusions: Array,
+    end_to_end: EndToEnd | None,
+    unlabelled: Sequence[str],
+) -> Result:
+    card = plan.card
+    seen = same_patients(tested, plan.trained_on)
+    warnings, notes = caveats(plan.trained_on, tested, seen)
     warnings += [*changed_settings(card, plan.used), *incomplete_splits(card, tested)]
     own_split = {(e.id, e.checksum) for e in tested} == {(e.id, e.checksum) for e in card.test}
     return Result(
-        **dict(score_confusion(confusion_of(rows.label, predicted, size), card.classes)),
+        **dict(score_confusion(confusions.sum(axis=0), card.classes)),
         method=card.method,
         protocol=card.protocol,
         split=card.split if own_split else f"tested on other records than its own ({card.split})",
         model=card.id,
         settings=plan.used,
         report=plan.report_url,
-        class_map=model.method.class_map.name,
+        class_map=method.class_map.name,
         train_records=[entry.record for entry in card.train],
         test_records=[entry.record for entry in tested],
         train_ids=[str(entry.id) for entry in card.train],
         test_ids=[str(entry.id) for entry in tested],
         seen_in_training=[str(entry.id) for entry in seen],
-        warnings=warnings,
+        warnings=list(dict.fromkeys([*warnings, *card.warnings, *unlabelled])),
         notes=notes,
         per_record=[
-            RecordScores(
-                database=e.database, record=e.record, patient=e.patient, confusion=c.tolist()
-            )
-            for e, c in zip(rows.entries, confusions, strict=True)
-            if c.any()
+            RecordScores(entry.database, entry.record, entry.patient, confusion.tolist())
+            for entry, confusion in zip(tested, confusions, strict=True)
         ],
         train_seconds=card.train_seconds,
-        intervals=bootstrap_intervals(
-            confusions[np.unique(rows.record)], patients_of(tested), card.classes
-        ),
-        end_to_end=end_to_end(model, tested, plan.settings)
-        if model.method.class_map.is_aami
-        else None,
+        intervals=bootstrap_intervals(confusions, patients_of(tested), card.classes),
+        end_to_end=end_to_end,
+        by_recording=score_recordings(confusions, card.classes) if method.label_windows else None,
         baselines=card.baselines if own_split and plan.has_own_settings else [],
     )

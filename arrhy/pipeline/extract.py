@@ -1,16 +1,18 @@
 """From a recording to rows: filter, detect, match to the reference, segment and describe."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
 from arrhy.base.arrays import Array, Floats, Ints
+from arrhy.base.spans import NO_SPANS, inside
 from arrhy.methods.catalogue import find_method
 from arrhy.pipeline.outputs import Output
-from arrhy.records.databases import RecordId, find_database
+from arrhy.records.databases import RecordId
 from arrhy.records.labels.annotations import Annotations
+from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.symbols import BEAT_SYMBOLS
 from arrhy.records.recording import Recording
 from arrhy.signal.chunks import CHUNK_S, Chunk, split_into_chunks
@@ -28,32 +30,38 @@ class _Excerpt:
     chunk: Chunk
     signal: Floats
     fs: float
-    #: The beats in the chunk, and every other annotation of the record.
-    reference: Annotations
+    #: With the beats in the chunk, and every other annotation of the record.
+    reference: Reference
     beats: Annotations
     detections: Ints
     #: For each detection, its index in `beats`, or -1.
     partner: Ints
+    #: From the first beat of the record that has a class to the last.
+    classified: Ints
 
 
 def extract_rows(
     record: RecordId,
     recording: Recording,
     channels: Sequence[int],
-    reference: Annotations,
+    reference: Reference,
     outputs: Sequence[Output],
     chunk_s: float = CHUNK_S,
 ) -> Iterator[tuple[Output, pa.Table]]:
     """Blocks of rows for each output, in time order. Each output gets at least one."""
-    is_beat, fs = np.isin(reference.symbol, BEAT_SYMBOLS), recording.fs
+    marks, fs = reference.marks, recording.fs
+    is_beat = np.isin(marks.symbol, BEAT_SYMBOLS)
+    classified = marks.sample[is_beat & reference.is_classified(marks)]
+    span = np.array([[classified[0], classified[-1] + 1]]) if len(classified) else NO_SPANS
     for chunk in split_into_chunks(recording.n_samples, fs, chunk_s):
         signal = recording.samples(chunk.start, chunk.stop, channels)
-        in_view = chunk.sees(reference.sample)
-        local, seen = reference.take(in_view | ~is_beat), reference.take(in_view & is_beat)
+        in_view = chunk.sees(marks.sample)
+        local = replace(reference, marks=marks.take(in_view | ~is_beat))
+        seen = marks.take(in_view & is_beat)
         for detector in dict.fromkeys(output.detector for output in outputs):
             detections = DETECTORS[detector](signal, fs) + chunk.start
             partner = match_beats(seen.sample, detections, fs)
-            excerpt = _Excerpt(record, chunk, signal, fs, local, seen, detections, partner)
+            excerpt = _Excerpt(record, chunk, signal, fs, local, seen, detections, partner, span)
             for output in (output for output in outputs if output.detector == detector):
                 blocks = _features(excerpt, output) if output.method else _beats(excerpt)
                 yield from ((output, block) for block in blocks)
@@ -77,7 +85,7 @@ def _features(excerpt: _Excerpt, output: Output) -> Iterator[pa.Table]:
     method = find_method(str(output.method))
     describe = method.feature_extractor(excerpt.signal, excerpt.fs, output.noise_db)
 
-    database, start = find_database(excerpt.record.database), excerpt.chunk.start
+    reference, start = excerpt.reference, excerpt.chunk.start
 
     def rows(detected: bool, samples: Ints, labels: Array, peaks: Ints) -> pa.Table:
         own = excerpt.chunk.owns(samples) & (excerpt.signal.shape[1] >= method.min_leads)
@@ -93,16 +101,18 @@ def _features(excerpt: _Excerpt, output: Output) -> Iterator[pa.Table]:
 
     if method.label_windows:
         centres = start + window_centres(len(excerpt.signal), excerpt.fs)
-        labels = method.label_windows(excerpt.reference, excerpt.record, centres, excerpt.fs)
+        labels = method.label_windows(reference, centres)
         yield rows(False, centres, labels, excerpt.detections)
         return
     if method.examples:
-        peaks, labels = method.examples(excerpt.reference, excerpt.detections, database)
+        peaks, labels = method.examples(reference, excerpt.detections)
         partner = match_beats(peaks, excerpt.detections, excerpt.fs)
     else:
         peaks, partner = excerpt.beats.sample, excerpt.partner
-        labels = np.where(
-            database.has_beat_classes, method.class_map.classify(excerpt.beats.symbol), ""
-        )
+        labels = reference.beat_classes(excerpt.beats, method.class_map)
     yield rows(False, peaks, labels, peaks)
-    yield rows(True, excerpt.detections, np.append(labels, "")[partner], excerpt.detections)
+    found = np.append(labels, "")[partner]
+    if method.false_beat_class:
+        found = np.where(partner < 0, method.false_beat_class, found)
+        found[~inside(excerpt.detections, excerpt.classified)] = ""
+    yield rows(True, excerpt.detections, found, excerpt.detections)

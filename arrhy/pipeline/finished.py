@@ -14,7 +14,10 @@ def finished_run(ingest: Plan, settings: Settings, evaluated: bool) -> RunSummar
     if ingest.jobs:
         return None
     store = store_of(settings)
-    models = [plan_training(ingest.done, method, settings).model_id for method in settings.methods]
+    summary = summarise(settings, ingest)
+    models = [
+        plan_training(summary.usable(), method, settings).model_id for method in settings.methods
+    ]
     if not all(has_model(store, model) for model in models):
         return None
     results = []
@@ -22,4 +25,4 @@ def finished_run(ingest: Plan, settings: Settings, evaluated: bool) -> RunSummar
         if not (result := plan_evaluation(card, card.test, settings).stored_result()):
             return None
         results.append(result)
-    return RunSummary(**dict(summarise(settings, ingest.done)), models=models, results=results)
+    return RunSummary(**dict(summary), models=models, results=results)

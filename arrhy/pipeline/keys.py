@@ -1,12 +1,18 @@
 """What each stage's key stands for: its inputs, its own settings, and its own code."""
 
+import hashlib
+from collections.abc import Iterable
+from dataclasses import asdict
 from functools import cache
 from importlib.resources import files
 
 from arrhy.base.digests import key_of, sha256_of
 from arrhy.base.logic import logic_key
 from arrhy.methods.method import Method
+from arrhy.records.databases import find_database
+from arrhy.records.labels.conventions import Reading
 from arrhy.signal.detectors.catalogue import DETECTORS
+from arrhy.store.entries import Entry
 
 #: Tables of names, and packages of other stages, which a stage passes through without using.
 _CATALOGUES = (
@@ -17,21 +23,33 @@ _CATALOGUES = (
 _STORAGE = ("arrhy.pipeline.outputs", "arrhy.pipeline.keys", "arrhy.records.formats", "arrhy.store")
 
 
+def key_of_records(entries: Iterable[Entry]) -> str:
+    """Which records they are, whose they are, and the versions of their signals and labels."""
+    digest = hashlib.sha256()
+    for entry in sorted(entries, key=lambda entry: entry.id):
+        digest.update(repr((*entry.id, entry.patient, *entry.version)).encode())
+    return digest.hexdigest()
+
+
+@cache
+def reading_key(database: str, reader: str, reading: Reading) -> str:
+    """For one record: its format's reader, and all that decides its labels."""
+    code = logic_key(reader, "arrhy.store.raw:reference_in", without=_CATALOGUES)
+    facts = find_database(database)
+    return key_of(code, facts.labels.model_dump(exclude_defaults=True), asdict(reading))
+
+
 @cache
 def detection_logic(detector: str) -> str:
-    """Reading, choosing leads, chunking, one detector with its weights, and matching."""
+    """Choosing leads, chunking, one detector with its weights, and matching."""
     weights = DETECTORS[detector].weights
-    return key_of(
-        logic_key(
-            DETECTORS[detector].function,
-            "arrhy.records.formats.wfdb_files:open_wfdb",
-            "arrhy.records.labels.annotations:read_annotations",
-            "arrhy.records.leads:choose_leads",
-            "arrhy.pipeline.extract:extract_rows",
-            without=(*_CATALOGUES, "arrhy.store"),
-        ),
-        weights and sha256_of(weights),
+    code = logic_key(
+        DETECTORS[detector].function,
+        "arrhy.records.leads:choose_leads",
+        "arrhy.pipeline.extract:extract_rows",
+        without=(*_CATALOGUES, *_STORAGE),
     )
+    return key_of(code, weights and sha256_of(weights))
 
 
 def feature_logic(method: Method) -> str:
@@ -64,7 +82,10 @@ def training_logic(method: Method) -> str:
 def evaluation_logic(method: Method) -> str:
     """Predicting, scoring, and the report."""
     code = logic_key(
-        method.learner, "arrhy.pipeline.evaluate:evaluate_model", without=(*_CATALOGUES, *_STORAGE)
+        method.learner,
+        "arrhy.pipeline.evaluate:evaluate_model",
+        "arrhy.pipeline.scoring:score_pack",
+        without=(*_CATALOGUES, *_STORAGE),
     )
     folder = files("arrhy.reports") / "templates"
     pages = [

@@ -25,11 +25,6 @@ def store_of(settings: Settings) -> Store:
     return Store(settings.store, settings.store_endpoint)
 
 
-def records_table(store: Store) -> Table:
-    """The catalogue of ingested records, whatever the settings were."""
-    return Table(store, "records")
-
-
 def beats_output(settings: Settings) -> Output:
     detector = settings.detector or DEFAULT_DETECTOR
     return Output(Table(store_of(settings), f"beats-{_key(settings, detector)}"), detector)

@@ -8,7 +8,7 @@ from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError, abridge
 from arrhy.records.databases import find_database
 from arrhy.store.entries import Entry
-from arrhy.store.patients import named, patients_of, same_patients, without
+from arrhy.store.patients import is_assumed, named, patients_of, same_patients, without
 
 TEST_SHARE = 0.3
 
@@ -52,7 +52,8 @@ def _by_rule(entries: Sequence[Entry], seed: int) -> Sides:
     loose = without(loose, follow_test + follow_train)
     drawn = draw_patients(loose, TEST_SHARE, seed)
     ways = [_standard_split_name(standard_train, standard_test)] if standard_test else []
-    ways += [f"{TEST_SHARE:.0%} of patients drawn for testing with seed {seed}"] * bool(loose)
+    units = "records, each assumed to be a patient," if any(map(is_assumed, loose)) else "patients"
+    ways += [f"{TEST_SHARE:.0%} of {units} drawn for testing with seed {seed}"] * bool(loose)
     return Sides(
         standard_train + follow_train + without(loose, drawn),
         standard_test + follow_test + drawn,

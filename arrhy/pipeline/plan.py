@@ -1,167 +1,278 @@
 """Deciding what an ingest has to do, before any server or task is started."""
 
-import hashlib
-import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from arrhy.base.errors import ArrhyError, InputError, unknown_name
-from arrhy.base.retries import with_retries
-from arrhy.pipeline.outputs import Output, beats_output, method_output, records_table, store_of
+from arrhy.base.errors import InputError, unknown_name
+from arrhy.base.locations import is_http, is_physionet_host
+from arrhy.pipeline.descriptions import Descriptions, describe_records
+from arrhy.pipeline.freshness import is_current
+from arrhy.pipeline.keys import reading_key
+from arrhy.pipeline.outputs import Output, beats_output, method_output, store_of
 from arrhy.pipeline.settings import Settings
-from arrhy.records.databases import Database, RecordId, find_database
-from arrhy.records.sources.download import REFERENCE_EXTENSION
-from arrhy.records.sources.listing import Listing, Origin, list_database
-from arrhy.records.sources.transport import open_transport
+from arrhy.records.databases import Database, RecordId, find_database, names_of
+from arrhy.records.formats.read import TEXT, format_of
+from arrhy.records.labels.conventions import Reading
+from arrhy.records.patients import Patient
+from arrhy.records.sources.listing import CONNECTIONS, Listing, Origin, list_database
 from arrhy.store.entries import Entry
-from arrhy.store.tables import SHARED_FILES, shared_slot
+from arrhy.store.tables import (
+    FEWEST_SHARED_FILES,
+    Table,
+    records_table,
+    shared_file_name,
+    shared_files_for,
+)
 
 _MOST_RECORDS_A_TASK = 256
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Job:
-    """One record's work. `stored` is set when the store already has its current files."""
+    """One record's work. With no outputs, only its row in the `records` table is out of date."""
 
     record: RecordId
     outputs: tuple[Output, ...]
     origin: Origin | None
-    stored: Entry | None = None
+    #: Set when the store already has the record's current files.
+    stored: Entry | None
+    patient: Patient
+    reading: Reading
+    reading_key: str
+    #: How many files its database's short records are spread over.
+    shared_files: int
+    #: The table files that hold its old rows.
+    held_in: tuple[str, ...] = ()
+    #: A text file beside other recordings may be notes, which is no failure.
+    may_be_notes: bool = False
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The records that need work, and the beats-table entries of those that do not."""
+    """The records that need work, and the entries of those that do not."""
 
     jobs: list[Job] = field(default_factory=list)
     done: list[Entry] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
-    @property
-    def records(self) -> list[RecordId]:
-        return [job.record for job in self.jobs] + [entry.id for entry in self.done]
+    def connection_limit(self, settings: Settings) -> int | None:
+        """How many tasks may run at once, since each holds one connection to its source."""
+        roots = {job.origin.root for job in self.jobs if job.origin and not job.stored}
+        if settings.connections and any(map(is_http, roots)):
+            return settings.connections
+        return CONNECTIONS if any(map(is_physionet_host, roots)) else None
 
 
-def plan_ingest(databases: Sequence[str], settings: Settings, prefer_store: bool = False) -> Plan:
+def plan_ingest(
+    databases: Sequence[str],
+    settings: Settings,
+    prefer_store: bool = False,
+    only: Sequence[RecordId] = (),
+) -> Plan:
     """Compare the source with the store.
 
     With `prefer_store` and no source set, a database that the store holds is taken as it is
-    there, and the source is not asked.
+    there, and the source is not asked. `only` takes the place of the records in `settings`.
     """
-    wanted = _distinct(databases)
     store = store_of(settings)
     store.check()
-    outputs = (beats_output(settings), *(method_output(settings, m) for m in settings.methods))
-    catalogues = {db: records_table(store).index(db.name) for db in wanted}
+    catalogues = {db.name: _Held.scan(records_table(store), db.name) for db in _distinct(databases)}
     listings = {
-        db: None
-        if prefer_store and catalogues[db] and not settings.source
-        else list_database(settings.source_or_default, db, settings.source_endpoint)
-        for db in wanted
+        db.name: None
+        if prefer_store and catalogues[db.name].entries and not settings.source
+        else _list(db, settings)
+        for db in _distinct(databases)
     }
-    available = [
-        RecordId(db.name, name)
-        for db, listing in listings.items()
-        for name in (listing.records if listing else catalogues[db])
+    chosen = [
+        RecordId(database, name)
+        for database, listing in listings.items()
+        for name in (listing.records if listing else catalogues[database].entries)
+        if not listing or not _is_side_table(f"{listing.root}/{name}", database, settings)
     ]
-    chosen = select_records(available, settings.records) if settings.records else available
+    if only:
+        chosen = sorted(set(chosen) & set(only))
+    elif settings.records:
+        chosen = select_records(chosen, settings.records)
     select_records(chosen, settings.train_records + settings.test_records)
-    plan = Plan()
+    told = describe_records(chosen, listings, settings)
+    plan = Plan(warnings=told.warnings)
     for database, listing in listings.items():
-        records = [record for record in chosen if record.database == database.name]
-        catalogue = {name: stored.entry for name, stored in catalogues[database].items()}
-        current = _current_entries(listing, records, catalogue) if listing else catalogue
-        indexes = [output.table.index(database.name) for output in outputs]
-        for record in records:
-            entry, held = current.get(record.record), [i.get(record.record) for i in indexes]
-            missing = tuple(
-                output
-                for output, stored in zip(outputs, held, strict=True)
-                if not (entry and stored and stored.entry.checksum == entry.checksum)
-            )
-            beats = held[0].entry if held[0] and outputs[0] not in missing else None
-            if missing or not beats:
-                origin = listing.origin(record.record) if listing else None
-                plan.jobs.append(Job(record, missing, origin, beats or entry))
-            else:
-                plan.done.append(beats)
+        records = [record for record in chosen if record.database == database]
+        _plan_database(plan, records, listing, catalogues.pop(database), told, settings)
     return plan
 
 
 def select_records(available: Sequence[RecordId], names: Sequence[str]) -> list[RecordId]:
-    """The records called `NAME` or `DATABASE/NAME`; an error for a name that is none's."""
-    known = {record.record for record in available} | set(map(str, available))
-    for name in names:
-        if name not in known:
-            raise unknown_name("record", name, (record.record for record in available))
-    wanted = set(names)
-    return [record for record in available if record.record in wanted or str(record) in wanted]
+    """The records that are called by one of the names; an error for a name that is none's."""
+    wanted, unused, chosen = set(names), set(names), []
+    for record in available if names else ():
+        if called := names_of(record) & wanted:
+            unused -= called
+            chosen.append(record)
+    for name in (name for name in names if name in unused):
+        raise unknown_name("record", name, (record.record for record in available))
+    return chosen
 
 
 def pack_jobs(jobs: Sequence[Job], workers: int) -> list[list[Job]]:
     """One task a record; for many records, packs that outweigh the cost of a task.
 
-    A pack's records share a slot, so short ones are published in one write.
+    A pack's records fall in one shared file, so short ones are published in one write.
     """
-    if len(jobs) <= max(SHARED_FILES, 4 * workers):
+    if len(jobs) <= max(FEWEST_SHARED_FILES, 4 * workers):
         return [[job] for job in jobs]
-    size = min(_MOST_RECORDS_A_TASK, math.ceil(len(jobs) / (4 * workers)))
-    slots = defaultdict(list)
+    size = min(_MOST_RECORDS_A_TASK, -(-len(jobs) // (4 * workers)))
+    files = defaultdict(list)
     for job in jobs:
-        slots[job.record.database, shared_slot(job.record.record)].append(job)
-    packs = [slot[i : i + size] for slot in slots.values() for i in range(0, len(slot), size)]
+        files[job.record.database, shared_file_name(job.record.record, job.shared_files)].append(
+            job
+        )
+    packs = [own[i : i + size] for own in files.values() for i in range(0, len(own), size)]
     return sorted(packs, key=len, reverse=True)
 
 
-def is_current(entry: Entry, origin: Origin, stamps: Mapping[str, str] | None = None) -> bool:
-    """Whether the source still has exactly the files that `entry` was made from."""
-    transport = open_transport(origin.root, origin.endpoint)
-    folder = entry.record.removesuffix(entry.stem)
+@dataclass(frozen=True)
+class _Held:
+    """What one table holds of one database."""
 
-    def stamp(path: str) -> str | None:
-        if stamps is not None:
-            return stamps.get(path)
-        try:
-            return with_retries(lambda: transport.stamp(path))
-        except FileNotFoundError:
-            return None
+    entries: dict[str, Entry]
+    paths: dict[str, tuple[str, ...]]
 
-    def sha256(path: str) -> str:
-        digest = hashlib.sha256()
-        for block in transport.blocks(path):
-            digest.update(block)
-        return digest.hexdigest()
+    @classmethod
+    def scan(cls, table: Table, database: str, like: Mapping[str, Entry] | None = None) -> "_Held":
+        """An entry of the same version in `like` stands in for the table's own, to save memory."""
+        held = cls({}, {})
+        alone: dict[str, tuple[str, ...]] = {}
+        for entry, path, _ in table.scan(database):
+            twin = like.get(entry.record) if like else None
+            held.entries[entry.record] = twin if twin and twin.version == entry.version else entry
+            held.paths[entry.record] = held.paths.get(entry.record, ()) + alone.setdefault(
+                path, (path,)
+            )
+        return held
 
-    try:
-        for name, file in entry.files.items():
-            path = folder + name
-            if path in origin.checksums:
-                if origin.checksums[path] != file.sha256:
-                    return False
-            elif not (file.stamp and file.stamp == stamp(path)) and sha256(path) != file.sha256:
-                return False
-        reference = f"{entry.stem}.{REFERENCE_EXTENSION}"
-        if reference in entry.files:
-            return True
-        path = folder + reference
-        return path not in origin.checksums if origin.checksums else stamp(path) is None
-    except (FileNotFoundError, ArrhyError):
-        return False  # the record's task will find, and report, the reason
+    def has(self, entry: Entry) -> bool:
+        """Whether it has this version of the record, and has it once."""
+        own = self.entries.get(entry.record)
+        return bool(own and own.version == entry.version and len(self.paths[entry.record]) == 1)
 
 
-def _current_entries(
-    listing: Listing, records: Sequence[RecordId], catalogue: Mapping[str, Entry]
-) -> dict[str, Entry]:
-    entries = [catalogue[record.record] for record in records if record.record in catalogue]
-    origins = [listing.origin(entry.record) for entry in entries]
-    with ThreadPoolExecutor(8) as pool:
-        current = pool.map(lambda e, o: is_current(e, o, listing.stamps), entries, origins)
-    return {entry.record: entry for entry, same in zip(entries, current, strict=True) if same}
+def _plan_database(
+    plan: Plan,
+    records: Sequence[RecordId],
+    listing: Listing | None,
+    catalogue: _Held,
+    told: Descriptions,
+    settings: Settings,
+) -> None:
+    if not records:
+        return
+    database = records[0].database
+    beats = beats_output(settings)
+    held = {beats: _Held.scan(beats.table, database)}
+    for output in (method_output(settings, method) for method in settings.methods):
+        held[output] = _Held.scan(output.table, database, like=catalogue.entries)
+    everything = tuple(held)
+    shared_files = shared_files_for(
+        max(len(catalogue.entries), len(listing.records) if listing else 0)
+    )
+    is_mixed = bool(
+        listing and listing.is_discovered and any(format_of(n) != TEXT for n in listing.records)
+    )
+    changed = _changed(listing, records, catalogue, told, settings) if listing else set()
+    for record in records:
+        before = catalogue.entries.get(record.record)
+        entry = None if record in changed else before
+        if before and not entry and before.patient_basis == "header":
+            before = replace(before, patient_basis="assumed")  # the new header decides
+        patient, reading = told.patient(record, before), told.reading(record, before)
+        key = reading_key(database, format_of(record.record).reader, reading)
+        missing = everything
+        if entry and entry.reading_key == key:
+            is_listed = catalogue.has(entry) and (entry.patient, entry.patient_basis) == patient
+            missing = tuple(o for o in held if not (entry.no_signal or held[o].has(entry)))
+            if beats not in missing and not entry.no_signal:
+                entry = _with_counts(entry, held[beats].entries[record.record])
+            if is_listed and not missing:
+                plan.done.append(entry)
+                continue
+        tables = (catalogue, *(held[output] for output in missing))
+        plan.jobs.append(
+            Job(
+                record,
+                missing,
+                listing.origin(record.record) if listing else None,
+                entry,
+                patient,
+                reading,
+                key,
+                shared_files,
+                held_in=tuple(path for t in tables for path in t.paths.get(record.record, ())),
+                may_be_notes=is_mixed and format_of(record.record) == TEXT,
+            )
+        )
+
+
+def _with_counts(listed: Entry, in_beats: Entry) -> Entry:
+    """The entry of the beats table, which has this run's leads and counts, with today's patient."""
+    if (in_beats.patient, in_beats.patient_basis) == (listed.patient, listed.patient_basis):
+        return in_beats
+    return replace(in_beats, patient=listed.patient, patient_basis=listed.patient_basis)
+
+
+def _changed(
+    listing: Listing,
+    records: Sequence[RecordId],
+    catalogue: _Held,
+    told: Descriptions,
+    settings: Settings,
+) -> set[RecordId]:
+    """The stored records whose files at the source are no longer the same."""
+    known = [record for record in records if record.record in catalogue.entries]
+
+    def changed_among(some: Sequence[RecordId]) -> list[RecordId]:
+        return [
+            record
+            for record in some
+            for entry in [catalogue.entries[record.record]]
+            if not is_current(
+                entry,
+                listing.origin(record.record),
+                find_database(record.database).labels.extensions(told.reading(record, entry)),
+                listing.stamps,
+            )
+        ]
+
+    threads = settings.connections or CONNECTIONS
+    with ThreadPoolExecutor(threads) as pool:
+        parts = pool.map(changed_among, (known[first::threads] for first in range(threads)))
+    return {record for part in parts for record in part}
+
+
+def _list(database: Database, settings: Settings) -> Listing:
+    wanted = [name.removeprefix(f"{database.name}/") for name in settings.records]
+    return list_database(
+        settings.source,
+        database,
+        settings.source_endpoint,
+        list(dict.fromkeys(wanted + settings.records)),
+        settings.connections or CONNECTIONS,
+    )
+
+
+def _is_side_table(url: str, database: str, settings: Settings) -> bool:
+    """Whether a text file among the records is a table of their patients or labels."""
+    facts = find_database(database)
+    own = (table.file for table in (facts.patients.table, facts.labels.table) if table)
+    return url in (settings.patients, settings.labels) or any(
+        url.endswith(f"/{file.rpartition('/')[2]}") for file in own
+    )
 
 
 def _distinct(specs: Sequence[str]) -> list[Database]:
-    databases = list(dict.fromkeys(map(find_database, specs)))
+    databases = list({(db.name, db.version): db for db in map(find_database, specs)}.values())
     if not databases:
         raise InputError("Name at least one database, such as mitdb.")
     if len({database.name for database in databases}) < len(databases):

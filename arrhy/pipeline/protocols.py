@@ -1,20 +1,26 @@
 """The two protocols: which beats train a model, which stop its training, and which test it."""
 
 from dataclasses import dataclass
+from functools import reduce
+from itertools import compress
 
 import numpy as np
 
-from arrhy.base.arrays import NO_CLASS, Ints, Mask
-from arrhy.base.errors import InputError, abridge
+from arrhy.base.arrays import Ints, Mask
+from arrhy.base.errors import InputError
 from arrhy.methods.method import Method
+from arrhy.pipeline.caveats import unlabelled_databases
 from arrhy.pipeline.patient_splits import Sides, split_by_patient
 from arrhy.pipeline.settings import Settings
-from arrhy.store.patients import patients_of
+from arrhy.store.entries import Entry
+from arrhy.store.patients import patients_of, without
 from arrhy.store.rows import Rows
 
 VALIDATION_SHARE = 0.2
 _MIXED_VALIDATION_SHARE = 0.1
 _VALIDATION_DRAWS = 200
+#: Of more rows than this, a few are drawn without shuffling them all.
+_MOST_SHUFFLED = 10**6
 
 
 @dataclass(frozen=True)
@@ -30,13 +36,11 @@ class Split:
 
 def make_split(rows: Rows, method: Method, settings: Settings, sides: Sides | None = None) -> Split:
     """Split a method's reference rows by the protocol in `settings`."""
-    given = rows.entries
-    rows = rows.take(rows.label != NO_CLASS)
+    given, rows = rows, rows.labelled()
     if not len(rows):
         raise InputError(
-            f"There are no training beats: {abridge(str(entry.id) for entry in given)} "
-            f"hold no reference labels in the classes {' '.join(method.classes)}. "
-            "Train on records that have .atr annotations of those classes."
+            f"There are no training beats. {' '.join(unlabelled_databases(given, method.name))} "
+            "Choose another --method, or give labels with --annotator or --labels."
         )
     rng = np.random.default_rng(settings.seed)
     if settings.protocol == "paper" and method.paper.test_share:
@@ -51,7 +55,7 @@ def make_split(rows: Rows, method: Method, settings: Settings, sides: Sides | No
             rows.records, settings.seed, settings.train_records, settings.test_records
         )
         split = _by_patient(rows, method, sides, rng)
-    if len(np.unique(split.train.label)) < 2 or not len(split.validation):
+    if np.count_nonzero(split.train.class_counts().sum(axis=0)) < 2 or not len(split.validation):
         raise InputError(
             f"There are too few training beats: {method.name} needs at least two of the classes "
             f"{' '.join(method.classes)}. Add records."
@@ -60,20 +64,23 @@ def make_split(rows: Rows, method: Method, settings: Settings, sides: Sides | No
 
 
 def _by_patient(rows: Rows, method: Method, sides: Sides, rng: np.random.Generator) -> Split:
-    side = rows.take(rows.of_records(sides.train))
-    held = balanced_patients(side, len(method.classes), VALIDATION_SHARE, rng)
-    train, validation = side.take(~held), side.take(held)
+    side = rows.of_records(sides.train)
+    if len(set(patients_of(side.records))) > 1:
+        held = balanced_patients(side, VALIDATION_SHARE, rng)
+        train, validation = side.of_records(without(side.records, held)), side.of_records(held)
+    else:  # of a single patient, the last rows validate
+        train, validation = _parted(
+            side, np.arange(len(side)) >= (1 - VALIDATION_SHARE) * len(side)
+        )
     if method.beats_per_class:
-        train = train.take(_draw(train.label, method.beats_per_class, rng))
-        validation = validation.take(_draw(validation.label, method.beats_per_class // 4, rng))
-    return Split(
-        train, validation, rows.take(rows.of_records(sides.test)), sides.description, False
-    )
+        train = _draw(train, method.beats_per_class, rng)
+        validation = _draw(validation, method.beats_per_class // 4, rng)
+    return Split(train, validation, rows.of_records(sides.test), sides.description, False)
 
 
 def _mixed(rows: Rows, method: Method, share: float, rng: np.random.Generator) -> Split:
     description = f"{share:.0%} of each class's beats held out at random, whoever's they are"
-    if len(own := _from_papers_records(rows, method)):
+    if method.paper.records and len(own := _from_papers_records(rows, method)):
         wanted = {name for label in method.classes for name in method.paper.records[label]}
         present = len(wanted & {str(entry.id) for entry in rows.entries})
         part = (
@@ -83,49 +90,52 @@ def _mixed(rows: Rows, method: Method, share: float, rng: np.random.Generator) -
         )
         rows, description = own, f"{part} records; {description}"
     if method.beats_per_class:
-        rows = rows.take(_draw(rows.label, method.beats_per_class, rng))
+        rows = _draw(rows, method.beats_per_class, rng)
         description = f"up to {method.beats_per_class} beats a class; {description}"
-    tested = _stratified(rows.label, share, rng)
-    side = rows.take(~tested)
-    held = _stratified(side.label, _MIXED_VALIDATION_SHARE, rng)
-    return Split(side.take(~held), side.take(held), rows.take(tested), description, True)
+    side, test = _parted(rows, _stratified(rows.load([])["label"], share, rng))
+    held = _stratified(side.load([])["label"], _MIXED_VALIDATION_SHARE, rng)
+    return Split(*_parted(side, held), test, description, True)
+
+
+def _parted(rows: Rows, second: Mask) -> tuple[Rows, Rows]:
+    return rows.take(np.flatnonzero(~second)), rows.take(np.flatnonzero(second))
 
 
 def _from_papers_records(rows: Rows, method: Method) -> Rows:
-    allowed = np.array(
-        [
-            [str(entry.id) in method.paper.records.get(name, ()) for name in method.classes]
-            for entry in rows.entries
-        ]
-    )
-    return rows.take(allowed[rows.record, rows.label])
+    parts = []
+    for label, name in enumerate(method.classes):
+        own = rows.of_records(e for e in rows.records if str(e.id) in method.paper.records[name])
+        parts.append(own.take(np.arange(own.class_counts()[:, label].sum()), label))
+    return reduce(Rows.joined, parts)
 
 
 def balanced_patients(
-    rows: Rows, n_classes: int, share: float, rng: np.random.Generator, size: int = 0
-) -> Mask:
-    """The rows of a share of the patients, or of `size`, who come nearest that share of every class.
+    rows: Rows, share: float, rng: np.random.Generator, size: int = 0
+) -> list[Entry]:
+    """The records of a share of the patients, or of `size`, nearest to that share of every class.
 
-    A rare class often lives in two or three patients, and a blind draw could take them all.
-    Of a single patient, the last rows are taken.
+    A rare class often lives in two or three patients, and a plain group split could take them all.
     """
-    patient = np.unique(patients_of(rows.entries), return_inverse=True)[1][rows.record]
-    present, patient = np.unique(patient, return_inverse=True)
-    if len(present) < 2 and not size:
-        return np.arange(len(rows)) >= (1 - share) * len(rows)
-    counts = np.zeros((len(present), n_classes))
-    np.add.at(counts, (patient, rows.label), 1)
+    names, patient = np.unique(patients_of(rows.records), return_inverse=True)
+    counts = np.zeros((len(names), len(rows.classes)))
+    np.add.at(counts, patient, rows.class_counts())
     shares = counts / np.maximum(counts.sum(axis=0), 1)
-    size = size or max(1, round(share * len(present)))
-    draws = [rng.choice(len(present), size, replace=False) for _ in range(_VALIDATION_DRAWS)]
+    size = size or max(1, round(share * len(names)))
+    draws = (rng.choice(len(names), size, replace=False) for _ in range(_VALIDATION_DRAWS))
     best = min(draws, key=lambda draw: np.square(shares[draw].sum(0) - share).sum())
-    return np.isin(patient, best)
+    return list(compress(rows.records, np.isin(patient, best)))
 
 
-def _draw(labels: Ints, most: int, rng: np.random.Generator) -> Ints:
-    return np.concatenate(
-        [rng.permutation(np.flatnonzero(labels == label))[:most] for label in np.unique(labels)]
-    )
+def _draw(rows: Rows, most: int, rng: np.random.Generator) -> Rows:
+    """At most `most` rows of each class."""
+
+    def positions(count: int) -> Ints:
+        if count > _MOST_SHUFFLED:
+            return rng.choice(count, most, replace=False)
+        return rng.permutation(count)[:most]
+
+    counts = rows.class_counts().sum(axis=0).tolist()
+    return reduce(Rows.joined, (rows.take(positions(n), label) for label, n in enumerate(counts)))
 
 
 def _stratified(labels: Ints, share: float, rng: np.random.Generator) -> Mask:

@@ -5,12 +5,10 @@ from collections.abc import Sequence
 from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError
 from arrhy.evaluation.comparison import Comparison, Reproduced
-from arrhy.evaluation.metrics import confusion_of, score_confusion
 from arrhy.evaluation.results import Result
 from arrhy.methods.catalogue import METHOD_NAMES, find_method
 from arrhy.methods.method import Method
-from arrhy.methods.saved import load_model
-from arrhy.pipeline.evaluate import predict_rows, scored_rows
+from arrhy.pipeline.evaluate import plan_evaluation, score_model
 from arrhy.pipeline.outputs import store_of
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.summary import RunSummary
@@ -66,10 +64,7 @@ def compare(method: Method, paper: Reproduced, inter_patient: Reproduced) -> Com
 
 def headline_figure(method: Method, card: ModelCard, settings: Settings) -> float:
     """A model's figure on its own test side, without a report."""
-    rows = scored_rows(card, card.test, settings)
-    called = predict_rows(load_model(store_of(settings), card.id), rows).argmax(axis=1)
-    confusion = confusion_of(rows.label, called, len(card.classes))
-    return getattr(score_confusion(confusion, card.classes), headline(method))
+    return getattr(score_model(plan_evaluation(card, card.test, settings))[0], headline(method))
 
 
 def write_reproduction(

@@ -1,6 +1,7 @@
 """The one settings model, filled from `arrhy.toml`, `ARRHY_*` variables and options."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from difflib import get_close_matches
@@ -16,9 +17,10 @@ from pydantic_settings import (
 )
 
 from arrhy.base.errors import InputError, unknown_name
-from arrhy.base.locations import PHYSIONET, normalise
+from arrhy.base.locations import normalise
 from arrhy.base.text import decode_text, detect_encoding
 from arrhy.methods.catalogue import DEFAULT_METHOD, METHOD_NAMES
+from arrhy.records.recording import check_rate
 from arrhy.signal.detectors.catalogue import DETECTORS
 
 SETTINGS_FILE = "arrhy.toml"
@@ -41,7 +43,7 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
     """Everything that a flow can be told. It holds no secret."""
 
     source: str | None = Field(
-        None, description="A root laid out like PhysioNet, or a folder of WFDB records."
+        None, description="A root laid out like PhysioNet, or a folder of records."
     )
     source_endpoint: str | None = Field(None, description="S3 endpoint of the source.")
     store: str = Field("arrhy-store", description="A folder or s3://bucket/prefix.")
@@ -51,6 +53,15 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
     records: Names = Field([], description="Only these records. Empty: all.")
     train_records: Names = Field([], description="Train on these, not on the protocol's choice.")
     test_records: Names = Field([], description="Test on these, not on the protocol's choice.")
+    patients: str | None = Field(
+        None, description="A pattern whose first group is the patient in a record's name, or a CSV."
+    )
+    labels: str | None = Field(None, description="A CSV that gives records their rhythm labels.")
+    annotator: str | None = Field(None, description="Extension of the reference files. Empty: atr.")
+    fs: float | None = Field(None, description="Rate in hertz of text files with no time column.")
+    connections: int | None = Field(
+        None, ge=1, description="Most connections to a web source. Empty: 8 to PhysioNet's host."
+    )
     lead: Names = Field([], max_length=2, description="Main lead, then second lead, by name.")
     detector: str | None = Field(None, description="Beat detector. Empty: each method's own.")
     noise_db: float | None = Field(
@@ -79,10 +90,13 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
     accelerator: Accelerator = Field("auto", description="auto takes a GPU if there is one.")
     devices: int = Field(1, ge=1, description="GPUs, or CPU processes, to train on.")
     precision: Precision = Field("32-true", description="Arithmetic of training.")
+    loader_workers: int | None = Field(
+        None, ge=0, description="Processes that prefetch batches. Empty: two for a GPU, else none."
+    )
 
     @property
-    def source_or_default(self) -> str:
-        return self.source or PHYSIONET
+    def patients_are_in_a_file(self) -> bool:
+        return _is_table(self.patients or "")
 
     @property
     def methods(self) -> list[str]:
@@ -92,7 +106,7 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
         """A copy with some settings changed."""
         return Settings.model_validate(self.model_dump() | changes)
 
-    @field_validator("source", "store", "source_endpoint", "store_endpoint")
+    @field_validator("source", "store", "labels", "source_endpoint", "store_endpoint")
     @classmethod
     def _location(cls, url: str | None) -> str | None:
         return None if url is None else normalise(url)
@@ -103,6 +117,33 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
         if url and not str(url).startswith(("http://", "https://")):
             raise InputError("An S3 endpoint must start with http:// or https://.")
         return url or None
+
+    @field_validator("patients")
+    @classmethod
+    def _pattern_or_table(cls, given: str | None) -> str | None:
+        if not given or _is_table(given):
+            return normalise(given) if given else None
+        try:
+            re.compile(given)
+        except re.error as error:
+            raise InputError(
+                f"--patients is neither a CSV file nor a regular expression ({error})."
+            ) from error
+        return given
+
+    @field_validator("annotator")
+    @classmethod
+    def _extension(cls, given: str | None) -> str | None:
+        if given and not re.fullmatch(r"\.?\w+", given):
+            raise InputError(f"--annotator takes an extension such as atr, not {given!r}.")
+        return given.lstrip(".") if given else None
+
+    @field_validator("fs")
+    @classmethod
+    def _rate(cls, fs: float | None) -> float | None:
+        if fs is not None:
+            check_rate(fs)
+        return fs
 
     @field_validator("method")
     @classmethod
@@ -159,6 +200,10 @@ def load_settings(options: Mapping[str, Any]) -> Settings:
         raise InputError(
             f"The setting {first['loc'][0]} cannot be {first['input']!r}: {first['msg']}."
         ) from None
+
+
+def _is_table(given: str) -> bool:
+    return bool(re.search(r"(?<!\\)\.(csv|tsv|txt|xlsx?)$", given, re.IGNORECASE))
 
 
 def _known(kind: str, name: str, choices: tuple[str, ...]) -> str:

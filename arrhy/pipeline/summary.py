@@ -1,16 +1,21 @@
 """What an ingest or a whole run did: the content of `--json`."""
 
+from collections import UserList
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, InstanceOf
 
-from arrhy.base.errors import ArrhyError
+from arrhy.base.errors import ArrhyError, InputError
 from arrhy.evaluation.results import Result
-from arrhy.pipeline.outputs import beats_output
+from arrhy.pipeline.caveats import assumed_patients, unlabelled_databases
+from arrhy.pipeline.corpus import rows_of
+from arrhy.pipeline.outputs import beats_output, store_of
+from arrhy.pipeline.plan import Plan
 from arrhy.pipeline.settings import Settings
 from arrhy.records.databases import RecordId
 from arrhy.store.entries import Entry
+from arrhy.store.tables import records_table
 
 
 @dataclass(frozen=True)
@@ -28,23 +33,32 @@ class Failure(BaseModel, frozen=True):
     reason: str
 
 
+class Entries(UserList[Entry]):
+    """Prefect searches every list in a flow's result for futures. It leaves this one alone."""
+
+
 class IngestSummary(BaseModel, frozen=True):
-    """`beats` is the URL of the beats table."""
+    """`beats` is the URL of the beats table. `skipped` counts the records that were done before."""
 
     beats: str
     processed: int
     skipped: int
     failed: list[Failure]
+    #: Records that hold no signal. They are neither processed nor failed.
+    without_signals: list[Failure]
     reference_beats: int
+    warnings: list[str]
     #: The records that are now in the store: the processed ones, then the skipped.
-    entries: list[Entry] = Field(exclude=True, repr=False)
+    entries: InstanceOf[Entries] = Field(exclude=True, repr=False)
 
     def usable(self) -> list[Entry]:
-        """The records to go on with; an error if every one failed."""
-        if not self.entries:
-            first = self.failed[0]
+        """The records to go on with; an error if there are none."""
+        if self.entries:
+            return self.entries.data
+        for first in self.failed:
             raise ArrhyError(f"Every record failed. {first.record}: {first.reason}.")
-        return self.entries
+        why = "".join(f" {each.record}: {each.reason}." for each in self.without_signals[:1])
+        raise InputError(f"No record has a signal.{why}")
 
 
 class RunSummary(IngestSummary, frozen=True):
@@ -54,12 +68,15 @@ class RunSummary(IngestSummary, frozen=True):
     results: list[Result] = []
 
 
-def summarise(
-    settings: Settings, skipped: Sequence[Entry], outcomes: Sequence[Outcome] = ()
-) -> IngestSummary:
+def summarise(settings: Settings, plan: Plan, outcomes: Sequence[Outcome] = ()) -> IngestSummary:
+    """Sum up an ingest, and bring the manifests of the tables that it wrote up to date."""
     outcomes = sorted(outcomes, key=lambda outcome: outcome.record)
-    processed = [outcome.entry for outcome in outcomes if outcome.entry]
-    entries = [*processed, *skipped]
+    new = [outcome.entry for outcome in outcomes if outcome.entry]
+    processed, skipped = ([e for e in each if not e.no_signal] for each in (new, plan.done))
+    entries = Entries(processed + skipped)
+    for database in {entry.database for entry in new}:
+        for table in (records_table(store_of(settings)), beats_output(settings).table):
+            table.refresh_manifest(database)
     return IngestSummary(
         beats=beats_output(settings).table.url,
         processed=len(processed),
@@ -69,6 +86,19 @@ def summarise(
             for o in outcomes
             if not o.entry
         ],
+        without_signals=[
+            Failure(database=entry.database, record=entry.record, reason=entry.no_signal)
+            for entry in sorted((e for e in new + plan.done if e.no_signal), key=lambda e: e.id)
+        ],
         reference_beats=sum(entry.reference_beats for entry in entries),
+        warnings=[
+            *plan.warnings,
+            *assumed_patients(entries),
+            *(
+                warning
+                for method in settings.methods
+                for warning in unlabelled_databases(rows_of(entries, method, settings), method)
+            ),
+        ],
         entries=entries,
     )

@@ -1,6 +1,7 @@
 """Training one method on ingested records, and saving the model."""
 
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -9,7 +10,6 @@ from pkgutil import resolve_name
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from arrhy.base.arrays import NO_CLASS
 from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError
 from arrhy.base.figures import Baseline
@@ -17,15 +17,18 @@ from arrhy.base.progress import Progress, silent
 from arrhy.base.versions import software_versions
 from arrhy.methods.catalogue import find_method
 from arrhy.methods.method import Method
+from arrhy.pipeline.caveats import unlabelled_databases
 from arrhy.pipeline.corpus import rows_of
-from arrhy.pipeline.keys import training_logic
+from arrhy.pipeline.keys import key_of_records, training_logic
 from arrhy.pipeline.outputs import method_output, store_of
 from arrhy.pipeline.patient_splits import Sides, split_by_patient
+from arrhy.pipeline.plan import Plan
 from arrhy.pipeline.protocols import Split, make_split
 from arrhy.pipeline.settings import Settings
-from arrhy.records.databases import RecordId, find_database, patient_of
+from arrhy.records.databases import find_database
 from arrhy.store.entries import Entry
 from arrhy.store.models import ModelCard, has_model, load_card, save_model
+from arrhy.store.patients import without
 from arrhy.store.rows import Rows
 from arrhy.training.learner import Fitted, Hardware, Training
 
@@ -43,6 +46,7 @@ class TrainingPlan:
     split: Split
     settings: Settings
     noise: list[Entry]
+    warnings: list[str]
 
     @property
     def checkpoints(self) -> str:
@@ -57,15 +61,17 @@ class TrainingPlan:
             )
 
 
-def refuse_impossible_split(records: Sequence[RecordId], settings: Settings) -> None:
+def refuse_impossible_split(plan: Plan, settings: Settings) -> None:
     """Refuse, from names alone and before any download, a split by patient that cannot work."""
-    if settings.protocol == "paper":
+    if settings.protocol == "paper" or not plan.jobs:
         return
     unread = [
-        Entry(**record._asdict(), patient=patient_of(record), fs=0, n_samples=0, files={})
-        for record in records
+        Entry(*job.record, job.patient.name, 0, 0, (), checksum="", signal_checksum=str(job.record))
+        for job in plan.jobs
     ]
-    split_by_patient(unread, settings.seed, settings.train_records, settings.test_records)
+    split_by_patient(
+        unread + plan.done, settings.seed, settings.train_records, settings.test_records
+    )
 
 
 def plan_training(
@@ -76,25 +82,19 @@ def plan_training(
     `sides` takes the place of the protocol's own choice of patients.
     """
     method = find_method(method_name)
-    split = make_split(rows_of(entries, method_name, settings), method, settings, sides)
-    records = [
-        [(str(entry.id), entry.checksum) for entry in rows.records]
-        for rows in (split.train, split.validation, split.test)
-    ]
-    table = method_output(settings, method_name).table.name
-    noise = sorted(
-        (e for e in entries if e.record in find_database(e.database).noise_records),
-        key=lambda e: e.id,
-    )
-    noise = [entry for entry in noise if not split.test.of_records([entry]).any()]
+    rows = rows_of(entries, method_name, settings)
+    split = make_split(rows, method, settings, sides)
+    noise = [e for e in rows.entries if e.record in find_database(e.database).noise_records]
+    noise = without(noise, split.test.records)
     key = key_of(
-        table,
-        records,
-        [entry.checksum for entry in noise],
+        method_output(settings, method_name).table.name,
+        [key_of_records(side.records) for side in (split.train, split.validation, split.test)],
+        key_of_records(noise),
         settings.model_dump(include=TRAINING_SETTINGS - INGEST_SETTINGS),
         training_logic(method),
     )
-    return TrainingPlan(f"{method_name}-{key}", method, split, settings, noise)
+    warnings = list(unlabelled_databases(rows, method_name))
+    return TrainingPlan(f"{method_name}-{key}", method, split, settings, noise, warnings)
 
 
 def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
@@ -104,7 +104,7 @@ def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
         return load_card(store, plan.model_id)
     fitted, baselines, train_seconds = fit_model(plan, progress)
     side = {entry.id: entry for entry in split.train.records + split.validation.records}
-    counts = np.bincount(split.train.label, minlength=len(method.classes)).tolist()
+    counts = split.train.class_counts().sum(axis=0).tolist()
     card = ModelCard(
         id=plan.model_id,
         method=method.name,
@@ -124,14 +124,16 @@ def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
         history=fitted.history,
         facts=fitted.facts,
         baselines=baselines,
+        folds=fitted.folds,
+        warnings=plan.warnings,
     )
-    held_out = {
-        str(entry.id): split.test.sample[split.test.of_records([entry])]
-        for entry in (card.test if split.mixes_patients else [])
-    }
-    save_model(store, card, fitted.weights, held_out)
+    held_out = defaultdict(list)
+    for block in split.test.blocks([]) if split.mixes_patients else ():
+        held_out[str(block.entry.id)].append(block.samples[block.offsets])
+    samples = {record: np.concatenate(parts) for record, parts in held_out.items()}
+    is_first = save_model(store, card, fitted.weights, samples)
     store.remove(plan.checkpoints)
-    return load_card(store, plan.model_id)
+    return card if is_first else load_card(store, plan.model_id)
 
 
 def fit_model(plan: TrainingPlan, progress: Progress) -> tuple[Fitted, list[Baseline], float]:
@@ -139,14 +141,16 @@ def fit_model(plan: TrainingPlan, progress: Progress) -> tuple[Fitted, list[Base
     split, method = plan.split, plan.method
     learner, settings = method.learner(), plan.settings
     started = time.perf_counter()
-    train, validation = (_as_learnt(rows, plan) for rows in (split.train, split.validation))
+    train, validation = _as_learnt(plan)
     training = Training(
         train,
         validation,
         n_classes=len(method.classes),
         seed=settings.seed,
         epochs=settings.epochs,
-        hardware=Hardware(settings.accelerator, settings.devices, settings.precision),
+        hardware=Hardware(
+            settings.accelerator, settings.devices, settings.precision, settings.loader_workers
+        ),
         checkpoints=plan.checkpoints,
         feature_extractor=method.feature_extractor,
         leads=settings.lead,
@@ -166,18 +170,11 @@ def fit_model(plan: TrainingPlan, progress: Progress) -> tuple[Fitted, list[Base
     return fitted, baselines, train_seconds
 
 
-def _as_learnt(rows: Rows, plan: TrainingPlan) -> Rows:
-    """For a method that learns at its detections: those in the stretches that `rows` cover."""
-    method = plan.method
-    if not method.false_beat_class:
-        return rows
-    side = {entry.id: entry for entry in plan.split.train.records + plan.split.validation.records}
-    found = rows_of(list(side.values()), method.name, plan.settings, detected=True)
-    spans = {}
-    for number in np.unique(rows.record):
-        own = rows.sample[rows.record == number]
-        spans[rows.entries[number].id] = own.min(), own.max()
-    first, last = np.array([spans.get(entry.id, (0, -1)) for entry in found.entries]).T
-    found = found.take((found.sample >= first[found.record]) & (found.sample <= last[found.record]))
-    false_beat = method.classes.index(method.false_beat_class)
-    return found.relabelled(np.where(found.label == NO_CLASS, false_beat, found.label))
+def _as_learnt(plan: TrainingPlan) -> tuple[Rows, Rows]:
+    """The training and validation rows: for a method that learns at its detections, those."""
+    train, validation = plan.split.train, plan.split.validation
+    if not plan.method.false_beat_class:
+        return train, validation
+    own = without(train.records, validation.records)
+    found = rows_of(own + validation.records, plan.method.name, plan.settings, detected=True)
+    return found.labelled().of_records(own), found.labelled().of_records(validation.records)

@@ -1,21 +1,16 @@
-"""The databases known by name, and who the patient of a record is."""
+"""The catalogue of databases. The facts themselves are in `databases.toml`."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+import tomllib
+from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
-from arrhy.base.errors import InputError
+from pydantic import BaseModel
 
-# de Chazal, O'Dwyer and Reilly (2004). The four paced records are on neither side.
-DS1 = (
-    "101", "106", "108", "109", "112", "114", "115", "116", "118", "119", "122",
-    "124", "201", "203", "205", "207", "208", "209", "215", "220", "223", "230",
-)  # fmt: skip
-DS2 = (
-    "100", "103", "105", "111", "113", "117", "121", "123", "200", "202", "210",
-    "212", "213", "214", "219", "221", "222", "228", "231", "232", "233", "234",
-)  # fmt: skip
+from arrhy.base.errors import InputError
+from arrhy.records.formats.read import WFDB, format_of
+from arrhy.records.labels.conventions import Conventions, SideTable
 
 
 class RecordId(NamedTuple):
@@ -28,67 +23,49 @@ class RecordId(NamedTuple):
         return f"{self.database}/{self.record}"
 
 
-@dataclass(frozen=True)
-class Database:
+class Patients(BaseModel, frozen=True, extra="forbid"):
+    """Which records are one person's."""
+
+    #: Whether these rules are complete, so that any other record is a patient of its own.
+    known: bool = False
+    table: SideTable | None = None
+    #: Patterns of record names, and the record whose patient each shares, as DATABASE/RECORD.
+    excerpts: dict[str, str] = {}
+    groups: tuple[tuple[str, ...], ...] = ()
+    #: A pattern whose first group, found in a record's name, identifies the patient.
+    pattern: str = ""
+    #: Whether the numbers 2k - 1 and 2k in that group are one patient.
+    in_pairs: bool = False
+    #: The same for a comment in the header.
+    comment: str = r"^\s*patient(?:[ _]id)?\s*[:=]\s*(\S+)\s*$"
+
+
+class Database(BaseModel, frozen=True, extra="forbid"):
     """What is known of a database before any of its files is read."""
 
     name: str
     version: str = "1.0.0"
     credit: str = ""
+    #: The files that list its records, where that is not RECORDS at the top.
+    record_lists: tuple[str, ...] = ()
+    patients: Patients = Patients()
+    labels: Conventions = Conventions()
     #: The inter-patient split that the literature uses, if there is one.
     standard_split: str = ""
     standard_train: tuple[str, ...] = ()
     standard_test: tuple[str, ...] = ()
-    #: Patterns of record names, and the patient that each stands for.
-    patients: Mapping[str, str] = field(default_factory=dict, hash=False)
-    #: A header comment whose first group identifies the patient.
-    patient_comment: str = r"^\s*patient(?:[ _]id)?\s*[:=]\s*(\S+)\s*$"
-    #: False where every beat carries one label, whatever its class.
-    has_beat_classes: bool = True
-    #: False where rhythm notes are absent or too few to say what is not there.
-    has_rhythms: bool = True
     #: Records of noise with no heart in it.
     noise_records: tuple[str, ...] = ()
 
 
 DATABASES = {
-    database.name: database
-    for database in (
-        Database(
-            "mitdb",
-            credit="MIT-BIH Arrhythmia Database (Moody and Mark, 2001)",
-            standard_split="de Chazal's DS1 to DS2",
-            standard_train=DS1,
-            standard_test=DS2,
-            patients={"202": "mitdb/201"},
-        ),
-        Database(
-            "svdb",
-            credit="MIT-BIH Supraventricular Arrhythmia Database (Greenwald, 1990)",
-            has_rhythms=False,
-        ),
-        Database(
-            "cudb",
-            credit="CU Ventricular Tachyarrhythmia Database (Nolle et al., 1986)",
-            has_beat_classes=False,
-            has_rhythms=False,
-        ),
-        Database("vfdb", credit="MIT-BIH Malignant Ventricular Ectopy Database (Greenwald, 1986)"),
-        Database(
-            "nstdb",
-            credit="MIT-BIH Noise Stress Test Database (Moody, Muldrow and Mark, 1984)",
-            patients={r"(\d{3})e.*": r"mitdb/\1"},
-            noise_records=("bw", "em", "ma"),
-        ),
-        Database(
-            "incartdb",
-            credit="St Petersburg INCART 12-lead Arrhythmia Database",
-            patient_comment=r"^\s*patient\s+(\d+)",
-        ),
-    )
+    name: Database(name=name, **facts)
+    for name, facts in tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8")).items()
 }
+DS1, DS2 = DATABASES["mitdb"].standard_train, DATABASES["mitdb"].standard_test
 
 
+@cache
 def find_database(spec: str) -> Database:
     """The database named `NAME` or `NAME/VERSION`. Any well-formed name is accepted."""
     parts = re.fullmatch(r"([A-Za-z0-9][\w.-]*)(?:[/:@](\d[\w.-]*))?/?", spec.strip(), re.ASCII)
@@ -98,17 +75,13 @@ def find_database(spec: str) -> Database:
             "ptb-xl/1.0.3; for a folder of records, give any name and --source FOLDER."
         )
     name, version = parts.groups()
-    database = DATABASES.get(name.lower(), Database(name))
-    return replace(database, version=version) if version else database
+    database = DATABASES.get(name.lower(), Database(name=name))
+    return database.model_copy(update={"version": version}) if version else database
 
 
-def patient_of(record: RecordId, comments: tuple[str, ...] = ()) -> str:
-    """A name shared by all records of one person; the record's own name if nothing says more."""
-    database = find_database(record.database)
-    for pattern, patient in database.patients.items():
-        if match := re.fullmatch(pattern, record.record):
-            return match.expand(patient)
-    for comment in comments:
-        if match := re.search(database.patient_comment, comment, re.IGNORECASE):
-            return f"{record.database}/patient {match[1]}"
-    return str(record)
+def names_of(record: RecordId) -> set[str]:
+    """What a user may call a record: with or without database and extension, or by a folder."""
+    name = record.record
+    names = {name, name if format_of(name) == WFDB else name.rpartition(".")[0]}
+    names |= {name[: slash.end()] for slash in re.finditer("/(?=.)", name)}
+    return names | {f"{record.database}/{each}" for each in names}

@@ -18,6 +18,19 @@ Loader = Callable[[int, int, Sequence[int]], Floats]
 
 
 @dataclass(frozen=True)
+class Options:
+    """What a user may tell a reader."""
+
+    #: The rate in hertz, for a format that may not state it.
+    fs: float | None = None
+    #: The wanted leads, for a format whose channels may differ in rate.
+    leads: tuple[str, ...] = ()
+
+
+NO_OPTIONS = Options()
+
+
+@dataclass(frozen=True)
 class Recording:
     """Signals at one rate, `fs` in hertz, one for each name in `leads`."""
 

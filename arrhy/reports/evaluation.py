@@ -1,5 +1,6 @@
 """The report of one model on one test set."""
 
+import heapq
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,16 +15,16 @@ from arrhy.reports.pages import render
 from arrhy.reports.strips import Strip
 from arrhy.store.models import ModelCard
 
-_MOST_RECORDS_SHOWN = 200
+_MOST_RECORDS_SHOWN = 50
 
 
 def render_evaluation(result: Result, card: ModelCard, mistakes: Sequence[Strip]) -> str:
-    records = [
-        (record, score_confusion(np.array(record.confusion), result.classes))
-        for record in result.per_record
-    ]
-    if len(records) > _MOST_RECORDS_SHOWN:
-        records = sorted(records, key=lambda row: row[1].accuracy or 0)[:_MOST_RECORDS_SHOWN]
+    shown = result.per_record
+    if len(shown) > _MOST_RECORDS_SHOWN:
+        shown = heapq.nsmallest(
+            _MOST_RECORDS_SHOWN, shown, key=lambda r: np.trace(r.confusion) / np.sum(r.confusion)
+        )
+    records = [(each, score_confusion(np.array(each.confusion), result.classes)) for each in shown]
     databases = {entry.database for entry in card.train} | {r.database for r in result.per_record}
     return render(
         "evaluation.html",

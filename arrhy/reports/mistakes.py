@@ -1,40 +1,40 @@
 """Strips of a model's typical mistakes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from arrhy.base.arrays import Floats
-from arrhy.evaluation.metrics import confusion_of
-from arrhy.records.formats.wfdb_files import open_wfdb
+from arrhy.evaluation.metrics import Scores
 from arrhy.records.leads import choose_leads
 from arrhy.reports.numbers import clock
 from arrhy.reports.strips import Strip, draw_strip
-from arrhy.store.raw import has_raw, raw_folder, reference_in
-from arrhy.store.rows import Rows
+from arrhy.store.entries import Entry
+from arrhy.store.files import Store
+from arrhy.store.raw import has_raw, raw_folder, recording_in, reference_in
 
 _KINDS_SHOWN = 6
 
 
-def typical_mistakes(
-    rows: Rows, probabilities: Floats, classes: Sequence[str], leads: Sequence[str]
+class Mistake(NamedTuple):
+    """One of a record's `cases` of some confusion."""
+
+    entry: Entry
+    sample: int
+    cases: int
+
+
+def draw_mistakes(
+    store: Store, mistakes: Mapping[tuple[int, int], Mistake], scores: Scores, leads: Sequence[str]
 ) -> list[Strip]:
-    """For each of the commonest confusions: the median case, in the record that has the most."""
-    predicted, labels = probabilities.argmax(axis=1), rows.label
-    errors = confusion_of(labels, predicted, len(classes))
-    np.fill_diagonal(errors, 0)
-    strips = []
-    for cell in np.argsort(-errors, axis=None)[: min(_KINDS_SHOWN, np.count_nonzero(errors))]:
-        truth, called = divmod(int(cell), len(classes))
-        cases = np.flatnonzero((labels == truth) & (predicted == called))
-        own = cases[rows.record[cases] == np.bincount(rows.record[cases]).argmax()]
-        case = own[np.argsort(probabilities[own, called])[len(own) // 2]]
-        entry, sample = rows.entries[rows.record[case]], int(rows.sample[case])
-        if not has_raw(rows.store, entry):
+    """A strip for each of the commonest confusions. `mistakes` go by true and called class."""
+    strips, classes, totals = [], scores.classes, scores.confusion
+    commonest = sorted(mistakes, key=lambda cell: (-totals[cell[0]][cell[1]], cell))
+    for truth, called in commonest[:_KINDS_SHOWN]:
+        entry, sample, cases = mistakes[truth, called]
+        if not has_raw(store, entry):
             continue
-        with raw_folder(rows.store, entry) as folder:
-            recording = open_wfdb(folder / f"{entry.stem}.hea")
-            beats = reference_in(folder, entry).beats()
+        with raw_folder(store, entry) as folder:
+            recording = recording_in(folder, entry, leads)
+            beats = reference_in(folder, entry).marks.beats()
             strips.append(
                 draw_strip(
                     recording,
@@ -42,8 +42,8 @@ def typical_mistakes(
                     sample,
                     duration_s=5,
                     beats=(beats.sample, beats.symbol),
-                    title=f"{classes[truth]} called {classes[called]}: {len(cases):,} in all",
-                    detail=f"{len(own):,} in {entry.id}; this one at {clock(sample / entry.fs)}",
+                    title=f"{classes[truth]} called {classes[called]}: {totals[truth][called]:,} in all",
+                    detail=f"{cases:,} in {entry.id}; this one at {clock(sample / entry.fs)}",
                 )
             )
     return strips

@@ -1,9 +1,9 @@
 """One-to-one pairing of two series of beats, by the rule of ANSI/AAMI EC57."""
 
 import numpy as np
-from numba import njit
 
 from arrhy.base.arrays import Ints
+from arrhy.base.compiling import compiled
 
 MATCH_WINDOW_S = 0.15
 _NEVER = 2**60
@@ -21,7 +21,7 @@ def match_beats(reference: Ints, test: Ints, fs: float) -> Ints:
     return _pair(padded[0], padded[1], match_window(fs))
 
 
-@njit(cache=True)
+@compiled()
 def _pair(reference: Ints, test: Ints, window: int) -> Ints:
     partner = np.full(len(test) - 2, -1, np.int64)
     r = t = 0
@@ -41,7 +41,7 @@ def _pair(reference: Ints, test: Ints, window: int) -> Ints:
     return partner
 
 
-@njit(cache=True)
+@compiled()
 def _belong_together(early: int, next_early: int, late: int, next_late: int, window: int) -> bool:
     rival = abs(late - next_early)
     return late - early <= window and (late - early < rival or abs(next_late - next_early) < rival)

@@ -5,10 +5,10 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
-from numba import njit
 from scipy.signal import firwin
 
 from arrhy.base.arrays import Floats
+from arrhy.base.compiling import compiled
 
 _RATE_TOLERANCE = 0.003
 
@@ -48,7 +48,7 @@ def _branches(up: int, down: int) -> Floats:
     )
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def _filter(padded: Floats, branches: Floats, down: int, target: Floats) -> None:
     up, width = branches.shape
     start = phase = 0

@@ -3,24 +3,32 @@
 import errno
 import json
 import os
+import re
 import shutil
 import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from filelock import FileLock
+from pydantic import BaseModel
 
 from arrhy.base.errors import ArrhyError, InputError, StoreError, TransientError, one_line
-from arrhy.base.locations import STORE_MARKER, is_http, is_local, open_filesystem
+from arrhy.base.locations import STORE_MARKER, is_http, is_local, open_filesystem, stamp_of_file
 from arrhy.base.retries import ATTEMPTS, network_faults_as_transient, with_retries
 from arrhy.base.versions import FORMAT_VERSION, check_format
 
 T = TypeVar("T")
+Stamped = TypeVar("Stamped", bound=BaseModel)
+#: s3fs sends a file of twice its chunk size in parts, and then drops the condition of the write.
+_ONE_PART_BYTES = 5 * 2**30
+#: The replies to a write whose condition does not hold, or that met another such write.
+_CONDITION_FAILED = (412, 409)
+_SOUND_STORES: set[tuple[str, str | None]] = set()
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,33 @@ class Store:
                 self.write_json(STORE_MARKER, {})
             except StoreError as error:
                 raise InputError(str(error)) from error
+        self.check_conditional_writes()
+
+    def check_conditional_writes(self) -> None:
+        """Refuse a server that would let two writers overwrite each other unnoticed."""
+        if not self.url.startswith("s3") or (self.url, self.endpoint) in _SOUND_STORES:
+            return
+        path = f"{self.scratch}/probe-{uuid.uuid4().hex}"
+        self.write(path, b"first")
+        try:
+            ignored = [
+                header
+                for header, condition in (
+                    ("If-None-Match", {"mode": "create"}),
+                    ("If-Match", {"IfMatch": f'"{"0" * 32}"'}),
+                )
+                if self._attempt(partial(self._put_if, self._full(path), b"second", condition))
+            ]
+        finally:
+            with suppress(StoreError):
+                self.remove(path)
+        if ignored:
+            raise InputError(
+                f"The server of {self.url} ignores {' and '.join(ignored)} on writes, so two runs "
+                "could lose each other's records and promotions. Use a server with conditional "
+                "writes, such as AWS S3 or SeaweedFS 4.18 or later."
+            )
+        _SOUND_STORES.add((self.url, self.endpoint))
 
     def make_folder(self) -> None:
         if self._local:
@@ -83,6 +118,14 @@ class Store:
             return []
         return sorted(path.rstrip("/").rpartition("/")[2] for path in paths)
 
+    def stamps(self, folder: str) -> dict[str, str]:
+        """The files directly in a folder, each with a text that changes when the file does."""
+        try:
+            found = self._attempt(lambda: self._fs.ls(self._full(folder), detail=True))
+        except FileNotFoundError:
+            return {}
+        return {info["name"].rpartition("/")[2]: stamp_of_file(info) for info in found}
+
     def read(self, path: str) -> bytes:
         return bytes(self._attempt(lambda: self._fs.cat_file(self._full(path))))
 
@@ -98,13 +141,19 @@ class Store:
     def read_json(self, path: str) -> dict[str, Any]:
         return _parse_json(self.read(path), self.url_of(path))
 
+    def read_as(self, path: str, kind: type[Stamped]) -> Stamped:
+        """A JSON file as a pydantic model, without a copy of it as dictionaries in between."""
+        data = self.read(path)
+        check_stamped(data, self.url_of(path))
+        return kind.model_validate_json(data)
+
     def write(self, path: str, data: bytes) -> None:
         if self._local:
             self._place(path, lambda scratch: scratch.write_bytes(data), os.replace)
         else:
             self._attempt(lambda: self._fs.pipe_file(self._full(path), data))
 
-    def write_json(self, path: str, content: dict[str, Any]) -> None:
+    def write_json(self, path: str, content: dict[str, Any] | BaseModel) -> None:
         self.write(path, to_json(content))
 
     def write_new(self, path: str, data: bytes) -> bool:
@@ -113,7 +162,12 @@ class Store:
             if self._local:
                 self._place(path, lambda scratch: scratch.write_bytes(data), self._link)
             else:
-                self._attempt(lambda: self._fs.pipe_file(self._full(path), data, mode="create"))
+                self.check_conditional_writes()
+                while not self._attempt(
+                    lambda: self._put_if(self._full(path), data, {"mode": "create"})
+                ):
+                    if self.exists(path):  # else a rival write was under way, and has failed
+                        return False
         except FileExistsError:
             return False
         return True
@@ -222,10 +276,18 @@ class Store:
             condition, present = {"IfMatch": tag} if tag else {}, self._fs.cat_file(full)
         except FileNotFoundError:
             condition, present = {"mode": "create"}, None
+        return self._put_if(full, change(present), condition)
+
+    def _put_if(self, full: str, data: bytes, condition: dict[str, Any]) -> bool:
+        """Servers word a failed condition differently, so it is known by its HTTP status."""
         try:
-            self._fs.pipe_file(full, change(present), **condition)
+            self._fs.pipe_file(full, data, chunksize=_ONE_PART_BYTES, **condition)
         except OSError as error:
-            if isinstance(error, FileExistsError) or "condition" in repr(error.__cause__).lower():
+            reply = getattr(error.__cause__, "response", {}).get("ResponseMetadata", {})
+            if (
+                isinstance(error, FileExistsError)
+                or reply.get("HTTPStatusCode") in _CONDITION_FAILED
+            ):
                 return False
             raise
         return True
@@ -261,9 +323,20 @@ def store_error(url: str, error: Exception) -> StoreError:
     )
 
 
-def to_json(content: dict[str, Any]) -> bytes:
+def to_json(content: dict[str, Any] | BaseModel) -> bytes:
     """A JSON document stamped with the format version."""
+    if isinstance(content, BaseModel):
+        body = content.__pydantic_serializer__.to_json(content, indent=1)
+        return b'{\n "format": %d,' % FORMAT_VERSION + body[1:]
     return json.dumps({"format": FORMAT_VERSION, **content}, indent=1, allow_nan=False).encode()
+
+
+def check_stamped(data: bytes, what: str) -> None:
+    """Refuse a JSON document of a newer format. The version is its first key."""
+    if stamp := re.match(rb'\s*\{\s*"format":\s*(\d+)', data):
+        check_format(int(stamp[1]), what)
+    else:
+        _parse_json(data, what)
 
 
 def _parse_json(data: bytes, what: str) -> dict[str, Any]:

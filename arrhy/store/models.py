@@ -3,14 +3,14 @@
 import re
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ValidationError, model_validator
 from safetensors import SafetensorError
 from safetensors import numpy as safetensors
 
 from arrhy.base.arrays import Array, Weights
 from arrhy.base.errors import InputError, unknown_name
 from arrhy.base.figures import Baseline, Epoch
-from arrhy.store.entries import Entry
+from arrhy.store.entries import StoredEntry
 from arrhy.store.files import Store, to_json
 
 _CARD, _WEIGHTS, _HELD_OUT = "model.json", "weights.safetensors", "held-out.safetensors"
@@ -27,10 +27,10 @@ class ModelCard(BaseModel, frozen=True):
     protocol: str
     split: str
     mixes_patients: bool
-    #: The whole training side, with the checksum of every file.
-    train: list[Entry]
+    #: The whole training side, with each record's checksum.
+    train: list[StoredEntry]
     validation_records: list[str]
-    test: list[Entry]
+    test: list[StoredEntry]
     train_beats: dict[str, int]
     settings: dict[str, Any]
     versions: dict[str, str]
@@ -39,17 +39,31 @@ class ModelCard(BaseModel, frozen=True):
     history: list[Epoch]
     facts: dict[str, str]
     baselines: list[Baseline] = []
+    #: For each member of an ensemble, the training records that it never saw.
+    folds: dict[str, list[str]] = {}
+    #: About the data that it was meant to be trained on.
+    warnings: list[str] = []
+
+    @model_validator(mode="after")
+    def _folds_of_format_1(self) -> "ModelCard":
+        """Format 1 kept the folds among the facts, as text."""
+        for fact in [fact for fact in self.facts if fact.endswith(" never saw")]:
+            self.folds[fact.split()[0]] = self.facts.pop(fact).split(", ")
+        return self
 
 
-def save_model(store: Store, card: ModelCard, weights: Weights, held_out: dict[str, Array]) -> None:
-    """`held_out` has the test samples, by record, of a split that mixes patients."""
+def save_model(store: Store, card: ModelCard, weights: Weights, held_out: dict[str, Array]) -> bool:
+    """False if another run saved it first.
+
+    `held_out` has the test samples, by record, of a split that mixes patients.
+    """
     folder = f"models/{card.id}"
     contiguous = {name: array.copy(order="C") for name, array in weights.items()}
     store.write_new(f"{folder}/{_WEIGHTS}", safetensors.save(contiguous))
     if held_out:
         store.write_new(f"{folder}/{_HELD_OUT}", safetensors.save(held_out))
     # The card goes last: a model exists once it has one.
-    store.write_new(f"{folder}/{_CARD}", to_json(card.model_dump()))
+    return store.write_new(f"{folder}/{_CARD}", to_json(card))
 
 
 def has_model(store: Store, model_id: str) -> bool:
@@ -66,7 +80,7 @@ def load_card(store: Store, model_id: str) -> ModelCard:
         remedy = f"The store is {store.url}; `arrhy train` makes models."
         raise unknown_name("model", model_id, model_ids(store), remedy)
     try:
-        return ModelCard.model_validate(store.read_json(f"models/{model_id}/{_CARD}"))
+        return store.read_as(f"models/{model_id}/{_CARD}", ModelCard)
     except ValidationError as error:
         raise InputError(f"The card of model {model_id} in {store.url} is damaged.") from error
 

@@ -1,27 +1,57 @@
 """Which stored records belong to one patient."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from arrhy.records.databases import DATABASES, names_of
+from arrhy.records.patients import patient_by_name
 from arrhy.store.entries import Entry
+from arrhy.store.files import Store
+from arrhy.store.tables import records_table
 
 
 def patients_of(entries: Sequence[Entry]) -> list[str]:
-    """Each record's patient. A copy of a signal under another name is the same patient."""
+    """Each record's patient.
+
+    Records are one patient's if their entries say so, if the catalogue does, or if one is a copy
+    of the other's signal.
+    """
     parent: dict[str, str] = {}
 
     def root(name: str) -> str:
         while name in parent:
+            parent[name] = parent.get(parent[name], parent[name])  # keeps the chains short
             name = parent[name]
         return name
 
-    owner: dict[str, str] = {}
-    for entry in entries:
-        first, second = sorted(
-            (root(owner.setdefault(entry.signal_checksum, entry.patient)), root(entry.patient))
-        )
+    def join(one: str, other: str) -> None:
+        first, second = sorted((root(one), root(other)))
         if first != second:
             parent[second] = first
+
+    owner: dict[str, str] = {}
+    for entry in entries:
+        join(owner.setdefault(entry.signal_checksum, entry.patient), entry.patient)
+        if entry.database in DATABASES:
+            join(patient_by_name(entry.id).name, entry.patient)
     return [root(entry.patient) for entry in entries]
+
+
+def as_known_now(store: Store, entries: Sequence[Entry]) -> list[Entry]:
+    """A model's records with the patients that the store has since learnt for them."""
+    now = {entry.id: entry for entry in entries}
+    for database in {entry.database for entry in entries}:
+        for stored, _, _ in records_table(store).scan(database):
+            if (old := now.get(stored.id)) and old.patient != stored.patient:
+                now[stored.id] = replace(
+                    old, patient=stored.patient, patient_basis=stored.patient_basis
+                )
+    return list(now.values())
+
+
+def is_assumed(entry: Entry) -> bool:
+    """Whether nothing says who a record's patient is."""
+    return entry.patient_basis == "assumed" and patient_by_name(entry.id).basis == "assumed"
 
 
 def same_patients(entries: Sequence[Entry], others: Sequence[Entry]) -> list[Entry]:
@@ -32,9 +62,9 @@ def same_patients(entries: Sequence[Entry], others: Sequence[Entry]) -> list[Ent
 
 
 def named(entries: Sequence[Entry], names: Sequence[str]) -> list[Entry]:
-    """The entries called `NAME` or `DATABASE/NAME`."""
+    """The entries that are called by one of the names."""
     wanted = set(names)
-    return [entry for entry in entries if {entry.record, str(entry.id)} & wanted]
+    return [entry for entry in entries if names_of(entry.id) & wanted]
 
 
 def without(entries: Sequence[Entry], others: Sequence[Entry]) -> list[Entry]:

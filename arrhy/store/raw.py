@@ -1,13 +1,15 @@
 """The store's verified copy of each record's source files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
-
-from arrhy.records.labels.annotations import Annotations, read_annotations
-from arrhy.records.sources.download import REFERENCE_EXTENSION
+from arrhy.records.databases import find_database
+from arrhy.records.formats.read import read
+from arrhy.records.formats.wfdb_files import header_comments
+from arrhy.records.labels.reference import Reference, read_reference
+from arrhy.records.recording import Recording
+from arrhy.records.sources.download import annotation_names
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
 
@@ -29,21 +31,40 @@ def raw_folder(store: Store, entry: Entry) -> Iterator[Path]:
         yield folder
 
 
-def reference_in(folder: Path, entry: Entry) -> Annotations:
-    """A record's reference annotations, empty if it has none."""
-    if not (names := _reference_files(entry)):
-        return Annotations.of_beats(np.empty(0), np.empty(0))
-    return read_annotations(folder / names[0]).at_rate(entry.fs)
+def recording_in(folder: Path, entry: Entry, leads: Sequence[str] = ()) -> Recording:
+    return read(folder / entry.files[0], fs=entry.reading.fs, leads=leads)
 
 
-def load_reference(store: Store, entry: Entry) -> Annotations:
-    """A stored record's reference annotations, without fetching its signals."""
-    with store.local_folder(_folder(entry), _reference_files(entry)) as folder:
+def reference_in(folder: Path, entry: Entry) -> Reference:
+    """A record's annotations and labels; empty if it has none."""
+    main = folder / entry.files[0]
+    return read_reference(
+        {extension: folder / name for extension, name in _annotation_files(entry).items()},
+        entry.record.rpartition("/")[2],
+        header_comments(main) if main.suffix == ".hea" else (),
+        entry.fs,
+        entry.n_samples,
+        find_database(entry.database).labels,
+        entry.reading,
+    )
+
+
+def load_reference(store: Store, entry: Entry) -> Reference:
+    """A stored record's reference, without fetching its signals."""
+    headers = [name for name in entry.files[:1] if name.endswith(".hea")]
+    with store.local_folder(
+        _folder(entry), [*headers, *_annotation_files(entry).values()]
+    ) as folder:
         return reference_in(folder, entry)
 
 
-def _reference_files(entry: Entry) -> list[str]:
-    return [name for name in entry.files if name == f"{entry.stem}.{REFERENCE_EXTENSION}"]
+def _annotation_files(entry: Entry) -> dict[str, str]:
+    return {
+        extension: name
+        for extension in find_database(entry.database).labels.extensions(entry.reading)
+        for name in reversed(annotation_names(entry.record, extension))
+        if name in entry.files
+    }
 
 
 def _folder(entry: Entry) -> str:

@@ -1,20 +1,18 @@
 """Parquet tables, partitioned by database.
 
 A record's rows and its Entry are in one file, so one atomic write publishes both. A long record
-has a file of its own. Short ones share one of a fixed number of files, chosen by name, so that no
-record can be in two and training does not open thousands.
+has a file of its own. Short ones share files, chosen by their names, so that training does not
+open thousands.
 """
 
 import io
-import json
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import NamedTuple
 from urllib.parse import quote
 
 import pyarrow as pa
@@ -22,58 +20,34 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from arrhy.base.digests import key_of
-from arrhy.base.errors import StoreError, one_line
-from arrhy.base.versions import FORMAT_VERSION, check_format
 from arrhy.records.databases import RecordId
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
+from arrhy.store.manifests import footers_in, refresh_manifest
+from arrhy.store.table_files import Run, TableWriter, parse_footer, read_footer
 
 SHORT_RECORD_S = 120.0
-SHARED_FILES = 64
-ROW_GROUP_ROWS = 4096
-_FOOTER_KEY = b"arrhy"
+FEWEST_SHARED_FILES = 64
+_RECORDS_A_SHARED_FILE = 128
 
 
-def shared_slot(record: str) -> int:
-    """Which shared file a short record belongs in."""
-    return zlib.crc32(record.encode()) % SHARED_FILES
+def shared_files_for(n_records: int) -> int:
+    """How many files a database's short records are spread over, so that none grows large."""
+    return max(FEWEST_SHARED_FILES, 1 << (n_records // _RECORDS_A_SHARED_FILE).bit_length())
 
 
-@dataclass(frozen=True)
-class Stored:
-    """A record's entry, and the file that holds its rows."""
+def shared_file_name(record: str, shared_files: int) -> str:
+    slot = zlib.crc32(record.encode()) % shared_files
+    of = f"-of-{shared_files}" if shared_files > FEWEST_SHARED_FILES else ""
+    return f"short-{slot:02}{of}.parquet"
+
+
+class Stored(NamedTuple):
+    """A record's entry, the file that holds its rows, and where they lie in it."""
 
     entry: Entry
     path: str
-
-
-class TableWriter:
-    """Writes one file of a table to a local path or buffer, a block of rows at a time."""
-
-    def __init__(self, target: Path | IO[bytes]) -> None:
-        self._target = target
-        self._writer: pq.ParquetWriter | None = None
-
-    def append(self, rows: pa.Table) -> None:
-        if self._writer is None:
-            plain = [field.name for field in rows.schema if not pa.types.is_nested(field.type)]
-            # Features barely compress, and their statistics and dictionaries only cost time.
-            self._writer = pq.ParquetWriter(
-                self._target,
-                rows.schema.remove_metadata(),
-                compression=dict.fromkeys(plain, "zstd"),
-                use_dictionary=[name for name in plain if "sample" not in name],
-                write_statistics=plain,
-            )
-        if len(rows):
-            self._writer.write_table(rows, row_group_size=ROW_GROUP_ROWS)
-
-    def close(self, entries: Iterable[Entry]) -> None:
-        if self._writer is None:
-            raise RuntimeError("a table file needs at least one block of rows, even an empty one")
-        footer = {"format": FORMAT_VERSION, "records": [entry.model_dump() for entry in entries]}
-        self._writer.add_key_value_metadata({_FOOTER_KEY: json.dumps(footer)})
-        self._writer.close()
+    runs: Sequence[Run]
 
 
 @dataclass(frozen=True)
@@ -87,47 +61,70 @@ class Table:
     def url(self) -> str:
         return self.store.url_of(f"tables/{self.name}")
 
-    def index(self, database: str) -> dict[str, Stored]:
-        """Every whole record of a database, by name, from the files' footers."""
-        folder = self._folder(database)
-        paths = [f"{folder}/{n}" for n in self.store.names(folder) if n.endswith(".parquet")]
-        with ThreadPoolExecutor(16) as pool:
-            footers = list(pool.map(self._entries, paths))
-        return {
-            entry.record: Stored(entry, path)
-            for path, entries in zip(paths, footers, strict=True)
-            for entry in entries
-        }
+    def scan(self, database: str) -> Iterator[Stored]:
+        """Every whole record of a database, from the table's manifest."""
+        for path, footer in footers_in(self.store, self._folder(database)):
+            for entry in footer.records:
+                yield Stored(entry, path, footer.runs.get(entry.record, ()))
+
+    def entries(self, database: str) -> dict[str, Entry]:
+        return {stored.entry.record: stored.entry for stored in self.scan(database)}
+
+    def refresh_manifest(self, database: str) -> None:
+        refresh_manifest(self.store, self._folder(database))
 
     def own_entry(self, record: RecordId) -> Entry | None:
         """A record's entry, if it has a file of its own."""
-        return next(iter(self._entries(self._own_path(record))), None)
+        path = self.own_path(record)
+        try:
+            footer = parse_footer(self.store.read_with(path, read_footer), self.store.url_of(path))
+        except FileNotFoundError:
+            return None
+        return next(iter(footer.records), None)
+
+    def own_path(self, record: RecordId) -> str:
+        name = quote(record.record, safe="").replace("%", "+")
+        if len(name) > 200:
+            name = key_of(name, length=32)
+        return f"{self._folder(record.database)}/record-{name}.parquet"
+
+    def shared_path(self, record: RecordId, shared_files: int) -> str:
+        return f"{self._folder(record.database)}/{shared_file_name(record.record, shared_files)}"
 
     def put_long(self, record: RecordId, file: Path) -> None:
         """Publish a file written by a TableWriter."""
-        shared = self._shared_path(record)
-        if any(entry.record == record.record for entry in self._entries(shared)):
-            self.store.update(shared, partial(self._merged, shared, {record.record: None}))
-        self.store.upload(file, self._own_path(record))
+        self.store.upload(file, self.own_path(record))
 
-    def put_short(self, records: Sequence[tuple[Entry, pa.Table]]) -> None:
-        """Publish short records, with one write for each shared file that they fall in."""
+    def put_short(self, records: Iterable[tuple[str, Entry, pa.Table]]) -> None:
+        """Publish short records, each to its shared path, with one write for each path."""
         by_path: dict[str, dict[str, tuple[Entry, pa.Table] | None]] = defaultdict(dict)
-        for entry, rows in records:
-            self.store.remove(self._own_path(entry.id))
-            by_path[self._shared_path(entry.id)][entry.record] = (entry, rows)
+        for path, entry, rows in records:
+            by_path[path][entry.record] = (entry, rows)
         for path, changes in by_path.items():
             self.store.update(path, partial(self._merged, path, changes))
+
+    def drop(self, record: RecordId, path: str) -> None:
+        """Remove a record's rows from one file."""
+        if path == self.own_path(record):
+            self.store.remove(path)
+        elif self.store.exists(path):
+            self.store.update(path, partial(self._merged, path, {record.record: None}))
+
+    def holds(self, path: str) -> bool:
+        return path.startswith(f"tables/{self.name}/")
 
     def _merged(
         self, path: str, changes: Mapping[str, tuple[Entry, pa.Table] | None], old: bytes | None
     ) -> bytes:
         entries = [change[0] for change in changes.values() if change]
         blocks = [change[1] for change in changes.values() if change]
-        if old and (kept := self._parse_footer(path, io.BytesIO(old))):
+        if old and (footer := read_footer(io.BytesIO(old))):
             rows = pq.ParquetFile(io.BytesIO(old)).read()
             blocks.append(rows.filter(~pc.field("record").isin(list(changes))))
+            kept = parse_footer(footer, self.store.url_of(path)).records
             entries += [entry for entry in kept if entry.record not in changes]
+        if not blocks:
+            return old or b""
         schema = blocks[0].schema.remove_metadata()
         buffer = io.BytesIO()
         writer = TableWriter(buffer)
@@ -135,32 +132,10 @@ class Table:
         writer.close(sorted(entries, key=lambda entry: entry.record))
         return buffer.getvalue()
 
-    def _entries(self, path: str) -> list[Entry]:
-        try:
-            return self.store.read_with(path, partial(self._parse_footer, path))
-        except FileNotFoundError:
-            return []
-
-    def _parse_footer(self, path: str, file: IO[bytes]) -> list[Entry]:
-        try:
-            metadata = pq.read_metadata(file).metadata or {}
-        except pa.ArrowInvalid:
-            return []  # damaged from outside: its records count as not done, and are redone
-        try:
-            footer = json.loads(metadata.get(_FOOTER_KEY, "{}"))
-            check_format(footer.get("format"), f"The table file {self.store.url_of(path)}")
-            return [Entry.model_validate(entry) for entry in footer["records"]]
-        except (json.JSONDecodeError, KeyError) as error:
-            raise StoreError(f"{self.store.url_of(path)} is damaged: {one_line(error)}") from error
-
     def _folder(self, database: str) -> str:
         return f"tables/{self.name}/database={database}"
 
-    def _own_path(self, record: RecordId) -> str:
-        name = quote(record.record, safe="").replace("%", "+")
-        if len(name) > 200:
-            name = key_of(name, length=32)
-        return f"{self._folder(record.database)}/record-{name}.parquet"
 
-    def _shared_path(self, record: RecordId) -> str:
-        return f"{self._folder(record.database)}/short-{shared_slot(record.record):02}.parquet"
+def records_table(store: Store) -> Table:
+    """The list of ingested records, whatever the settings were. It alone knows their patients."""
+    return Table(store, "records")

@@ -88,7 +88,7 @@ def write_record(record: SimulatedRecord, folder: Path, name: str) -> None:
         fmt=["16", "16"],
         adc_gain=[1000, 1000],
         baseline=[0, 0],
-        comments=[SIMULATED_COMMENT],
+        comments=[SIMULATED_COMMENT, f"patient: {name}"],
         write_dir=str(folder),
     )
     wfdb.wrann(name, "atr", record.peaks, list(record.symbols), write_dir=str(folder))

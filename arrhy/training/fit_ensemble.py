@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import torch
@@ -21,7 +22,7 @@ from arrhy.training.augmentation.synthetic_runs import (
     synthesize_runs,
 )
 from arrhy.training.ensemble_learner import EnsembleLearner
-from arrhy.training.fit_network import class_weights, run_stage
+from arrhy.training.fit_network import choose_accelerator, class_weights, run_stage
 from arrhy.training.learner import Fitted, Training
 from arrhy.training.loaders.sequences import Sequences, WholeRuns
 from arrhy.training.modules import Classifier
@@ -43,23 +44,24 @@ def train_ensemble(learner: EnsembleLearner, training: Training) -> Fitted:
     noise = noise_at(rows.store, training.noise, learner.noise_hz, seed)
     augment = learner.augmentation(noise) if learner.augmentation else None
     weights: Weights = {}
-    histories, held_out, facts = [], [], {}
+    histories, held_out, facts, never_saw = [], [], {}, {}
     for member in range(count):
-        held = fold[rows.record] == member
+        validation = rows.of_records(compress(rows.records, fold == member))
         # A single patient cannot be held out from itself.
-        train, validation = rows.take(~held if count > 1 else held), rows.take(held)
+        train = rows.of_records(compress(rows.records, fold != member)) if count > 1 else rows
         made = [run for other in range(count) if other != member for run in runs[other]]
         checked = WholeRuns(_some_groups(validation, seed), learner.columns)
         torch.manual_seed(seed * 100 + member)
         module = Classifier(
             learner.build(training.n_classes),
-            Sequences(train, made, learner, augment, seed * 100 + member),
+            Sequences(train, made, learner, seed * 100 + member),
             checked,
-            class_weights(train, training.n_classes, power=0.3, most=learner.largest_weight),
+            class_weights(train, power=0.3, most=learner.largest_weight),
             learner.learning_rate,
             patience=None,
             weight_decay=_WEIGHT_DECAY,
             loss_q=learner.loss_q,
+            augment=augment,
         )
         own = replace(training, progress=partial(_report, training.progress, member, count))
         state = run_stage(module, own, f"member{member}", epochs, gradient_clip=1.0)
@@ -69,11 +71,10 @@ def train_ensemble(learner: EnsembleLearner, training: Training) -> Fitted:
         with torch.inference_mode():
             network = restore(learner.build(training.n_classes), kept)
             held_out += [
-                (network(batch)[0].numpy(), batch["label"][0].numpy()) for batch in checked
+                (network(batch).flatten(0, 1).numpy(), batch["label"].flatten().numpy())
+                for batch in checked
             ]
-        facts[f"member{member} never saw"] = ", ".join(
-            str(entry.id) for entry in validation.records
-        )
+        never_saw[f"member{member}"] = [str(entry.id) for entry in validation.records]
     logits, labels = (np.concatenate(parts) for parts in zip(*held_out, strict=True))
     weights |= calibrate(
         logits[labels != NO_CLASS], labels[labels != NO_CLASS], learner.shifts_classes
@@ -84,21 +85,24 @@ def train_ensemble(learner: EnsembleLearner, training: Training) -> Fitted:
     ]
     facts["ensemble"] = f"{count} members of {sum(v.size for v in kept.values()):,} parameters"
     facts["noise"] = ", ".join(str(entry.id) for entry in training.noise) or "simulated"
-    return Fitted(weights, history, facts)
+    facts["trained on"] = choose_accelerator(training.hardware)
+    return Fitted(weights, history, facts, never_saw)
 
 
 def group_k_fold(rows: Rows, count: int) -> Ints:
-    """Each record's fold, with a patient's records together and the rare classes spread evenly.
+    """The fold of each of `rows.records`: a patient's together, and rare classes spread evenly.
 
     Patients are ranked by their rows of class 1, and assigned to folds 0, 1, ..., 1, 0, 0, 1, ...
     """
-    patient = np.unique(patients_of(rows.entries), return_inverse=True)[1]
-    present = np.unique(patient[rows.record])
-    rare_rows = np.bincount(patient[rows.record], (rows.label == 1) + 1e-3 * (rows.label > 1))
-    count = min(count, len(present))
+    patient, counts = (
+        np.unique(patients_of(rows.records), return_inverse=True)[1],
+        rows.class_counts(),
+    )
+    rare_rows = np.bincount(patient, counts[:, 1] + 1e-3 * counts[:, 2:].sum(axis=1))
+    count = min(count, len(rare_rows))
     turns = np.r_[0:count, count - 1 : -1 : -1]
     fold = np.full(patient.max() + 1, -1)
-    fold[present[np.argsort(-rare_rows[present], kind="stable")]] = np.resize(turns, len(present))
+    fold[np.argsort(-rare_rows, kind="stable")] = np.resize(turns, len(rare_rows))
     return fold[patient]
 
 
@@ -142,7 +146,7 @@ def _synthesize_runs(
         min(_MOST_SYNTHETIC_RUNS, len(rows) // _ROWS_FOR_A_SYNTHETIC_RUN * learner.synthetic_runs)
         // count,
     )
-    fold_of = {entry.id: own for entry, own in zip(rows.entries, fold, strict=True)}
+    fold_of = {entry.id: own for entry, own in zip(rows.records, fold, strict=True)}
     rng = np.random.default_rng(training.seed)
     return [
         list(synthesize_runs(learner, training.feature_extractor, own, each, noise, rng))
@@ -153,7 +157,7 @@ def _synthesize_runs(
 
 def _some_groups(rows: Rows, seed: int) -> Rows:
     groups = np.random.default_rng(seed).permutation(list(rows.group_sizes()))
-    return rows.take(np.isin(rows.places["group"], groups[:_MOST_VALIDATION_GROUPS]))
+    return rows.of_groups(groups[:_MOST_VALIDATION_GROUPS].tolist())
 
 
 def _report(

@@ -11,11 +11,11 @@ from typing import Any, cast
 import numpy as np
 import pytorch_lightning as pl
 import torch
+from lightning_fabric.plugins.environments.lightning import LightningEnvironment
 from sklearn.preprocessing import StandardScaler
 from torch import Tensor, nn
 
-from arrhy.base.arrays import NO_CLASS
-from arrhy.base.errors import InputError
+from arrhy.base.errors import InputError, one_line
 from arrhy.base.figures import Epoch
 from arrhy.base.progress import Progress, silent
 from arrhy.models.networks.layers import Standardise
@@ -24,8 +24,11 @@ from arrhy.store.rows import Rows
 from arrhy.training.checkpoints import SafeCheckpoints
 from arrhy.training.learner import Fitted, Hardware, Training
 from arrhy.training.loaders.batches import Batches
-from arrhy.training.modules import Classifier, LayerPretraining
+from arrhy.training.modules import Classifier, LayerPretraining, Streaming
 from arrhy.training.network_learner import NetworkLearner
+
+_log = logging.getLogger(__name__)
+_GPU_LOADER_WORKERS = 2
 
 # At import, so that it also holds in the processes that DDP spawns.
 for _name in ("pytorch_lightning", "lightning_fabric"):
@@ -51,7 +54,7 @@ def train_network(learner: NetworkLearner, training: Training) -> Fitted:
         network,
         batches,
         Batches(training.validation, learner.columns, 512, training.seed),
-        class_weights(training.train, training.n_classes),
+        class_weights(training.train),
         learner.learning_rate,
         learner.patience,
     )
@@ -63,14 +66,15 @@ def train_network(learner: NetworkLearner, training: Training) -> Fitted:
         history,
         {
             "epoch kept": f"{kept} of {len(history)}",
+            "trained on": choose_accelerator(training.hardware),
             "parameters": f"{sum(p.numel() for p in network.parameters()):,}",
         },
     )
 
 
-def class_weights(rows: Rows, n_classes: int, power: float = 0.5, most: float = 30) -> Tensor:
+def class_weights(rows: Rows, power: float = 0.5, most: float = 30) -> Tensor:
     """An inverse power of each class's size, capped so a few beats cannot rule the loss."""
-    counts = np.bincount(rows.label[rows.label != NO_CLASS], minlength=n_classes)
+    counts = rows.class_counts().sum(axis=0)
     weights = np.minimum((counts.max() / np.maximum(counts, 1)) ** power, most)
     return torch.tensor(np.where(counts > 0, weights, 1.0), dtype=torch.float32)
 
@@ -110,7 +114,7 @@ class _KeepInStore(pl.Callback):
 
 
 def run_stage(
-    module: pl.LightningModule,
+    module: Streaming,
     training: Training,
     stage: str,
     epochs: int,
@@ -126,16 +130,21 @@ def run_stage(
             local.write_bytes(store.read(path))
             if (state := checkpoints.load_checkpoint(local))["finished"]:
                 return state
-        spawned = hardware.devices > 1
+        spawned, accelerator = hardware.devices > 1, choose_accelerator(hardware)
+        usual = _GPU_LOADER_WORKERS if accelerator == "cuda" else 0
+        module.loader_workers = (
+            usual if hardware.loader_workers is None else hardware.loader_workers
+        )
         trainer = pl.Trainer(
-            accelerator=_accelerator(hardware),
+            accelerator=accelerator,
             devices=hardware.devices,
             strategy="ddp_spawn" if spawned else "auto",
             precision=cast(Any, hardware.precision),
             max_epochs=epochs,
             gradient_clip_val=gradient_clip,
             callbacks=[_KeepInStore(store, path, local, silent if spawned else training.progress)],
-            plugins=[checkpoints],
+            # Under SLURM, Lightning would otherwise expect srun to have started its processes.
+            plugins=[checkpoints, LightningEnvironment()],
             default_root_dir=folder,
             logger=False,
             enable_checkpointing=False,
@@ -150,16 +159,37 @@ def run_stage(
         return checkpoints.load_checkpoint(local)
 
 
-def _accelerator(hardware: Hardware) -> str:
+def choose_accelerator(hardware: Hardware) -> str:
+    """`auto` takes GPUs only if this build of torch can compute on them."""
+    if hardware.accelerator == "cpu":
+        return "cpu"
     gpus = torch.cuda.device_count()
-    if hardware.accelerator == "cpu" or (hardware.accelerator == "auto" and not gpus):
+    fault = _gpu_fault(min(gpus, hardware.devices))
+    if hardware.accelerator == "auto" and (fault or not gpus):
+        if fault:
+            _log.warning("Training on the CPU, because torch cannot use the GPU: %s", fault)
         return "cpu"
     if gpus < hardware.devices:
         raise InputError(
             f"Training asks for {hardware.devices} CUDA GPU(s), but torch finds {gpus}. "
             "Lower --devices, or use --accelerator cpu."
         )
+    if fault:
+        raise InputError(
+            f"This build of torch cannot use the GPU ({fault}). "
+            "Install one that suits the card and its driver, or use --accelerator cpu."
+        )
     return "cuda"
+
+
+def _gpu_fault(gpus: int) -> str:
+    """torch counts cards for which it has no kernels; only a computation tells."""
+    try:
+        for gpu in range(gpus):
+            (torch.ones(2, device=f"cuda:{gpu}") * 2).sum().item()
+    except (RuntimeError, AssertionError) as error:
+        return one_line(error)
+    return ""
 
 
 @contextmanager

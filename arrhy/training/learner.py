@@ -21,6 +21,8 @@ class Hardware:
     accelerator: str = "auto"
     devices: int = 1
     precision: str = "32-true"
+    #: None: two beside a GPU, and none on a CPU.
+    loader_workers: int | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Fitted:
     weights: Weights
     history: list[Epoch] = field(default_factory=list)
     facts: dict[str, str] = field(default_factory=dict)
+    #: For each member of an ensemble, the training records that it never saw.
+    folds: dict[str, list[str]] = field(default_factory=dict)
 
 
 class Learner(Protocol):

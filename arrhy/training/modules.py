@@ -1,7 +1,8 @@
 """The Lightning modules: a classifier, and one layer of an autoencoder's pretraining."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import pytorch_lightning as pl
 import torch
@@ -12,8 +13,9 @@ from torch.utils.data import DataLoader, IterableDataset
 from arrhy.base.arrays import NO_CLASS
 from arrhy.base.errors import ArrhyError
 from arrhy.models.networks.layers import Batch
-from arrhy.training.loaders.batches import Batches
-from arrhy.training.loaders.sequences import Sequences
+from arrhy.training.loaders.streams import Stream
+
+_PREFETCHED_BATCHES = 16
 
 
 class Streaming(pl.LightningModule):
@@ -22,22 +24,29 @@ class Streaming(pl.LightningModule):
     That is what lets a resumed training end with the weights of an undisturbed one.
     """
 
-    def __init__(self, network: nn.Module, batches: Batches | Sequences) -> None:
+    def __init__(self, network: nn.Module, batches: Stream) -> None:
         super().__init__()
         self.network = network
+        #: Processes that build batches ahead of the training; with none, it builds its own.
+        self.loader_workers = 0
         self._batches = batches
-        self._shard: Batches | Sequences | None = None
+        self._loader: DataLoader[Batch] | None = None
 
     def train_dataloader(self) -> DataLoader[Batch]:
-        if self._shard is None:
-            world_size = self.trainer.world_size
-            self._shard = (
-                self._batches.shard(self.global_rank, world_size)
-                if world_size > 1
-                else self._batches
-            )
-        self._shard.epoch = self.current_epoch
-        return _loader(self._shard)
+        if self._loader is None:
+            rank, world_size = self.global_rank, self.trainer.world_size
+            own = self._batches.shard(rank, world_size) if world_size > 1 else self._batches
+            self._loader = _loader(own, self.loader_workers, pinned=self.device.type == "cuda")
+        cast(Stream, self._loader.dataset).set_epoch(self.current_epoch)
+        return self._loader
+
+    def teardown(self, stage: str) -> None:
+        self._loader = None  # which stops its workers
+
+    @property
+    def _can_fuse(self) -> bool:
+        """Lightning cannot clip the gradients of a fused optimiser in mixed precision."""
+        return self.trainer.precision == "32-true"
 
     def on_train_epoch_start(self) -> None:
         torch.manual_seed(
@@ -53,18 +62,20 @@ class Classifier(Streaming):
     def __init__(
         self,
         network: nn.Module,
-        batches: Batches | Sequences,
+        batches: Stream,
         validation: IterableDataset[Batch],
         class_weights: Tensor,
         learning_rate: float,
         patience: int | None,
         weight_decay: float = 0.0,
         loss_q: float = 0.0,
+        augment: Callable[[Batch], Batch] | None = None,
     ) -> None:
         super().__init__(network, batches)
         self.register_buffer("class_weights", class_weights)
         self._validation, self._learning_rate, self._patience = validation, learning_rate, patience
         self._weight_decay, self._loss_q = weight_decay, loss_q
+        self._augment = augment
         self.history: list[dict[str, float]] = []
         self.best: dict[str, Tensor] = {}
         self._sums: dict[str, list[Tensor]] = {"train": [], "validation": []}
@@ -74,13 +85,20 @@ class Classifier(Streaming):
 
     def configure_optimizers(self) -> Any:
         optimiser = torch.optim.AdamW(
-            self.parameters(), self._learning_rate, weight_decay=self._weight_decay, fused=True
+            self.parameters(),
+            self._learning_rate,
+            weight_decay=self._weight_decay,
+            fused=self._can_fuse,
         )
         steps = int(self.trainer.estimated_stepping_batches)
         schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda s: _warm_cosine(s, steps))
         return [optimiser], [{"scheduler": schedule, "interval": "step"}]
 
     def training_step(self, batch: Batch) -> Tensor:
+        if self._augment:
+            # Whole batches are distorted on the device that trains, and in full precision.
+            with self.device, torch.autocast(self.device.type, enabled=False):
+                batch = self._augment(batch)
         return self._loss(batch, "train")
 
     def validation_step(self, batch: Batch) -> None:
@@ -132,7 +150,7 @@ class Classifier(Streaming):
 class LayerPretraining(Streaming):
     """Trains one of a network's `encoders` to reconstruct its own input (Sharmila, eq. 15-18)."""
 
-    def __init__(self, network: Any, batches: Batches, layer: int, learning_rate: float) -> None:
+    def __init__(self, network: Any, batches: Stream, layer: int, learning_rate: float) -> None:
         super().__init__(network, batches)
         self._layer, self._learning_rate = layer, learning_rate
         network.requires_grad_(False)
@@ -141,7 +159,7 @@ class LayerPretraining(Streaming):
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         trained = [parameter for parameter in self.parameters() if parameter.requires_grad]
-        return torch.optim.Adam(trained, self._learning_rate, fused=True)
+        return torch.optim.Adam(trained, self._learning_rate, fused=self._can_fuse)
 
     def training_step(self, batch: Batch) -> Tensor:
         network: Any = self.network
@@ -150,9 +168,21 @@ class LayerPretraining(Streaming):
         return functional.mse_loss(self.decoder(network.encoders[self._layer](x)), x)
 
 
-def _loader(batches: IterableDataset[Batch]) -> DataLoader[Batch]:
-    # Its own generator: otherwise starting an epoch would draw from the one that dropout uses.
-    return DataLoader(batches, batch_size=None, generator=torch.Generator())
+def _loader(
+    batches: IterableDataset[Batch], workers: int = 0, pinned: bool = False
+) -> DataLoader[Batch]:
+    return DataLoader(
+        batches,
+        batch_size=None,
+        # Its own generator: otherwise starting an epoch would draw from the one that dropout uses.
+        generator=torch.Generator(),
+        num_workers=workers,
+        pin_memory=pinned,
+        persistent_workers=workers > 0,
+        prefetch_factor=_PREFETCHED_BATCHES if workers else None,
+        # A fork would copy the locks of Prefect's and s3fs's threads.
+        multiprocessing_context="spawn" if workers else None,
+    )
 
 
 def _warm_cosine(step: int, steps: int) -> float:

@@ -1,6 +1,7 @@
 """The commands of the main job. Each plans first, so bad input fails before anything starts."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -22,12 +23,12 @@ def ingest(databases: Databases, settings: "Settings", as_json: Json = False) ->
     from arrhy.pipeline.summary import summarise
 
     plan = plan_ingest(databases, settings)
-    summary = summarise(settings, plan.done)
-    if plan.jobs:
-        with started(settings, plan):
-            from flows.ingest import ingest
+    if not plan.jobs:
+        return finish(summarise(settings, plan), as_json)
+    with started(settings, plan):
+        from flows.ingest import ingest
 
-            summary = ingest(databases, settings)
+        summary = ingest(databases, settings)
     return finish(summary, as_json)
 
 
@@ -83,12 +84,15 @@ def run_job(databases: list[str], settings: "Settings") -> "RunSummary":
         return run(databases, settings)
 
 
-def started(settings: "Settings", plan: "Plan") -> AbstractContextManager[None]:
+@contextmanager
+def started(settings: "Settings", plan: "Plan") -> Iterator[None]:
     """Prove that the store can be written, then start what the plan needs."""
     from arrhy.pipeline.outputs import store_of
+    from tasks.planning import planned_early
 
     store_of(settings).create()
-    return orchestration(settings, len(plan.jobs))
+    with planned_early(plan), orchestration(settings, len(plan.jobs)):
+        yield
 
 
 def _look_ahead(
@@ -99,5 +103,5 @@ def _look_ahead(
     from arrhy.pipeline.train import refuse_impossible_split
 
     plan = plan_ingest(databases, settings, prefer_store=not evaluated)
-    refuse_impossible_split(plan.records, settings)
+    refuse_impossible_split(plan, settings)
     return plan, finished_run(plan, settings, evaluated)

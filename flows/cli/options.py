@@ -19,7 +19,7 @@ Databases = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 
-# Each is a field of arrhy.pipeline.settings.Settings: its type on the command line, metavar and help.
+# Each is a field of Settings: its type on the command line, metavar and help.
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "source": (str, "URL", "A root laid out like PhysioNet (the default), or a folder of records."),
     "source_endpoint": (str, "URL", "S3 endpoint of the source."),
@@ -28,6 +28,11 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "cluster": (str, "ADDRESS", "A Dask scheduler. Default: a local cluster."),
     "workers": (int, "N", "Local processes. Default: one a core."),
     "records": (list[str], "A,B", "Only these records."),
+    "patients": (str, "PATTERN|CSV", "Each record's patient: a pattern's first group, or a table."),
+    "labels": (str, "CSV", "A table that gives records their rhythm labels."),
+    "annotator": (str, "EXT", "Extension of the reference annotations. Default: atr."),
+    "fs": (float, "HZ", "The rate of text files with no time column."),
+    "connections": (int, "N", "Most connections to a web source. Default: 8 to PhysioNet's host."),
     "lead": (list[str], "NAME", "Main lead, then second lead. Default: MLII or II, then V1."),
     "detector": (str, "NAME", "Beat detector. Default: the method's own."),
     "noise_db": (float, "SNR", "Add white noise at this SNR before each method's filter."),
@@ -42,6 +47,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "keep": (int, "N", "Prune all but the newest N rejected challengers. Default: keep all."),
     "accelerator": (str, "NAME", "auto (the default), cpu or gpu."),
     "devices": (int, "N", "GPUs, or CPU processes, to train on. Default: 1."),
+    "loader_workers": (int, "N", "Processes that prefetch batches. Default: 2 for a GPU, else 0."),
     "precision": (str, "NAME", "32-true (the default), bf16-mixed or 16-mixed."),
 }
 #: The commands whose failure calls the webhook, even before their flow has begun.
@@ -54,11 +60,16 @@ INGEST = (
     "cluster",
     "workers",
     "records",
+    "patients",
+    "labels",
+    "annotator",
+    "fs",
+    "connections",
     "lead",
     "detector",
     "noise_db",
 )
-FITTING = ("epochs", "seed", "accelerator", "devices", "precision")
+FITTING = ("epochs", "seed", "accelerator", "devices", "precision", "loader_workers")
 TRAINING = ("method", "protocol", "train_records", "test_records", *FITTING)
 
 

@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from arrhy.pipeline.summary import IngestSummary
 
 
+_MOST_LISTED = 50
+
+
 def print_json(content: object) -> None:
     print(json.dumps(content, allow_nan=False))
 
@@ -44,13 +47,15 @@ def finish(summary: "IngestSummary", as_json: bool) -> int:
     results: list[Result] = getattr(summary, "results", [])
     status = report_failures(summary)
     for warning in dict.fromkeys(warning for result in results for warning in result.warnings):
-        warn(f"WARNING: {warning}")
+        if warning not in summary.warnings:
+            warn(f"WARNING: {warning}")
     if as_json:
-        print_json(summary.model_dump())
+        print(summary.model_dump_json(ensure_ascii=True))
     else:
         print(
             f"\nRecords: {summary.processed:,} processed, {summary.skipped:,} already done, "
-            f"{len(summary.failed):,} failed; {summary.reference_beats:,} reference beats"
+            + f"{len(summary.without_signals):,} without signals, " * bool(summary.without_signals)
+            + f"{len(summary.failed):,} failed; {summary.reference_beats:,} reference beats"
         )
         print(f"Beats:   {summary.beats}")
         for result in results:
@@ -61,9 +66,14 @@ def finish(summary: "IngestSummary", as_json: bool) -> int:
 
 
 def report_failures(summary: "IngestSummary") -> int:
-    """List the records that failed, and return the exit status that they call for."""
-    for failure in summary.failed:
-        warn(f"Failed: {failure.database}/{failure.record}: {failure.reason}")
+    """List the records that failed or were skipped, and the warnings; return the exit status."""
+    for word, records in (("Skipped", summary.without_signals), ("Failed", summary.failed)):
+        for each in records[:_MOST_LISTED]:
+            warn(f"{word}: {each.database}/{each.record}: {each.reason}")
+        if len(records) > _MOST_LISTED:
+            warn(f"{word}: {len(records) - _MOST_LISTED:,} more; --json lists them all")
+    for warning in summary.warnings:
+        warn(f"WARNING: {warning}")
     return 1 if summary.failed else 0
 
 
@@ -82,6 +92,12 @@ def print_result(result: "Result") -> None:
         f"Accuracy {percent(result.accuracy)}%, mean class accuracy "
         f"{percent(result.mean_class_accuracy)}%, macro F1 {percent(result.macro_f1)}%"
     )
+    if result.by_recording:
+        own = result.by_recording.per_class
+        print(
+            "By recording: "
+            + ", ".join(f"{n} F1 {percent(s.f1)}%" for n, s in own.items() if s.support)
+        )
     if result.end_to_end:
         scores = result.end_to_end.per_class
         print(f"End to end: S F1 {percent(scores['S'].f1)}%, V F1 {percent(scores['V'].f1)}%")

@@ -24,7 +24,7 @@ def retrain(databases: Databases, settings: "Settings", as_json: Json = False) -
 
     check_retraining_settings(settings)
     plan = plan_ingest(databases, settings)
-    if plan.jobs or not (summary := unchanged(summarise(settings, plan.done), settings)):
+    if plan.jobs or not (summary := unchanged(summarise(settings, plan), settings)):
         with started(settings, plan):
             from flows.retrain import retrain
 

@@ -25,7 +25,8 @@ def reproduce(settings: "Settings", as_json: Json = False) -> int:
         summary = reproduce(settings)
     status = report_failures(summary)
     for warning in new_patient_warnings(summary.results):
-        warn(f"WARNING: {warning}")
+        if warning not in summary.warnings:
+            warn(f"WARNING: {warning}")
     if as_json:
         print_json(summary.model_dump())
         return status

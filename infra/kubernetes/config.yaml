@@ -7,3 +7,4 @@ data:
   ARRHY_STORE: s3://your-bucket/arrhy
   ARRHY_CLUSTER: tcp://arrhy-dask-scheduler:8786
   PREFECT_API_URL: http://arrhy-prefect:4200/api
+  PREFECT_CLIENT_MAX_RETRIES: "7"  # about four minutes, for a restart of the server

@@ -1,4 +1,13 @@
 # The Prefect server, on your PostgreSQL. Reach its UI with `kubectl port-forward`.
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: arrhy-prefect
+spec:
+  accessModes: [ReadWriteOnce]
+  resources:
+    requests: {storage: 1Gi}
+---
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -14,7 +23,10 @@ spec:
     spec:
       enableServiceLinks: false
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 10001}
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      volumes:
+        - name: home
+          persistentVolumeClaim: {claimName: arrhy-prefect}
       containers:
         - name: server
           image: arrhy:cpu
@@ -28,6 +40,11 @@ spec:
               valueFrom:
                 secretKeyRef: {name: arrhy, key: PREFECT_API_AUTH_STRING}
             - {name: PREFECT_UI_API_URL, value: "http://127.0.0.1:4200/api"}
+            # Leases kept in memory are lost in a restart, and the flows that hold them crash.
+            - name: PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE
+              value: prefect.server.concurrency.lease_storage.filesystem
+          volumeMounts:
+            - {name: home, mountPath: /home/arrhy/.prefect}
           readinessProbe:
             httpGet: {path: /api/health, port: 4200}
           resources:

@@ -3,9 +3,10 @@
 import os
 import signal
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import httpx
 import pytest
 
 from arrhy.pipeline.outputs import store_of
@@ -29,7 +30,9 @@ def mid_record(mirror):
 
 
 def test_a_worker_killed_mid_record(job, mid_record, settings, undisturbed, prefect_api):
-    with started("arrhy", *job, "--workers", 1) as driver:
+    # As on a busy machine, its replacement starts later than Dask would wait for it.
+    impatient = {"DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "10ms"}
+    with started("arrhy", *job, "--workers", 1, **impatient) as driver:
         assert mid_record.wait(180)
         (worker,) = [p for p in descendants(driver) if "--multiprocessing-fork" in p.cmdline()]
         worker.kill()
@@ -87,3 +90,30 @@ def test_separate_workers_that_share_only_an_s3_store(source, s3_server, undistu
             == 6
         )
     assert contents(Store(bucket, s3_server.endpoint)) == undisturbed
+
+
+def test_a_flow_outlives_its_servers_restart(job, mirror, settings, undisturbed, tmp_path):
+    """The server is away while records finish, others start, and progress is published."""
+    reached, server_gone = threading.Event(), threading.Event()
+    mirror.faults["sim01.dat"] = [lambda: reached.set() or (server_gone.wait(180) and None)]
+    port = free_port()
+    url = f"http://127.0.0.1:{port}/api"
+    command = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui"]
+    own = {"PREFECT_HOME": str(tmp_path / "home"), "PREFECT_API_URL": url}
+    with ExitStack() as stack:
+        with started(*command, **own):
+            eventually(lambda: answers(f"{url}/health"))
+            driver = stack.enter_context(started("arrhy", *job, "--workers", 1, **own))
+            assert reached.wait(180)
+        server_gone.set()
+        eventually(lambda: driver.poll() is not None or mirror.requests["sim03.dat"])
+        stack.enter_context(started(*command, **own))
+        assert driver.wait(300) == 0, driver.log.read_text()
+        runs = eventually(lambda: httpx.post(f"{url}/flow_runs/filter", timeout=60).json())
+        assert [run["state_type"] for run in runs] == ["COMPLETED"]
+    assert contents(store_of(settings)) == undisturbed
+
+
+def answers(url):
+    with suppress(httpx.HTTPError):
+        return httpx.get(url).is_success

@@ -17,7 +17,8 @@ from arrhy.pipeline.outputs import beats_output, store_of
 from arrhy.pipeline.plan import plan_ingest
 from arrhy.records.databases import RecordId
 from arrhy.records.formats.wfdb_files import open_wfdb
-from arrhy.records.labels.annotations import read_annotations
+from arrhy.records.labels.conventions import Conventions, Reading
+from arrhy.records.labels.reference import read_reference
 from arrhy.synthetic.cohort import simulate_record, write_record
 from tests.support.running import contents, ingest
 
@@ -144,7 +145,9 @@ def test_chunks_give_the_rows_of_the_whole(settings, detector):
         RecordId("db", "long"),
         open_wfdb(Path("long.hea")),
         [0, 1],
-        read_annotations(Path("long.atr")),
+        read_reference(
+            {"atr": Path("long.atr")}, "long", (), 250, 375_000, Conventions(), Reading()
+        ),
     )
     outputs = [beats_output(settings.but(detector=detector))]
     whole, chunked = (

@@ -4,18 +4,15 @@ from hypothesis import strategies as st
 
 from arrhy.base.errors import InputError
 from arrhy.pipeline.patient_splits import split_by_patient
-from arrhy.records.databases import DS1, DS2, RecordId, patient_of
+from arrhy.records.databases import DS1, DS2, RecordId
+from arrhy.records.patients import patient_by_name
 from arrhy.store.entries import Entry
 
 
 def entry(database, record, patient=None, signal=None):
+    patient = patient or patient_by_name(RecordId(database, record)).name
     return Entry(
-        database=database,
-        record=record,
-        patient=patient or patient_of(RecordId(database, record)),
-        fs=360,
-        n_samples=1,
-        files={"x.dat": {"sha256": signal or f"{database}/{record}"}},
+        database, record, patient, 360, 1, ("x.dat",), "", signal or f"{database}/{record}"
     )
 
 

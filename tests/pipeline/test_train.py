@@ -50,7 +50,8 @@ def test_the_paper_protocol_tests_only_held_out_beats(settings):
     settings = settings.but(protocol="paper")
     plan = plan_training(ingest(settings).entries, "sae", settings)
     sides = [plan.split.train, plan.split.validation, plan.split.test]
-    beats = [beat for rows in sides for beat in zip(rows.record, rows.sample, strict=True)]
+    blocks = [block for rows in sides for block in rows.blocks([])]
+    beats = [(b.entry.id, sample) for b in blocks for sample in b.samples[b.offsets]]
     assert len(beats) == len(set(beats))
     assert np.sum(evaluate(train_model(plan), settings).confusion) == len(plan.split.test)
 
@@ -84,7 +85,7 @@ def test_records_without_labels_give_no_training_beats(settings, source):
 def test_a_newer_model_is_refused_by_name(settings):
     card = train(settings)
     path = Path(settings.store, "models", card.id, "model.json")
-    path.write_text(path.read_text().replace('"format": 1', '"format": 7'))
+    path.write_text(path.read_text().replace('"format": 2', '"format": 7'))
     with pytest.raises(InputError, match="format version 7"):
         load_model(store_of(settings), card.id)
 

@@ -3,9 +3,10 @@ import numpy as np
 from arrhy.records.databases import DATABASES
 from arrhy.records.labels.annotations import Annotations
 from arrhy.records.labels.cycles import label_cycles
+from arrhy.records.labels.reference import Reference
 
 SYMBOLS = "NANAAAV+VV+[]N"
-REFERENCE = Annotations(
+MARKS = Annotations(
     100 * np.arange(len(SYMBOLS)),
     np.array(list(SYMBOLS)),
     np.zeros(len(SYMBOLS), int),
@@ -13,12 +14,17 @@ REFERENCE = Annotations(
 )
 
 
+def reference_in(database):
+    labels = DATABASES[database].labels
+    return Reference(MARKS, 100, labels, np.array([[0, 9999]]), labels.has_beat_classes, True)
+
+
 def test_cycles_are_labelled_by_symbol_run_and_rhythm():
-    peaks, labels = label_cycles(REFERENCE, np.array([5, 1130, 1160]), DATABASES["mitdb"])
+    peaks, labels = label_cycles(reference_in("mitdb"), np.array([5, 1130, 1160]))
     assert " ".join(labels) == "NSR APC NSR SVT SVT SVT PVC VT VT VF VF NSR"
     assert peaks[labels == "VF"].tolist() == [1130, 1160]
 
 
 def test_a_database_without_beat_classes_gives_only_its_rhythms():
-    _, labels = label_cycles(REFERENCE, np.array([1130]), DATABASES["cudb"])
+    _, labels = label_cycles(reference_in("cudb"), np.array([1130]))
     assert labels[labels != ""].tolist() == ["VT", "VT", "VF"]

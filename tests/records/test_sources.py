@@ -1,7 +1,7 @@
 import pytest
 
 from arrhy.base.errors import InputError
-from arrhy.records.databases import RecordId, find_database, patient_of
+from arrhy.records.databases import find_database
 from arrhy.records.sources.listing import list_database
 from tests.support.servers import refused_port
 
@@ -69,10 +69,3 @@ def test_no_network_names_the_ways_out(quick_retries):
 def test_a_path_is_no_database_name(name):
     with pytest.raises(InputError, match="not a database name"):
         find_database(name)
-
-
-def test_records_of_one_person_share_a_patient():
-    assert patient_of(RecordId("mitdb", "202")) == patient_of(RecordId("mitdb", "201"))
-    assert patient_of(RecordId("nstdb", "118e06")) == patient_of(RecordId("mitdb", "118"))
-    one, two = (patient_of(RecordId("incartdb", name), ("patient 1",)) for name in ("I01", "I02"))
-    assert one == two != patient_of(RecordId("incartdb", "I03"), ("patient 2",))

@@ -11,6 +11,7 @@ from arrhy.base.spans import inside
 from arrhy.records.formats.wfdb_files import open_wfdb
 from arrhy.records.labels.annotations import FOREVER, Annotations, read_annotations
 from arrhy.records.leads import choose_leads
+from tests.support.records import write_marks
 
 
 def test_any_stretch_equals_wfdbs_reading_of_the_whole(physionet):
@@ -89,3 +90,19 @@ def test_a_missing_lead_lists_the_present_ones():
         choose_leads(["MLII", "V5"], ["V1"])
     with pytest.raises(RecordError, match="no ECG channel among Resp"):
         choose_leads(["Resp"])
+
+
+def test_comments_at_sample_zero_neither_hang_nor_hide_the_first_rhythm(tmp_path):
+    write_marks(tmp_path, "r", [(0, '"', "## made by a script"), (0, '"', "(AFIB"), (50, "N")])
+    marks = read_annotations(tmp_path / "r.atr")
+    assert (marks.symbol.tolist(), marks.note.tolist()) == (['"', "N"], ["(AFIB", ""])
+
+
+@pytest.mark.parametrize("name", ["mitdb/1.0.0/207", "cudb/1.0.0/cu01", "afdb/1.0.0/04015"])
+def test_annotations_are_read_as_wfdb_reads_them(physionet, name):
+    ours, theirs = (
+        read_annotations(physionet / f"{name}.atr"),
+        wfdb.rdann(str(physionet / name), "atr"),
+    )
+    assert (ours.sample.tolist(), ours.symbol.tolist()) == (theirs.sample.tolist(), theirs.symbol)
+    assert (ours.subtype.tolist(), ours.fs) == (theirs.subtype.tolist(), theirs.fs)

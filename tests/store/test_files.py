@@ -7,7 +7,7 @@ import pytest
 
 from arrhy.base.errors import InputError, StoreError
 from arrhy.store.files import Store
-from tests.support.servers import refused_port
+from tests.support.servers import S3Proxy, refused_port
 
 
 @pytest.fixture(params=["folder", "s3"])
@@ -75,3 +75,31 @@ def test_a_file_is_no_store(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match=r"Cannot use .*Check --store"):
         Store(str(tmp_path / "file")).check()
+
+
+def test_a_failed_condition_is_known_by_its_status_alone(s3_server):
+    with S3Proxy(s3_server.endpoint, terse=True) as proxy:
+        store = Store(s3_server.new_bucket(), proxy.endpoint)
+        assert [store.write_new("a", b"one"), store.write_new("a", b"two")] == [True, False]
+        rivals = [b"rival "]
+        store.update("a", lambda old: (rivals and store.write("a", rivals.pop())) or old + b"mine")
+        assert store.read("a") == b"rival mine"
+
+
+@pytest.mark.parametrize("header", ["If-None-Match", "If-Match"])
+def test_a_store_that_ignores_conditions_is_refused(s3_server, header):
+    with S3Proxy(s3_server.endpoint, drops=[header]) as proxy:
+        store = Store(s3_server.new_bucket(), proxy.endpoint)
+        for write in (store.create, lambda: store.write_new("event", b"")):
+            with pytest.raises(InputError, match=f"ignores {header} on writes"):
+                write()
+        assert store.names(".scratch") == []
+
+
+def test_a_large_update_keeps_its_condition(s3_server):
+    store, rivals = Store(s3_server.new_bucket(), s3_server.endpoint), [b"rival"]
+    store.write("a", b"first")
+    store.update(
+        "a", lambda old: (rivals and store.write("a", rivals.pop())) or old + bytes(101 * 2**20)
+    )
+    assert store.read_with("a", lambda file: file.read(5)) == b"rival"

@@ -12,11 +12,10 @@ import pytest
 import arrhy
 from arrhy.base.errors import InputError
 from arrhy.methods.saved import find_model
-from arrhy.pipeline.outputs import records_table
 from arrhy.pipeline.settings import Settings
 from arrhy.store.files import Store
 from arrhy.store.registry import Registry
-from arrhy.store.tables import Table
+from arrhy.store.tables import Table, records_table
 from tests.support.running import contents, evaluate, ingest
 
 BEATS = 142
@@ -38,7 +37,7 @@ def store(tmp_path):
 def test_its_tables_open_whole(store):
     rows = contents(store)
     for name in store.names("tables"):
-        assert sorted(Table(store, name).index("sim")) == ["sim00", "sim01", "sim02", "sim03"]
+        assert sorted(Table(store, name).entries("sim")) == ["sim00", "sim01", "sim02", "sim03"]
     beats = [table for path, table in rows.items() if path.startswith("tables/beats-")]
     assert sum(len(table) - table["symbol"].null_count for table in beats) == BEATS
 
@@ -46,14 +45,14 @@ def test_its_tables_open_whole(store):
 def test_its_registry_and_model_still_serve(store):
     assert [event.action for event in Registry(store, "ar-qdf").history()] == ["promote"]
     settings = Settings(store=store.url, method="ar-qdf", protocol="paper")
-    ingest(settings, prefer_store=True)
-    assert evaluate(find_model(store, "champion").card, settings).confusion == CONFUSION
+    entries = ingest(settings, prefer_store=True).entries
+    assert evaluate(find_model(store, "champion").card, settings, entries).confusion == CONFUSION
     (header,) = Path(store.url).glob("raw/sim/sim00/*/sim00.hea")
     assert len(arrhy.annotate(arrhy.read(header), model="champion", store=store.url).beats) > 20
 
 
 def test_a_newer_table_is_refused_by_name(store):
     for path in Path(store.url).glob("tables/records/*/*"):
-        path.write_bytes(path.read_bytes().replace(b'"format": 1', b'"format": 2'))
-    with pytest.raises(InputError, match="format version 2"):
-        records_table(store).index("sim")
+        path.write_bytes(path.read_bytes().replace(b'"format": 1', b'"format": 7'))
+    with pytest.raises(InputError, match="format version 7"):
+        records_table(store).entries("sim")

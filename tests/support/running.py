@@ -5,11 +5,12 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from arrhy.methods.saved import load_model
+from arrhy.methods.saved import shipped_store
 from arrhy.pipeline.evaluate import evaluate_model, plan_evaluation
 from arrhy.pipeline.ingest import ingest_records
 from arrhy.pipeline.outputs import store_of
@@ -48,17 +49,17 @@ def ingest(settings, databases=("sim",), prefer_store=False):
     store.create()
     packs = pack_jobs(plan.jobs, workers=1)
     outcomes = [o for pack in packs for o in ingest_records(store, pack, settings.lead)]
-    return summarise(settings, plan.done, outcomes)
+    return summarise(settings, plan, outcomes)
 
 
 def train(settings, databases=("sim",)):
-    entries = ingest(settings, databases).entries
+    entries = ingest(settings, databases).usable()
     return train_model(plan_training(entries, settings.methods[0], settings))
 
 
-def evaluate(card, settings, entries=None):
+def evaluate(card, settings, entries=None, shipped=False):
     plan = plan_evaluation(card, entries or card.test, settings, as_given=True)
-    return evaluate_model(load_model(store_of(settings), card.id), plan)
+    return evaluate_model(replace(plan, home=shipped_store()) if shipped else plan)
 
 
 def contents(store):

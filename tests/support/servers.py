@@ -7,9 +7,11 @@ import threading
 import uuid
 from collections import Counter, defaultdict
 from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler, SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import boto3
+import httpx
 from moto.server import ThreadedMotoServer
 
 
@@ -48,6 +50,8 @@ class _Handler(SimpleHTTPRequestHandler):
             self.send_response(302)
             self.send_header("Location", f"/moved{self.path}")
             self.end_headers()
+        elif mirror.serves_ranges and self.headers["Range"]:
+            self._send_rest(fault)
         elif fault in ("cut", "stall"):
             with self.send_head() as file:
                 self.wfile.write(file.read(20))
@@ -56,6 +60,16 @@ class _Handler(SimpleHTTPRequestHandler):
         else:
             with contextlib.suppress(ConnectionError):
                 super().do_GET()
+
+    def _send_rest(self, fault):
+        data = Path(self.translate_path(self.path)).read_bytes()
+        start = int(self.headers["Range"].removeprefix("bytes=").rstrip("-"))
+        self.server.mirror.ranges.append(start)
+        self.send_response(206)
+        self.send_header("Content-Range", f"bytes {start}-{len(data) - 1}/{len(data)}")
+        self.send_header("Content-Length", str(len(data) - start))
+        self.end_headers()
+        self.wfile.write(data[start : start + 20 if fault == "cut" else None])
 
 
 class Mirror:
@@ -67,6 +81,7 @@ class Mirror:
     def __init__(self, folder):
         self.faults, self.requests, self.closing = defaultdict(list), Counter(), threading.Event()
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), partial(_Handler, directory=folder))
+        self.serves_ranges, self.ranges = False, []
         self._server.mirror, self.posts = self, []
         self.url = f"http://127.0.0.1:{self._server.server_port}"
 
@@ -109,3 +124,56 @@ class S3Server:
 
     def __exit__(self, *error):
         self.stop()
+
+
+class S3Proxy:
+    """Stands before an S3 server. It counts requests, and can behave as other servers do."""
+
+    def __init__(self, endpoint, drops=(), terse=False):
+        self.requests, proxy = [], self
+
+        class Handler(BaseHTTPRequestHandler):
+            protocol_version = "HTTP/1.1"
+
+            def log_message(self, *args):
+                pass
+
+            def forward(self):
+                proxy.requests.append((self.command, self.path))
+                body = self.rfile.read(int(self.headers["Content-Length"] or 0))
+                headers = {k: v for k, v in self.headers.items() if k not in (*drops, "Expect")}
+                reply = httpx.request(
+                    self.command,
+                    endpoint + self.path,
+                    content=body,
+                    headers=headers,
+                    timeout=60,
+                    trust_env=False,
+                )
+                content = reply.content
+                if terse and reply.status_code == 412:
+                    content = b"<Error><Code>PreconditionFailed</Code><Message>No</Message></Error>"
+                self.send_response(reply.status_code)
+                length = (
+                    reply.headers.get("content-length", 0)
+                    if self.command == "HEAD"
+                    else len(content)
+                )
+                for name in {"etag", "last-modified", "content-range"} & set(reply.headers):
+                    self.send_header(name, reply.headers[name])
+                self.send_header("Content-Length", str(length))
+                self.end_headers()
+                self.wfile.write(content)
+
+            do_GET = do_PUT = do_POST = do_HEAD = do_DELETE = forward
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.endpoint = f"http://127.0.0.1:{self._server.server_port}"
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
+        return self
+
+    def __exit__(self, *error):
+        self._server.shutdown()
+        self._server.server_close()

@@ -40,7 +40,7 @@ def test_an_epoch_is_every_row_once_in_a_new_order_and_never_all_in_memory(rows,
     ]
     assert max(sizes) < 0.6 * len(rows)
     assert beats_in(batches) == beats_in(first)
-    batches.epoch = 1
+    batches.set_epoch(1)
     assert beats_in(batches) != beats_in(first)
 
 

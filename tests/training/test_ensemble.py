@@ -75,12 +75,10 @@ def test_calibration_recovers_a_known_distortion():
 
 def test_processes_draw_sequences_from_different_records(settings):
     settings = settings.but(method="context")
-    whole = Sequences(
-        rows_of(ingest(settings).entries, "context", settings), [], LEARNER, None, seed=0
-    )
+    whole = Sequences(rows_of(ingest(settings).entries, "context", settings), [], LEARNER, seed=0)
     one, two = whole.shard(0, 2), whole.shard(1, 2)
     assert len(list(one)) == len(list(two))
-    assert not set(one.rows.record) & set(two.rows.record)
+    assert not set(one.rows.records) & set(two.rows.records)
 
 
 def test_a_rhythm_model_goes_through_the_same_stages(settings):

@@ -8,14 +8,13 @@ from pydantic import BaseModel
 from arrhy.base.digests import key_of
 from arrhy.features.dominant import unit_shapes
 from arrhy.methods.saved import Model
-from arrhy.records.formats.wfdb_files import open_wfdb
 from arrhy.records.leads import choose_leads, leads_among
 from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR, DETECTORS
 from arrhy.signal.filters import band_pass, bridge_gaps
 from arrhy.signal.segments import cut_windows
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
-from arrhy.store.raw import has_raw, raw_folder
+from arrhy.store.raw import has_raw, raw_folder, recording_in
 
 _MOST_RECORDS = 40
 _EXCERPT_S = 600
@@ -63,7 +62,7 @@ def _profiles(store: Store, model: Model, entries: Sequence[Entry]) -> list[dict
 
 def _profile(store: Store, model: Model, entry: Entry) -> dict[str, float]:
     with raw_folder(store, entry) as folder:
-        recording = open_wfdb(folder / f"{entry.stem}.hea")
+        recording = recording_in(folder, entry)
         leads = leads_among(recording.leads, model.card.settings["lead"])
         signal = recording.samples(
             0, round(_EXCERPT_S * entry.fs), choose_leads(recording.leads, leads)

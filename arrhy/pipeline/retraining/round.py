@@ -12,7 +12,7 @@ from arrhy.evaluation.metrics import Scores
 from arrhy.evaluation.results import Result
 from arrhy.methods.catalogue import find_method
 from arrhy.methods.saved import load_model
-from arrhy.pipeline.keys import decision_logic, training_logic
+from arrhy.pipeline.keys import decision_logic, key_of_records, training_logic
 from arrhy.pipeline.outputs import method_output, store_of
 from arrhy.pipeline.patient_splits import Sides
 from arrhy.pipeline.retraining.decision import Verdict, compare_with_champion
@@ -23,7 +23,7 @@ from arrhy.pipeline.summary import IngestSummary
 from arrhy.pipeline.train import INGEST_SETTINGS, TRAINING_SETTINGS, TrainingPlan, plan_training
 from arrhy.store.entries import Entry
 from arrhy.store.models import ModelCard, has_model, load_card
-from arrhy.store.patients import same_patients
+from arrhy.store.patients import as_known_now, same_patients
 from arrhy.store.registry import Registry
 
 
@@ -69,7 +69,7 @@ class Round:
     @property
     def path(self) -> str:
         """Named by the data, the settings and the code, so finding it means that nothing is new."""
-        records = [sorted((str(e.id), e.checksum) for e in each) for each in (self.side, self.gate)]
+        records = [key_of_records(each) for each in (self.side, self.gate)]
         table = method_output(self.settings, self.registry.method).table.name
         method = find_method(self.registry.method)
         settings = self.settings.model_dump(
@@ -146,7 +146,11 @@ class Round:
                 False,
                 "not judged: this very model was rolled back; only `arrhy models promote` restores it",
             )
-        if self.incumbent and (seen := same_patients(self.gate, self.incumbent.train)):
+        if self.incumbent and (
+            seen := same_patients(
+                self.gate, as_known_now(self.registry.store, self.incumbent.train)
+            )
+        ):
             names = abridge((str(entry.id) for entry in seen), 4)
             return Verdict(
                 False,
@@ -179,7 +183,7 @@ def unchanged(ingested: IngestSummary, settings: Settings) -> Retraining | None:
         has_gate = stored_gate(Registry(store_of(settings), method))
         if not (
             decision := has_gate
-            and begin_round(ingested.entries, method, settings).already_decided()
+            and begin_round(ingested.usable(), method, settings).already_decided()
         ):
             return None
         decisions.append(decision)

@@ -14,7 +14,7 @@ import numpy as np
 from arrhy.base.arrays import Floats, Ints
 from arrhy.base.errors import RecordError
 from arrhy.records.leads import choose_leads
-from arrhy.records.recording import Recording, millivolts_per
+from arrhy.records.recording import NO_OPTIONS, Options, Recording, millivolts_per
 
 _FIELD_WIDTHS = {
     "label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8,
@@ -69,8 +69,8 @@ class _Data:
         return signal
 
 
-def open_edf(path: Path, leads: Sequence[str] = ()) -> Recording:
-    """The channels that share the rate of the main ECG lead, or of the first of `leads`."""
+def open_edf(path: Path, options: Options = NO_OPTIONS) -> Recording:
+    """The channels that share the rate of the main ECG lead, or of the first one asked for."""
     with path.open("rb") as file:
         head = file.read(256)
         if len(head) < 256 or not (head[:8].strip() == b"0" or head.startswith(b"\xffBIOSEMI")):
@@ -82,7 +82,7 @@ def open_edf(path: Path, leads: Sequence[str] = ()) -> Recording:
     sample_bytes = 3 if head[0] == 0xFF else 2
     channels = _parse_channels(fields, n_channels, sample_bytes)
     signals = [channel for channel in channels if channel.samples and not channel.is_annotation]
-    main = signals[choose_leads([channel.label for channel in signals], leads)[0]]
+    main = signals[choose_leads([channel.label for channel in signals], options.leads)[0]]
     record_s = _number(head[244:252], "duration of a data record")
     if record_s <= 0:
         raise RecordError("its EDF header gives data records no duration")

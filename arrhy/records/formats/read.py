@@ -2,16 +2,42 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from pkgutil import resolve_name
 
 from arrhy.base.errors import RecordError
-from arrhy.records.formats.edf import open_edf
-from arrhy.records.formats.wfdb_files import open_wfdb
-from arrhy.records.recording import Recording, check_rate
+from arrhy.records.recording import Options, Recording, check_rate
 
-EDF_SUFFIXES = (".edf", ".bdf", ".rec")
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".text", ".asc")
-WFDB_SUFFIXES = (".hea", ".dat", ".atr", ".mat")
+
+@dataclass(frozen=True)
+class Format:
+    """A file format. Its reader takes a path and Options, and is imported on first use."""
+
+    name: str
+    suffixes: tuple[str, ...]
+    reader: str
+
+
+WFDB = Format(
+    "WFDB", (".hea", ".dat", ".atr", ".mat"), "arrhy.records.formats.wfdb_files:open_wfdb"
+)
+TEXT = Format(
+    "text",
+    (".csv", ".tsv", ".txt", ".tab", ".text", ".asc"),
+    "arrhy.records.formats.text_tables.reader:open_text",
+)
+FORMATS = (
+    WFDB,
+    Format("EDF", (".edf", ".bdf", ".rec"), "arrhy.records.formats.edf:open_edf"),
+    TEXT,
+)
+SUFFIXES = {suffix: each for each in FORMATS for suffix in each.suffixes}
+
+
+def format_of(name: str) -> Format:
+    """The format of a record by its name. A WFDB record is named without an extension."""
+    return SUFFIXES.get(name[name.rfind(".") :].lower(), WFDB)
 
 
 def read(
@@ -43,31 +69,26 @@ def read(
     path = Path(path)
     if fs is not None:
         check_rate(fs)
+    header = wfdb_header(path)
+    if not header and not path.is_file():
+        raise RecordError(f"{path} is a folder" if path.is_dir() else f"there is no file {path}")
+    found = WFDB if header else SUFFIXES.get(path.suffix.lower()) if path.suffix else TEXT
+    if not found:
+        raise RecordError(f"{path.suffix} files are not read; use one of {', '.join(SUFFIXES)}")
+    if found == WFDB and not header:
+        raise RecordError(f"its WFDB header, {path.stem}.hea, is missing")
     try:
-        if header := wfdb_header(path):
-            return open_wfdb(header)
-        if not path.is_file():
-            raise RecordError(
-                f"{path} is a folder" if path.is_dir() else f"there is no file {path}"
-            )
-        if path.suffix.lower() in EDF_SUFFIXES:
-            return open_edf(path, leads)
-        if path.suffix.lower() in (*TEXT_SUFFIXES, ""):
-            from arrhy.records.formats.text_tables.reader import open_text
-
-            return open_text(path, fs)
+        recording: Recording = resolve_name(found.reader)(header or path, Options(fs, tuple(leads)))
     except OSError as error:
         raise RecordError(f"cannot read {path}: {error.strerror}") from error
-    if path.suffix.lower() in WFDB_SUFFIXES:
-        raise RecordError(f"its WFDB header, {path.stem}.hea, is missing")
-    raise RecordError(f"{path.suffix} files are not read; use WFDB (.hea), EDF, CSV, TSV or .txt")
+    return recording
 
 
 def wfdb_header(path: Path) -> Path | None:
     """The header of the record that a path names, with or without an extension."""
     if not path.name:
         return None
-    stem = path.stem if path.suffix.lower() in WFDB_SUFFIXES else path.name
+    stem = path.stem if path.suffix.lower() in WFDB.suffixes else path.name
     if path.is_file() and stem == path.name and path.suffix:
         return None
     headers = (path.with_name(stem + suffix) for suffix in (".hea", ".HEA"))

@@ -15,7 +15,7 @@ import numpy as np
 from arrhy.base.arrays import Floats
 from arrhy.base.errors import RecordError, one_line
 from arrhy.base.text import decode_text, detect_encoding
-from arrhy.records.recording import Loader, Recording, millivolts_per
+from arrhy.records.recording import NO_OPTIONS, Loader, Options, Recording, millivolts_per
 
 _BYTES_PER_SAMPLE = {
     "8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4,
@@ -37,6 +37,11 @@ def files_named_by(header: Path) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def header_comments(header: Path) -> list[str]:
+    lines = (line.strip() for line in decode_text(header.read_bytes()).splitlines())
+    return [line.lstrip("# ") for line in lines if line.startswith("#")]
+
+
 def read_header(header: Path, with_segments: bool = False) -> Any:
     """wfdb's reading of a `.hea` file."""
     import wfdb
@@ -52,7 +57,7 @@ def read_header(header: Path, with_segments: bool = False) -> Any:
     return head
 
 
-def open_wfdb(header: Path) -> Recording:
+def open_wfdb(header: Path, options: Options = NO_OPTIONS) -> Recording:
     """Open a record by its `.hea` file, after checking that its signal files are whole."""
     _check_files_exist(header)
     header = _as_wfdb_reads_it(header)
@@ -85,7 +90,10 @@ def _as_wfdb_reads_it(header: Path) -> Path:
     folder = Path(tempfile.mkdtemp(prefix="arrhy-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     for name in files_named_by(header):
-        (folder / name).symlink_to(header.with_name(name).absolute())
+        try:
+            (folder / name).symlink_to(header.with_name(name).absolute())
+        except OSError:  # Windows allows links only to some users
+            shutil.copyfile(header.with_name(name), folder / name)
     (copy := folder / f"{header.stem}.hea").write_text(decode_text(data), "ascii", "ignore")
     return copy
 

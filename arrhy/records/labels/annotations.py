@@ -1,17 +1,22 @@
 """WFDB annotations: beats, and the marks that delimit rhythms, fibrillation and noise."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from arrhy.base.arrays import Array, Ints, Mask
-from arrhy.base.errors import RecordError, one_line
+from arrhy.base.errors import RecordError
+from arrhy.records.formats.wfdb_files import read_header
 from arrhy.records.labels.symbols import BEAT_SYMBOLS
 
 #: The end of a span that nothing closes.
 FOREVER = np.iinfo(np.int64).max // 2
 _UNREADABLE_BITS = 0x30
+#: A comment at sample 0 is how a file states its rate, and defines symbols of its own.
+_COMMENT_CODE = 22
 
 
 @dataclass(frozen=True)
@@ -65,14 +70,33 @@ class Annotations:
         return (self.symbol == "~") & (self.subtype & _UNREADABLE_BITS == _UNREADABLE_BITS)
 
     def rhythm(self, *names: str) -> Ints:
-        """Spans of the rhythms with these notes, such as "(AFIB"."""
-        marks = (self.symbol == "+") & np.char.startswith(self.note, "(")
-        return _spans(self.sample[marks], np.isin(self.note[marks], names))
+        """Spans of the rhythms with these notes, such as "(AFIB"; with none, of any rhythm.
+
+        A rhythm lasts until the next one starts, or until a note that ends in ")" closes it.
+        """
+        opens, closes = np.char.startswith(self.note, "("), np.char.endswith(self.note, ")")
+        marks = np.isin(self.symbol, ["+", '"']) & (opens != closes)
+        wanted = np.isin(self.note, names) if names else opens
+        return _spans(self.sample[marks], wanted[marks])
+
+
+def joined(parts: Sequence[Annotations]) -> Annotations:
+    """Several files' annotations, at one rate, in time order."""
+    if len(parts) == 1:
+        return parts[0]
+    parts = [Annotations.of_beats(np.empty(0), np.empty(0)), *parts]
+    columns = ((part.sample, part.symbol, part.subtype, part.note) for part in parts)
+    sample, symbol, subtype, note = map(np.concatenate, zip(*columns, strict=True))
+    return Annotations(sample, symbol, subtype, note).take(np.argsort(sample, kind="stable"))
 
 
 def read_annotations(path: Path) -> Annotations:
-    """Read a WFDB annotation file, such as `100.atr`."""
-    import wfdb
+    """Read a WFDB annotation file, such as `100.atr`.
+
+    wfdb decodes the bytes. Its `rdann` is not used: it drops every comment at sample 0, which may
+    be the first rhythm, and never returns if one of them starts with "## " and is unknown to it.
+    """
+    from wfdb.io.annotation import ann_labels, proc_ann_bytes
 
     try:
         data = path.read_bytes()
@@ -84,19 +108,35 @@ def read_annotations(path: Path) -> Annotations:
     if not any(data):
         return Annotations.of_beats(np.empty(0), np.empty(0))
     try:
-        read = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
-    except Exception as error:  # wfdb raises bare Exception, IndexError and more
-        raise RecordError(
-            f"{path.name} is not a WFDB annotation file ({one_line(error)})"
-        ) from error
+        pairs = np.frombuffer(data, np.uint8).reshape(-1, 2)
+        samples, codes, subtypes, _, _, texts = proc_ann_bytes(pairs, None)
+    except (IndexError, ValueError, OverflowError) as error:
+        raise RecordError(f"{path.name} is cut short or is not a WFDB annotation file") from error
+    sample, code = np.array(samples, np.int64), np.array(codes, np.int64)
+    if len(subtypes) != len(sample) or len(texts) != len(sample):
+        raise RecordError(f"{path.name} is not a WFDB annotation file")
+    note = np.array([(text or "").split("\0")[0].strip() for text in texts], str)
+    defines = (sample == 0) & (code == _COMMENT_CODE) & ~np.char.startswith(note, "(")
+    definitions = "\n".join(note[defines])
+    symbols = {label.label_store: label.symbol for label in ann_labels}
+    symbols |= {int(n): symbol for n, symbol in re.findall(r"(?m)^(\d+) (\S+) .", definitions)}
+    stated = re.search(r"## time resolution: (\d+\.?\d*)", definitions)
     annotations = Annotations(
-        np.asarray(read.sample, np.int64),
-        np.array([symbol if isinstance(symbol, str) else "" for symbol in read.symbol], str),
-        np.asarray(read.subtype, np.int64),
-        np.array([(note or "").split("\0")[0].strip() for note in read.aux_note], str),
-        float(read.fs) if read.fs else None,
-    )
+        sample,
+        np.array([symbols.get(each, "") for each in code.tolist()], str),
+        np.array(subtypes, np.int64),
+        note,
+        float(stated[1]) if stated else _frame_rate(path),
+    ).take(~defines & (code != 0))
     return annotations.take(np.argsort(annotations.sample, kind="stable"))
+
+
+def _frame_rate(path: Path) -> float | None:
+    """A file that states no rate counts the frames of the header beside it, if there is one."""
+    try:
+        return float(read_header(path.with_suffix(".hea")).fs)
+    except (RecordError, OSError):
+        return None
 
 
 def _spans(samples: Ints, opens: Mask) -> Ints:

@@ -4,8 +4,7 @@ import numpy as np
 
 from arrhy.base.arrays import Array, Ints, Mask
 from arrhy.base.spans import inside
-from arrhy.records.databases import Database
-from arrhy.records.labels.annotations import Annotations
+from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.symbols import ClassMap
 
 _MEMBERS = {"NSR": "N", "APC": "AaS", "PVC": "V", "VT": "", "VF": "", "SVT": ""}
@@ -19,25 +18,25 @@ CYCLES_WITHOUT_VF = ClassMap(
 )
 
 
-def label_cycles(
-    reference: Annotations, detections: Ints, database: Database
-) -> tuple[Ints, Array]:
+def label_cycles(reference: Reference, detections: Ints) -> tuple[Ints, Array]:
     """Each cycle's peak and class. Fibrillation has no annotated beats, so detections stand in."""
-    fibrillation = reference.fibrillation()
-    beats = reference.beats()
+    marks = reference.marks
+    fibrillation, beats = marks.fibrillation(), marks.beats()
     beats = beats.take(~inside(beats.sample, fibrillation))
 
     def during(*rhythms: str) -> Mask:
-        return inside(beats.sample, reference.rhythm(*rhythms))
+        return inside(beats.sample, marks.rhythm(*rhythms))
 
     labels = CYCLES.classify(beats.symbol)
     atrial = labels == "APC"
-    labels[during("(AFIB", "(AFL", "(NOD", "(PREX", "(P") & (labels == "NSR")] = ""
+    labels[
+        during("(AFIB", *reference.conventions.also_af, "(AFL", "(NOD", "(PREX", "(P")
+        & (labels == "NSR")
+    ] = ""
     labels[atrial & (in_runs(atrial, 3) | during("(SVTA"))] = "SVT"
-    if not database.has_beat_classes:
-        labels[:] = ""
-    labels[during("(VT") & ((labels == "PVC") | (not database.has_beat_classes))] = "VT"
-    waves = detections[inside(detections, fibrillation)]
+    labels[~reference.is_classified(beats)] = ""
+    labels[during("(VT") & ((labels == "PVC") | (not reference.has_beat_classes))] = "VT"
+    waves = detections[inside(detections, fibrillation) & inside(detections, reference.extent)]
     peaks = np.concatenate([beats.sample, waves])
     order = np.argsort(peaks, kind="stable")
     return peaks[order], np.concatenate([labels, np.full(len(waves), "VF")])[order]

@@ -1,27 +1,40 @@
 """What a source holds: a database's records, and the checksums of their files."""
 
+import posixpath
 import re
+from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
+from arrhy.base import locations
 from arrhy.base.errors import InputError, RecordError, TransientError, unknown_name
-from arrhy.base.locations import STORE_MARKER, is_http, is_local
+from arrhy.base.locations import STORE_MARKER, is_local
 from arrhy.base.retries import with_retries
-from arrhy.base.text import decode_text
+from arrhy.base.text import decode_lines, decode_text
 from arrhy.records.databases import DATABASES, Database
+from arrhy.records.formats.read import WFDB, format_of
 from arrhy.records.sources.transport import Transport, open_transport
 
+#: Requests at once, in a listing and by default in all workers together. PhysioNet's host times
+#: out at about three times as many.
+CONNECTIONS = 8
 # Few attempts, so that a wrong address is reported within seconds.
 _LISTING_ATTEMPTS = 4
 _FOLDERS_PROBED = 12
+_DEEPEST_FOLDER = 8
 _OFFLINE_REMEDY = "Point --source at a mirror or a folder of records, or try `arrhy demo` offline."
+_NOT_RECORDINGS = re.compile(
+    r"(^|/)(\.|~\$|(sha256sums|readme|licen[cs]e|records\.|annotators)[^/]*$)"
+    r"|\.(beats|episodes)\.csv$"
+)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Origin:
     """Where one record's files are, and the SHA-256 that the source publishes for them."""
 
@@ -32,7 +45,7 @@ class Origin:
 
 @dataclass(frozen=True)
 class Listing:
-    """One database at a source."""
+    """One database at a source. Folders that hold no wanted record may be left out."""
 
     root: str
     endpoint: str | None
@@ -40,49 +53,92 @@ class Listing:
     checksums: Mapping[str, str] = field(default_factory=dict)
     #: Every file with its stamp, where the source can be listed.
     stamps: Mapping[str, str] | None = None
+    #: Whether the records were found by their extensions, and not named by a list.
+    is_discovered: bool = False
 
     def origin(self, record: str) -> Origin:
         """What a worker needs to fetch a record, without the checksums of all the others."""
-        own = self._files_by_stem.get(record, [])
+        stem = record if format_of(record) == WFDB else record.rpartition(".")[0]
+        low, high = (bisect_left(self._files, stem + mark) for mark in "./")
         # Segments and shared signal files belong to no record's stem.
-        shared = self._unowned_by_folder.get(record.rpartition("/")[0], [])
-        return Origin(self.root, self.endpoint, {n: self.checksums[n] for n in own + shared})
+        names = self._files[low:high] + self._unowned.get(record.rpartition("/")[0], [])
+        return Origin(self.root, self.endpoint, {name: self.checksums[name] for name in names})
+
+    def read(self, name: str) -> bytes | None:
+        """A file of the database that is no record's; also if the root is that file's folder."""
+        transport = open_transport(self.root, self.endpoint)
+        found = (_read(transport, each) for each in (name, name.rpartition("/")[2]))
+        try:
+            return next(filter(None, found), None)
+        except (TransientError, RecordError) as error:
+            raise InputError(f"Cannot read {name} at {self.root} ({error}).") from error
 
     @cached_property
-    def _files_by_stem(self) -> dict[str, list[str]]:
-        files: dict[str, list[str]] = defaultdict(list)
+    def _files(self) -> list[str]:
+        return sorted(self.checksums)
+
+    @cached_property
+    def _unowned(self) -> dict[str, list[str]]:
+        files, records = defaultdict(list), set(self.records)
         for name in self.checksums:
-            files[name.rpartition(".")[0]].append(name)
-        return files
-
-    @cached_property
-    def _unowned_by_folder(self) -> dict[str, list[str]]:
-        files: dict[str, list[str]] = defaultdict(list)
-        for stem in self._files_by_stem.keys() - set(self.records):
-            files[stem.rpartition("/")[0]] += self._files_by_stem[stem]
+            if name.endswith((".hea", ".dat", ".mat")) and name[:-4] not in records:
+                files[name.rpartition("/")[0]].append(name)
         return files
 
 
-def list_database(source: str, database: Database, endpoint: str | None = None) -> Listing:
-    """Find a database under a root laid out like PhysioNet, or in a plain folder of records."""
+def list_database(
+    source: str | None,
+    database: Database,
+    endpoint: str | None = None,
+    wanted: Sequence[str] = (),
+    connections: int = CONNECTIONS,
+) -> Listing:
+    """Find a database under a root laid out like PhysioNet, or in a plain folder of records.
+
+    With no source, PhysioNet's open bucket is tried, and then its host. With `wanted` records,
+    only the folders that could hold them are read.
+    """
+    *firsts, last = [source] if source else locations.DEFAULT_SOURCES
+    look = partial(
+        _list, endpoint=endpoint, lists=database.record_lists, wanted=wanted, threads=connections
+    )
+    for root in firsts:
+        with suppress(TransientError, InputError):
+            if listing := look(f"{root}/{database.name}/{database.version}"):
+                return listing
+    return _find(last, database, open_transport(last, endpoint), look)
+
+
+def list_folder(root: str, endpoint: str | None) -> list[str]:
+    """The recordings under a folder. Over HTTP, only what RECORDS lists."""
+    transport = open_transport(root, endpoint)
+    if (files := _walk(transport)) is None:
+        return [name for name in _read_records(transport, ["RECORDS"]) if ".." not in name]
+    return _records_among(transport, list(files))
+
+
+def _find(
+    source: str, database: Database, transport: Transport, look: Callable[[str], Listing | None]
+) -> Listing:
     if is_local(source) and not Path(source).is_dir():
         raise InputError(f"The source folder {source} does not exist. Check --source.")
-    transport = open_transport(source, endpoint)
     try:
-        if listing := _list(f"{source}/{database.name}/{database.version}", endpoint):
+        if listing := look(f"{source}/{database.name}/{database.version}"):
             return listing
         if versions := _versions(transport, database.name):
             raise InputError(
-                f"{source} has no version {database.version} of {database.name}. "
+                f"{source} has no records in version {database.version} of {database.name}. "
                 f"Use {database.name}/{versions[-1]}."
             )
-        if listing := _list(f"{source}/{database.name}", endpoint):
+        if listing := look(f"{source}/{database.name}"):
             return listing
         folders = transport.folders()
         is_mirror = any(_versions(transport, name) for name in folders[:_FOLDERS_PROBED])
-        if not is_mirror and (listing := _list(source, endpoint)):
+        if not is_mirror and (listing := look(source)):
             return listing
-    except (TransientError, RecordError) as error:
+    except RecordError as error:
+        raise InputError(f"Cannot read the source {source}: {error}.") from error
+    except TransientError as error:
         raise InputError(
             f"Cannot reach the source {source} ({error}). {_OFFLINE_REMEDY}"
         ) from error
@@ -92,39 +148,35 @@ def list_database(source: str, database: Database, endpoint: str | None = None) 
     raise unknown_name("database", database.name, folders if is_mirror else DATABASES, remedy)
 
 
-def list_folder(root: str, endpoint: str | None) -> tuple[list[str], list[str]]:
-    """The WFDB records under a folder, and all its files. Over HTTP, only what RECORDS lists."""
-    transport = open_transport(root, endpoint)
-    files = _walk(transport)
-    if files is None:
-        return [name for name in _read_records(transport) if ".." not in name], []
-    return _records_among(transport, list(files)), list(files)
-
-
 def check_record_name(name: str) -> None:
     """Refuse a name that could lead outside the source or the store."""
-    parts = name.split("/")
-    if any(part in ("", ".", "..") for part in parts) or re.search(r"[\\:\x00-\x1f]", name):
+    if not _is_inside(name):
         raise RecordError("its name leads outside the database's folder")
 
 
-def _list(root: str, endpoint: str | None) -> Listing | None:
+def _list(
+    root: str, endpoint: str | None, lists: Sequence[str], wanted: Sequence[str], threads: int
+) -> Listing | None:
     transport = open_transport(root, endpoint)
-    records = _read_records(transport)
-    if not records and is_http(root):
-        return None
-    checksums = _parse_checksums(_read_text(transport, "SHA256SUMS.txt") or "")
+    records = _read_records(transport, lists, wanted, threads)
+    records = records or _read_records(transport, ["RECORDS"], wanted, threads)
+    opened = (name for name in records if wanted and not name.endswith("/"))
+    folders = {name[: name.rfind("/") + 1] for name in opened}
+    checksums = with_retries(lambda: _read_checksums(transport, folders), _LISTING_ATTEMPTS)
     if records and checksums:
-        return Listing(root, endpoint, tuple(records), checksums)
-    stamps = _walk(transport)
-    if not records and stamps:
-        records = _records_among(transport, list(stamps))
-    return Listing(root, endpoint, tuple(records), checksums, stamps) if records else None
+        return Listing(root, endpoint, tuple(_unfused(records, checksums)), checksums)
+    stamps = _walk(transport, posixpath.commonpath([f"/{name}" for name in folders or [""]])[1:])
+    if records:
+        return Listing(root, endpoint, tuple(records), checksums, stamps)
+    records = _records_among(transport, list(checksums if stamps is None else stamps))
+    return Listing(root, endpoint, tuple(records), checksums, stamps, True) if records else None
 
 
-def _walk(transport: Transport) -> dict[str, str] | None:
+def _walk(transport: Transport, folder: str = "") -> dict[str, str] | None:
     """Every file with its stamp, but for the copies in any store that lies under the source."""
-    stamps = with_retries(transport.walk, _LISTING_ATTEMPTS)
+    if ".." in folder.split("/"):
+        folder = ""
+    stamps = with_retries(lambda: transport.walk(folder), _LISTING_ATTEMPTS)
     marker = f"/{STORE_MARKER}"
     stores = tuple(
         name.removesuffix(STORE_MARKER) for name in stamps or () if name.endswith(marker)
@@ -132,49 +184,92 @@ def _walk(transport: Transport) -> dict[str, str] | None:
     return stamps and {name: stamp for name, stamp in stamps.items() if not name.startswith(stores)}
 
 
-def _read_text(transport: Transport, name: str) -> str | None:
+def _read(transport: Transport, name: str) -> bytes | None:
     try:
         data = with_retries(lambda: b"".join(transport.blocks(name)), _LISTING_ATTEMPTS)
     except FileNotFoundError:
         return None
-    text = decode_text(data)
     # Some servers answer every unknown path with a web page.
-    return None if text.lstrip().startswith("<") else text
+    return None if data[:200].lstrip().startswith(b"<") else data
 
 
-def _read_records(transport: Transport, folder: str = "") -> list[str]:
-    """The names in RECORDS. An entry that ends in a slash is a folder with its own RECORDS."""
+def _read_lines(transport: Transport, name: str) -> list[str]:
+    lines = (line.strip() for line in decode_text(_read(transport, name) or b"").splitlines())
+    return [line for line in lines if line and not line.startswith("#")]
+
+
+def _read_records(
+    transport: Transport,
+    lists: Sequence[str],
+    wanted: Sequence[str] = (),
+    threads: int = CONNECTIONS,
+) -> list[str]:
+    """The names in some lists. An entry that ends in a slash is a folder with its own RECORDS."""
     records: list[str] = []
-    for line in (_read_text(transport, f"{folder}RECORDS") or "").splitlines():
-        name = line.strip().removeprefix("./").removesuffix(".hea")
-        if not name or name.startswith("#"):
-            continue
-        nested: list[str] = []
-        if name.endswith("/") and folder.count("/") < 8:
-            with suppress(RecordError):
-                check_record_name(name[:-1])
-                nested = _read_records(transport, folder + name)
-        records += nested or [folder + name]
+    with ThreadPoolExecutor(threads) as pool:
+        for depth in range(_DEEPEST_FOLDER):
+            nested = []
+            for path, lines in zip(
+                lists, pool.map(partial(_read_lines, transport), lists), strict=True
+            ):
+                folder = path[: path.rfind("/") + 1]
+                records += [folder] * (depth > 0 and not lines)  # its task will report it
+                for line in lines:
+                    name = folder + line.removeprefix("./").removesuffix(".hea")
+                    if not (name.endswith("/") and _is_inside(name[:-1])):
+                        records.append(name)
+                    elif not wanted or any(_could_hold(name, each) for each in wanted):
+                        nested.append(f"{name}RECORDS")
+                    else:
+                        records.append(name)
+            lists = nested
     return list(dict.fromkeys(records))
 
 
-def _parse_checksums(text: str) -> dict[str, str]:
-    lines = re.findall(r"^\s*([0-9a-fA-F]{64})\s+\*?(?:\./)?(.+?)\s*$", text, re.MULTILINE)
-    return {name: checksum.lower() for checksum, name in lines}
+def _could_hold(folder: str, wanted: str) -> bool:
+    """Whether a wanted record or folder lies in a folder, or the folder in it."""
+    return wanted.startswith(folder) or folder.startswith(f"{wanted.rstrip('/')}/")
+
+
+def _is_inside(name: str) -> bool:
+    parts = name.split("/")
+    return not (
+        any(part in ("", ".", "..") for part in parts) or re.search(r"[\\:\x00-\x1f]", name)
+    )
+
+
+def _read_checksums(transport: Transport, folders: set[str]) -> dict[str, str]:
+    """SHA256SUMS.txt, which may have millions of lines; with `folders`, only those of their files."""
+    checksums = {}
+    with suppress(FileNotFoundError):
+        for line in decode_lines(transport.blocks("SHA256SUMS.txt")):
+            if found := re.fullmatch(r"([0-9a-fA-F]{64})\s+\*?(?:\./)?(.+)", line.strip()):
+                name = found[2]
+                if not folders or name[: name.rfind("/") + 1] in folders:
+                    checksums[name] = found[1].lower()
+    return checksums
+
+
+def _unfused(records: Sequence[str], checksums: Mapping[str, str]) -> Iterator[str]:
+    """A list made by joining two has two names on one line, which the checksums can part."""
+    for name in records:
+        cuts = range(0 if f"{name}.hea" in checksums or name.endswith("/") else len(name))
+        parts = ([name[:cut], name[cut:]] for cut in cuts)
+        yield from next((p for p in parts if all(f"{n}.hea" in checksums for n in p)), [name])
 
 
 def _records_among(transport: Transport, files: Sequence[str]) -> list[str]:
-    """Records by their headers, less hidden files and the segments of other records."""
-    stems = {name[:-4] for name in files if name.endswith(".hea") and "/." not in f"/{name}"}
+    """WFDB records, less the segments of others; and the files of any other format."""
+    files = [name for name in files if not _NOT_RECORDINGS.search(name.lower())]
+    stems = {name[:-4] for name in files if name.endswith(".hea")}
     has_signal = {name[:-4] for name in files if name.endswith((".dat", ".mat"))}
     for stem in stems - has_signal:
-        lines = [line.split() for line in (_read_text(transport, f"{stem}.hea") or "").splitlines()]
-        names = [line[0] for line in lines if line and not line[0].startswith("#")]
+        names = [line.split()[0] for line in _read_lines(transport, f"{stem}.hea")]
         if names and "/" in names[0]:
             folder = stem[: stem.rfind("/") + 1]
             stems -= {folder + segment for segment in names[1:]}
-    return sorted(stems)
+    return sorted([*stems, *(name for name in files if format_of(name) != WFDB)])
 
 
 def _versions(transport: Transport, database: str) -> list[str]:
-    return [name for name in transport.folders(database) if re.fullmatch(r"\d+\.\d+\.\d+", name)]
+    return [name for name in transport.folders(database) if re.fullmatch(r"\d+\.\d+(\.\d+)?", name)]

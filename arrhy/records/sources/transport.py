@@ -3,13 +3,20 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 from urllib.parse import quote
 
 from arrhy.base.errors import RecordError, TransientError, one_line
-from arrhy.base.locations import is_http, open_filesystem, stall_timeout_s
+from arrhy.base.locations import (
+    is_http,
+    is_physionet_host,
+    open_filesystem,
+    stall_timeout_s,
+    stamp_of_file,
+)
 from arrhy.base.retries import ThrottledError, network_faults_as_transient
 
 if TYPE_CHECKING:
@@ -18,18 +25,27 @@ if TYPE_CHECKING:
 _BLOCK_BYTES = 1 << 22
 
 
+@dataclass
+class Resume:
+    """How far a download has come. A transport that cannot go on from there sets `offset` to 0."""
+
+    offset: int = 0
+    #: The server's name for the version of the file whose start we have.
+    version: str = ""
+
+
 class Transport(Protocol):
     """One attempt at each read. A missing file is FileNotFoundError; a passing fault is
     TransientError."""
 
-    def blocks(self, name: str) -> Iterator[bytes]:
-        """The content of a file."""
+    def blocks(self, name: str, resume: Resume | None = None) -> Iterator[bytes]:
+        """The content of a file, or the rest of it."""
 
     def stamp(self, name: str) -> str:
         """A text that changes when the file does; empty if the server gives nothing to go by."""
 
-    def walk(self) -> dict[str, str] | None:
-        """Every file under the root with its stamp; None where files cannot be listed."""
+    def walk(self, folder: str = "") -> dict[str, str] | None:
+        """Every file under a folder with its stamp; None where files cannot be listed."""
 
     def folders(self, under: str = "") -> list[str]:
         """The folders directly under a folder; empty where they cannot be listed."""
@@ -44,9 +60,23 @@ class _Http:
     def __init__(self, root: str) -> None:
         self.root = root
 
-    def blocks(self, name: str) -> Iterator[bytes]:
-        with self._request("GET", name) as response:
-            yield from response.iter_bytes(_BLOCK_BYTES)
+    def blocks(self, name: str, resume: Resume | None = None) -> Iterator[bytes]:
+        # Offsets count the file's own bytes, so a download that may be resumed is not compressed.
+        headers = {"Accept-Encoding": "identity"} if resume else {}
+        resume = resume or Resume()
+        if resume.offset:
+            headers["Range"] = f"bytes={resume.offset}-"
+            headers |= {"If-Range": resume.version} if resume.version else {}
+        with self._request("GET", name, headers) as response:
+            answer, offset = response.headers, resume.offset
+            if response.status_code == 200:
+                tag = answer.get("etag", "W/")
+                resume.offset = 0
+                resume.version = answer.get("last-modified", "") if tag.startswith("W/") else tag
+            elif not answer.get("content-range", "").startswith(f"bytes {offset}-"):
+                resume.offset = 0
+                raise TransientError(f"{name}: the server sent another part than was asked for")
+            yield from response.iter_bytes()
 
     def stamp(self, name: str) -> str:
         with suppress(RecordError), self._request("HEAD", name) as response:
@@ -55,20 +85,22 @@ class _Http:
                 return f"{headers.get('content-length')} {version}"
         return ""
 
-    def walk(self) -> None:
+    def walk(self, folder: str = "") -> None:
         return None
 
     def folders(self, under: str = "") -> list[str]:
         return []
 
     @contextmanager
-    def _request(self, method: str, name: str) -> Iterator["httpx.Response"]:
+    def _request(
+        self, method: str, name: str, headers: dict[str, str] | None = None
+    ) -> Iterator["httpx.Response"]:
         import httpx
 
         timeout = httpx.Timeout(stall_timeout_s(), connect=4)
         url = f"{self.root}/{quote(name)}"
         try:
-            with _http_client().stream(method, url, timeout=timeout) as response:
+            with _http_client().stream(method, url, headers=headers, timeout=timeout) as response:
                 _check_status(response, name)
                 yield response
         except (httpx.TooManyRedirects, httpx.UnsupportedProtocol, httpx.InvalidURL) as error:
@@ -85,7 +117,15 @@ def _check_status(response: "httpx.Response", name: str) -> None:
     if status in (408, 429) or (status >= 500 and status != 501):
         asked = response.headers.get("retry-after", "")
         raise ThrottledError(message, float(asked) if asked.isdigit() else 0.0)
-    if status != 200:
+    if status in (401, 403):
+        raise RecordError(
+            f"{message}. PhysioNet takes passwords only from its own download tools: download "
+            "credentialed data as its page says, and point --source at that folder"
+            if is_physionet_host(str(response.url))
+            else f"{message}. Put this server's login in ~/.netrc; for PhysioNet's credentialed "
+            "data, download it yourself and point --source at that folder"
+        )
+    if status not in (200, 206, 416):
         raise RecordError(message)
 
 
@@ -95,29 +135,41 @@ def _http_client() -> "httpx.Client":
 
     netrc = Path(os.environ.get("NETRC", "~/.netrc")).expanduser()
     auth = httpx.NetRCAuth(str(netrc)) if netrc.is_file() else None
-    return httpx.Client(follow_redirects=True, auth=auth, headers={"User-Agent": "arrhy"})
+    # No idle connections: those of many workers would count against a host's limit.
+    limits = httpx.Limits(max_keepalive_connections=0)
+    return httpx.Client(
+        follow_redirects=True, auth=auth, headers={"User-Agent": "arrhy"}, limits=limits
+    )
 
 
 class _Filesystem:
     def __init__(self, root: str, endpoint: str | None) -> None:
         self.filesystem, self.root = open_filesystem(root, endpoint)
 
-    def blocks(self, name: str) -> Iterator[bytes]:
+    def blocks(self, name: str, resume: Resume | None = None) -> Iterator[bytes]:
         with self._faults(name), self.filesystem.open(f"{self.root}/{name}", "rb") as file:
+            if resume:
+                version = stamp_of_file(file.details) if hasattr(file, "details") else ""
+                resume.offset = file.seek(
+                    resume.offset if version and version == resume.version else 0
+                )
+                resume.version = version
             while block := file.read(_BLOCK_BYTES):
                 yield block
 
     def stamp(self, name: str) -> str:
         with self._faults(name):
-            return _stamp(self.filesystem.info(f"{self.root}/{name}"))
+            return stamp_of_file(self.filesystem.info(f"{self.root}/{name}"))
 
-    def walk(self) -> dict[str, str]:
+    def walk(self, folder: str = "") -> dict[str, str]:
         found = {}
         with suppress(FileNotFoundError), self._faults(self.root):
-            found = self.filesystem.find(self.root, detail=True)
+            found = self.filesystem.find(f"{self.root}/{folder}".rstrip("/"), detail=True)
         # A link's own times say nothing of the file behind it.
         return {
-            path.removeprefix(self.root).lstrip("/"): "" if info.get("islink") else _stamp(info)
+            path.removeprefix(self.root).lstrip("/"): ""
+            if info.get("islink")
+            else stamp_of_file(info)
             for path, info in found.items()
         }
 
@@ -138,8 +190,3 @@ class _Filesystem:
             raise
         except Exception as error:  # each back end has its own errors for refused access
             raise RecordError(f"{name}: {one_line(error)}") from error
-
-
-def _stamp(info: dict[str, Any]) -> str:
-    versions = [info[key] for key in ("ETag", "mtime", "created") if info.get(key)]
-    return " ".join(map(str, [info["size"], *versions])) if versions else ""

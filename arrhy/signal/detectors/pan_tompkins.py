@@ -1,11 +1,11 @@
 """The QRS detector of Pan and Tompkins (1985), in full."""
 
 import numpy as np
-from numba import njit
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.signal import find_peaks
 
 from arrhy.base.arrays import Floats, Ints
+from arrhy.base.compiling import compiled
 from arrhy.signal.filters import band_pass, bridge_gaps
 from arrhy.signal.segments import cut_windows
 
@@ -40,7 +40,7 @@ def detect_from_4_hz(signal: Floats, fs: float) -> Ints:
     return detect(signal, fs, low_hz=4.0)
 
 
-@njit(cache=True)
+@compiled()
 def decide(time_s: Floats, heights: Floats, steepest: Floats) -> Ints:
     """Which candidate peaks are QRS complexes.
 
@@ -97,7 +97,7 @@ def decide(time_s: Floats, heights: Floats, steepest: Floats) -> Ints:
     return beats[:count]
 
 
-@njit(cache=True)
+@compiled()
 def _is_t_wave(candidate: int, beat: int, time_s: Floats, steepest: Floats) -> bool:
     soon = beat >= 0 and time_s[candidate] - time_s[beat] < _T_WAVE_S
     return soon and steepest[candidate] < 0.5 * steepest[beat]

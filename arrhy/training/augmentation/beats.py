@@ -25,6 +25,7 @@ class AugmentBeats:
             (batch[name].float().flatten(1, 2) @ warp).unflatten(1, (length, 2)) * gain
             for name in ("beat", "dominant")
         )
+        self._noise = self._noise.to(beat.device)
         noise = self._noise.unfold(0, LENGTH, 1)
         loudness = 0.06 * torch.rand(each_lead) * bernoulli(0.5, each_lead)
         beat += loudness * noise[torch.randint(len(noise), (sequences, length, 2))]

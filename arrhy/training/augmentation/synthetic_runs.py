@@ -6,7 +6,6 @@ import numpy as np
 
 from arrhy.base.arrays import Features, Floats
 from arrhy.records.databases import RecordId, find_database
-from arrhy.records.formats.wfdb_files import open_wfdb
 from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.records.leads import choose_leads
 from arrhy.signal.chunks import CHUNK_S
@@ -17,7 +16,7 @@ from arrhy.signal.resampling import resample
 from arrhy.signal.windows import window_centres
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
-from arrhy.store.raw import has_raw, raw_folder, reference_in
+from arrhy.store.raw import has_raw, raw_folder, recording_in, reference_in
 from arrhy.synthetic.retiming import Waves, extract_waves, synthesize_ecg
 from arrhy.synthetic.rhythms import synthesize_rhythm
 from arrhy.training.ensemble_learner import EnsembleLearner
@@ -34,7 +33,7 @@ def noise_at(store: Store, entries: Sequence[Entry], rate_hz: float, seed: int) 
     parts = []
     for entry in entries:
         with raw_folder(store, entry) as folder:
-            recording = open_wfdb(folder / f"{entry.stem}.hea")
+            recording = recording_in(folder, entry)
             signal = recording.samples(0, round(CHUNK_S * entry.fs), range(len(recording.leads)))
         parts += list(resample(bridge_gaps(signal), entry.fs, rate_hz)[0].T)
     if not parts:
@@ -49,7 +48,11 @@ def sources_of(
 ) -> dict[RecordId, Waves]:
     """The waves of some of the records that have labelled beats."""
     sources = {}
-    usable = [entry for entry in entries if find_database(entry.database).has_beat_classes]
+    usable = [
+        entry
+        for entry in entries
+        if entry.reference_beats and find_database(entry.database).labels.has_beat_classes
+    ]
     for index in np.random.default_rng(seed).permutation(len(usable))[:_MOST_SOURCES]:
         if has_raw(store, entry := usable[index]) and (waves := _waves(store, entry, leads)):
             sources[entry.id] = waves
@@ -87,13 +90,14 @@ def synthesize_runs(
 
 def _waves(store: Store, entry: Entry, leads: Sequence[str]) -> Waves | None:
     with raw_folder(store, entry) as folder:
-        recording = open_wfdb(folder / f"{entry.stem}.hea")
+        recording = recording_in(folder, entry, leads)
         signal = recording.samples(
             0, round(CHUNK_S * entry.fs), choose_leads(recording.leads, leads)
         )
-        beats = reference_in(folder, entry).beats()
+        reference = reference_in(folder, entry)
+    beats = reference.marks.beats()
     peaks = DETECTORS[DEFAULT_DETECTOR](signal, entry.fs)
-    labels = np.append(DE_CHAZAL.classify(beats.symbol), "")[
+    labels = np.append(reference.beat_classes(beats, DE_CHAZAL), "")[
         match_beats(beats.sample, peaks, entry.fs)
     ]
     signal, ratio = resample(bridge_gaps(signal[:, [0, -1]]), entry.fs, RATE_HZ)

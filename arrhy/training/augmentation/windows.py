@@ -60,10 +60,13 @@ class AugmentWindows:
     def _some_noise(self, like: Tensor) -> Tensor:
         """Recorded noise, often sped up to be like motion; now and then the hiss of an open input."""
         sequences, leads, samples = like.shape
+        self._noise = self._noise.to(like.device)
         stride = torch.tensor([1, 1, 2, 3])[torch.randint(4, (sequences, leads, 1))]
         start = torch.randint(len(self._noise) - 3 * samples, stride.shape)
         noise = self._noise[start + stride * torch.arange(samples)]
-        noise = functional.avg_pool1d(noise, 3, 1, 1) if torch.rand(()) < 0.5 else noise
+        noise = (
+            functional.avg_pool1d(noise, 3, 1, 1) if torch.rand((), device="cpu") < 0.5 else noise
+        )
         hiss = functional.conv1d(
             torch.randn(sequences * leads, 1, samples), torch.tensor([[[0.08, 1, 0.08]]]), padding=1
         )
@@ -74,7 +77,7 @@ class AugmentWindows:
 def _time_stretched(batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
     """The whole batch at another speed, from anywhere in its first window."""
     signal = batch["wave"].float().transpose(1, 2).flatten(2)
-    speed = math.exp(0.12 * float(torch.randn(())))
+    speed = math.exp(0.12 * float(torch.randn((), device="cpu")))
     windows = int((batch["label"].shape[1] - 1) / max(speed, 1))
     at = torch.arange(windows * SAMPLES) * speed + torch.rand(()) * (SAMPLES - 2)
     source = at[SAMPLES // 2 :: SAMPLES].long() // SAMPLES

@@ -1,47 +1,53 @@
 """Shuffled batches streamed from Parquet, in bounded memory."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import islice
 
 import numpy as np
-from torch.utils.data import IterableDataset
 
 from arrhy.base.arrays import Features
 from arrhy.models.networks.layers import Batch, to_batch
 from arrhy.store.rows import Rows
+from arrhy.training.loaders.streams import Stream, pools_of
 
 #: About this many rows, from row groups in random order, are held and shuffled at a time.
 POOL_ROWS = 65_536
 
 
-def pools_of(rows: Rows, rng: np.random.Generator, most: int) -> list[list[int]]:
-    """Row groups in random order, dealt into pools of equal size and of about `most` rows at most."""
-    sizes = rows.group_sizes()
-    groups = rng.permutation(list(sizes))
-    count = math.ceil(len(rows) / most)
-    pool = (np.cumsum([sizes[group] for group in groups]) - 1) * count // len(rows)
-    return [sorted(groups[pool == number].tolist()) for number in np.unique(pool)]
+class Batches(Stream):
+    """Each row once an epoch."""
 
-
-class Batches(IterableDataset[Batch]):
-    """Each row once an epoch, in an order that depends only on the seed and the epoch."""
-
-    def __init__(self, rows: Rows, columns: Sequence[str], batch_size: int, seed: int) -> None:
-        self.rows, self.columns, self.batch_size, self.seed = rows, columns, batch_size, seed
-        self.epoch = 0
+    def __init__(
+        self,
+        rows: Rows,
+        columns: Sequence[str],
+        batch_size: int,
+        seed: int,
+        rank: int = 0,
+        world_size: int = 1,
+    ) -> None:
+        super().__init__(seed)
+        self.rows, self.columns, self.batch_size = rows, columns, batch_size
+        self._rank, self._world_size = rank, world_size
         self._whole: Features | None = None
 
     def shard(self, rank: int, world_size: int) -> "Batches":
-        """One process's share: disjoint from the others', and as long, so that none waits."""
-        count = len(self.rows) // world_size * world_size
-        rows = self.rows.take(np.arange(rank, count, world_size))
-        return Batches(rows, self.columns, self.batch_size, self.seed)
+        return Batches(self.rows, self.columns, self.batch_size, self.seed, rank, world_size)
 
     def __len__(self) -> int:
+        return max(1, self._count // self._world_size)
+
+    def draw(self, rng: np.random.Generator) -> Iterator[Callable[[], Batch]]:
+        own = islice(self._draw_all(rng), self._rank % self._count, None, self._world_size)
+        return islice(own, len(self))
+
+    @property
+    def _count(self) -> int:
         return math.ceil(len(self.rows) / self.batch_size)
 
-    def __iter__(self) -> Iterator[Batch]:
-        rng = np.random.default_rng([self.seed, self.epoch])
+    def _draw_all(self, rng: np.random.Generator) -> Iterator[Callable[[], Batch]]:
         held: list[Features] = []
         room = self.batch_size
         for groups in pools_of(self.rows, rng, POOL_ROWS):
@@ -52,15 +58,15 @@ class Batches(IterableDataset[Batch]):
                 held.append({name: values[taken] for name, values in pool.items()})
                 room -= len(taken)
                 if not room:
-                    yield _joined(held)
+                    yield partial(_joined, held)
                     held, room = [], self.batch_size
             del pool  # before the next is read
         if held:
-            yield _joined(held)
+            yield partial(_joined, held)
 
     def _load(self, groups: list[int]) -> Features:
         if len(self.rows) > POOL_ROWS:
-            return self.rows.load(self.columns, groups)
+            return self.rows.of_groups(groups).load(self.columns)
         self._whole = self._whole or self.rows.load(self.columns)
         return self._whole
 

@@ -2,8 +2,10 @@
 that a label gives away."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from torch.utils.data import IterableDataset
@@ -11,38 +13,34 @@ from torch.utils.data import IterableDataset
 from arrhy.base.arrays import NO_CLASS, Array, Features, Ints
 from arrhy.models.networks.layers import Batch, to_batch
 from arrhy.store.rows import Rows
-from arrhy.training.ensemble_learner import Augmentation, EnsembleLearner
-from arrhy.training.loaders.batches import pools_of
+from arrhy.training.ensemble_learner import EnsembleLearner
+from arrhy.training.loaders.streams import Stream, pools_of
 
 #: Sequences from one patient are alike, so a pool must hold many patients.
 POOL_ROWS = 200_000
 _FEWEST_STEPS = 8
 
 
-def labelled_runs(
-    rows: Rows, columns: Sequence[str], groups: list[int] | None = None
-) -> Iterator[Features]:
+def labelled_runs(rows: Rows, columns: Sequence[str]) -> Iterator[Features]:
     """Whole runs of stored rows, with `label` set only where a row is selected."""
-    labels = rows.label
-    for block in rows.blocks(columns, groups):
-        label = np.full(len(block.features[columns[0]]), NO_CLASS)
-        label[block.offsets] = labels[block.positions]
+    for block in rows.blocks(columns):
+        label = np.full(len(block.labels), NO_CLASS)
+        label[block.offsets] = block.labels[block.offsets]
         yield block.features | {"label": label}
 
 
 @dataclass(eq=False)
-class Sequences(IterableDataset[Batch]):
+class Sequences(Stream):
     """An epoch draws about as many rows as there are, from stored and from synthetic runs."""
 
     rows: Rows
     synthetic: list[Features]
     learner: EnsembleLearner
-    augment: Augmentation | None
     seed: int
     steps: int = 0
-    epoch: int = 0
 
     def __post_init__(self) -> None:
+        super().__init__(self.seed)
         rows_a_step = self.learner.length * self.learner.batch_size
         self.steps = self.steps or max(_FEWEST_STEPS, math.ceil(len(self.rows) / rows_a_step))
         self._whole: list[Features] = []
@@ -50,24 +48,26 @@ class Sequences(IterableDataset[Batch]):
     def shard(self, rank: int, world_size: int) -> "Sequences":
         """One process's row groups, or its stretch of the rows if there are too few groups."""
         groups = list(self.rows.group_sizes())
-        own = np.isin(self.rows.places["group"], groups[rank::world_size])
-        if len(groups) < world_size:
-            own = np.arange(len(self.rows)) * world_size // len(self.rows) == rank
-        steps = math.ceil(self.steps / world_size)
-        return replace(
-            self, rows=self.rows.take(own), synthetic=self.synthetic[rank::world_size], steps=steps
+        own = (
+            self.rows.of_groups(groups[rank::world_size])
+            if len(groups) >= world_size
+            else self.rows.take(np.array_split(np.arange(len(self.rows)), world_size)[rank])
         )
+        steps = math.ceil(self.steps / world_size)
+        return replace(self, rows=own, synthetic=self.synthetic[rank::world_size], steps=steps)
 
     def __len__(self) -> int:
         return self.steps
 
-    def __iter__(self) -> Iterator[Batch]:
-        rng, learner = np.random.default_rng([self.seed, self.epoch]), self.learner
+    def draw(self, rng: np.random.Generator) -> Iterator[Callable[[], Batch]]:
+        learner = self.learner
         pools = pools_of(self.rows, rng, POOL_ROWS)
         for groups, steps in zip(
             pools, np.array_split(np.arange(self.steps), len(pools)), strict=True
         ):
-            stored = self._whole or list(labelled_runs(self.rows, learner.columns, groups))
+            stored = self._whole or list(
+                labelled_runs(self.rows.of_groups(groups), learner.columns)
+            )
             self._whole = stored if len(pools) == 1 else []
             runs = stored + self.synthetic
             chances = [self._chances(run["label"], learner.oversampling) for run in stored]
@@ -81,8 +81,7 @@ class Sequences(IterableDataset[Batch]):
                 len(chance), (len(steps), learner.batch_size), p=chance / chance.sum()
             ):
                 owners = np.searchsorted(firsts, starts, side="right") - 1
-                batch = self._cut([runs[owner] for owner in owners], starts - firsts[owners])
-                yield self.augment(batch) if self.augment else batch
+                yield partial(self._cut, [runs[owner] for owner in owners], starts - firsts[owners])
             del stored, runs  # before the next pool is read
 
     def _chances(self, labels: Ints, oversampling: float) -> Array:
@@ -107,11 +106,15 @@ class Sequences(IterableDataset[Batch]):
 
 @dataclass(eq=False)
 class WholeRuns(IterableDataset[Batch]):
-    """Each run as one sequence, as at prediction."""
+    """Each run as one sequence, as at prediction. Runs of one length share a batch."""
 
     rows: Rows
     columns: Sequence[str]
 
     def __iter__(self) -> Iterator[Batch]:
-        for run in labelled_runs(self.rows, self.columns):
-            yield to_batch({name: rows[None] for name, rows in run.items()})
+        for group in self.rows.group_sizes():
+            by_length = defaultdict(list)
+            for run in labelled_runs(self.rows.of_groups([group]), self.columns):
+                by_length[len(run["label"])].append(run)
+            for runs in by_length.values():
+                yield to_batch({name: np.stack([run[name] for run in runs]) for name in runs[0]})

@@ -26,7 +26,7 @@ from arrhy.records.formats.text_tables.timeline import (
     only_rises,
     read_timeline,
 )
-from arrhy.records.recording import Recording, check_rate, millivolts_per
+from arrhy.records.recording import NO_OPTIONS, Options, Recording, check_rate, millivolts_per
 
 LARGEST_BYTES = 4 * 10**9
 MOST_COLUMNS = 256
@@ -68,8 +68,9 @@ class _Spool:
         return self.rows(start, stop)[:, place]
 
 
-def open_text(path: Path, fs: float | None = None) -> Recording:
-    """The rate comes from the time column; `fs` is for a table without one."""
+def open_text(path: Path, options: Options = NO_OPTIONS) -> Recording:
+    """The rate comes from the time column; `options.fs` is for a table without one."""
+    fs = options.fs
     if (size := path.stat().st_size) > LARGEST_BYTES:
         raise RecordError(
             f"it is {size / 1e9:.1f} GB, and the limit for text is {LARGEST_BYTES / 1e9:g} GB; "

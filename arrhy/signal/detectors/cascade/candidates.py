@@ -1,9 +1,9 @@
 """Step 2: every bump in the envelope that could be a beat, described without scale or sign."""
 
 import numpy as np
-from numba import njit
 
 from arrhy.base.arrays import Floats, Ints
+from arrhy.base.compiling import compiled
 from arrhy.signal.detectors.cascade.traces import PAD, RATE_HZ, Traces
 
 _APART = 12  # a candidate is the envelope's maximum within 96 ms
@@ -25,7 +25,7 @@ CANDIDATE_COLUMNS = (
 N_FEATURES = len(CANDIDATE_COLUMNS)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def find_candidates(traces: Traces) -> Ints:
     envelope, levels = traces.envelope, traces.levels
     found, count = np.empty(len(envelope) // _APART + 1, np.int64), 0
@@ -47,7 +47,7 @@ def find_candidates(traces: Traces) -> Ints:
     return found[:count]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def describe_candidates(traces: Traces, found: Ints) -> tuple[Floats, Floats]:
     """(features, candidates), and each candidate's signed amplitude."""
     shape, envelope, one = traces.shape, traces.envelope, np.float32(1)
@@ -81,13 +81,13 @@ def describe_candidates(traces: Traces, found: Ints) -> tuple[Floats, Floats]:
     return features, amplitudes
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@compiled(nogil=True, fastmath=True, inline="always")
 def _soft_log_ratio(one: np.float32, other: np.float32) -> np.float32:
     """Like the logarithm of a ratio, but bounded and cheap."""
     return np.float32(2) * (one - other) / (one + other + np.float32(1e-35))
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def place_peaks(lead: Floats, fs: float, traces: Traces, beats: Ints) -> Ints:
     """Each beat's R wave at the lead's own rate.
 

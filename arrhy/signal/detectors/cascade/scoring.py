@@ -1,9 +1,9 @@
 """Step 3: small networks score each candidate: first alone, then twice among its neighbours."""
 
 import numpy as np
-from numba import njit
 
 from arrhy.base.arrays import Floats, Ints
+from arrhy.base.compiling import compiled
 from arrhy.signal.detectors.cascade.candidates import SHAPE_AT
 from arrhy.signal.detectors.cascade.traces import RATE_HZ
 
@@ -25,7 +25,7 @@ _NEIGHBOURS = 6
 _FAR = 4 * RATE_HZ
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def score_candidates(features: Floats, hidden: Floats, output: Floats) -> Floats:
     """Logits of a network with one ReLU layer, for (features, candidates). Biases come last."""
     logits = np.full(features.shape[1], output[-1], np.float32)
@@ -45,7 +45,7 @@ def score_candidates(features: Floats, hidden: Floats, output: Floats) -> Floats
     return logits
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def add_context(
     found: Ints, features: Floats, amplitudes: Floats, logits: Floats, uncertain: Ints
 ) -> Floats:
@@ -93,7 +93,7 @@ def add_context(
     return result
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def _compare(
     candidate: int, others: Ints, features: Floats, amplitudes: Floats, logits: Floats, out: Floats
 ) -> None:
@@ -126,7 +126,7 @@ def _compare(
     out[6], out[7] = weights / (len(others) + 1e-3), len(others) / (2 * _NEIGHBOURS)
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def suppress_non_maxima(times: Ints, logits: Floats, refractory: int) -> Ints:
     """The indices of positive logits; of two within the refractory period, the higher."""
     kept, count = np.empty(len(times), np.int64), 0

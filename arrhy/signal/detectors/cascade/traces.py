@@ -7,9 +7,9 @@ and a chunk gives the same values as the whole recording.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from arrhy.base.arrays import Floats, Mask
+from arrhy.base.compiling import compiled
 
 RATE_HZ = 125
 #: Zeros on each side of a trace, so that no window needs a bounds check. Whole seconds.
@@ -48,7 +48,7 @@ def make_traces(lead: Floats, fs: float) -> Traces:
     return Traces(_convolve(slope, _SHAPE_TAPS), envelope, slope, usable, _levels(envelope, usable))
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _slopes(x: Floats, step: float) -> tuple[Floats, Mask]:
     """Differences of the means over bins `step` samples wide, centred on multiples of `step`."""
     bins = int((len(x) - 1) / step - 0.5)
@@ -88,7 +88,7 @@ def _slopes(x: Floats, step: float) -> tuple[Floats, Mask]:
     return slope, usable
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def _convolve(x: Floats, taps: Floats) -> Floats:
     result, half = np.zeros(len(x), np.float32), len(taps) // 2
     for start in range(half, len(x) - half, 2048):  # blocks that stay in the cache
@@ -101,7 +101,7 @@ def _convolve(x: Floats, taps: Floats) -> Floats:
     return result
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def _levels(envelope: Floats, usable: Mask) -> Floats:
     seconds = len(envelope) // RATE_HZ
     peak, mean = np.zeros(seconds, np.float32), np.zeros(seconds, np.float32)
@@ -128,7 +128,7 @@ def _levels(envelope: Floats, usable: Mask) -> Floats:
     return levels
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(nogil=True, inline="always")
 def _median_peak(peak: Floats, second: int, direction: int, scratch: Floats) -> np.float32:
     """The median height of the nearest two-second spans on one side, looking across gaps."""
     count = 0

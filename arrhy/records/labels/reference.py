@@ -1,0 +1,126 @@
+"""A record's reference: its annotations and labels, read by its database's conventions."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from arrhy.base.arrays import Array, Ints, Mask
+from arrhy.base.errors import RecordError
+from arrhy.base.spans import NO_SPANS, inside, subtract
+from arrhy.records.labels.annotations import FOREVER, Annotations, joined, read_annotations
+from arrhy.records.labels.conventions import Conventions, Reading, RecordLabel
+from arrhy.records.labels.symbols import BEAT_SYMBOLS, ClassMap
+
+VF_NOTES = ("(VF", "(VFIB", "(VFL")
+#: Labels hold this far beyond the first and last annotation: a little more than a match window.
+_EXTENT_MARGIN_S = 0.2
+#: With fewer beats than this, a file marks events, and says nothing by ending.
+_BEATS_OF_A_SERIES = 20
+#: Where only its onset is known, VF is taken to last this long, and what follows is unknown.
+_VF_AFTER_ONSET_S = 120
+
+
+@dataclass(frozen=True)
+class Reference:
+    """All that is known to be true of a record. Samples are at the record's own rate, `fs`."""
+
+    marks: Annotations
+    fs: float
+    conventions: Conventions
+    #: The spans in which the marks hold. Outside them, nothing is scored.
+    extent: Ints
+    #: Whether the beats' symbols tell their classes.
+    has_beat_classes: bool
+    #: Whether someone looked for fast ventricular rhythms, so that no mark means none.
+    has_ventricular_marks: bool
+    #: Labels of the whole record or of stretches: each rhythm with its span.
+    labelled: tuple[tuple[str, Ints], ...] = ()
+
+    def beat_classes(self, beats: Annotations, class_map: ClassMap) -> Array:
+        """The class of each of these beats; empty where it is not known."""
+        return np.where(self.is_classified(beats), class_map.classify(beats.symbol), "")
+
+    def is_classified(self, beats: Annotations) -> Mask:
+        unlabelled = np.isin(beats.symbol, list(self.conventions.unlabelled_beats))
+        return ~unlabelled & inside(beats.sample, self.extent) & self.has_beat_classes
+
+    def atrial_fibrillation(self) -> Ints:
+        return self.marks.rhythm("(AFIB", *self.conventions.also_af)
+
+
+def read_reference(
+    files: Mapping[str, Path],
+    name: str,
+    comments: Sequence[str],
+    fs: float,
+    n_samples: int,
+    conventions: Conventions,
+    reading: Reading,
+) -> Reference:
+    """`files` are the record's annotation files, by their extension."""
+    read = {extension: read_annotations(path).at_rate(fs) for extension, path in files.items()}
+    if reading.annotator and reading.annotator not in conventions.unaudited:
+        conventions = conventions.model_copy(update={"annotators": (reading.annotator,)})
+    audited = joined([read[each] for each in conventions.annotators if each in read])
+    has_own_beats = bool(np.isin(audited.symbol, BEAT_SYMBOLS).any())
+    stand_ins = [read[each].beats() for each in conventions.unaudited if each in read]
+    marks = audited if has_own_beats else joined([audited, *stand_ins[:1]])
+    extent = _extent(marks, fs, conventions.extent)
+    if (onset := _vf_onset(comments, conventions.vf_onset_comment, fs)) is not None:
+        end = onset + round(_VF_AFTER_ONSET_S * fs)
+        marks = joined([marks, Annotations.of_beats(np.array([onset]), np.array(["["]))])
+        extent = np.vstack([subtract(extent, np.array([[onset, FOREVER]])), [[onset, end]]])
+    labels = reading.labels or _record_labels(name, comments, conventions)
+    return Reference(
+        marks,
+        fs,
+        conventions,
+        extent,
+        has_beat_classes=has_own_beats and conventions.has_beat_classes,
+        has_ventricular_marks=len(audited.sample) > 0 or onset is not None,
+        labelled=tuple((label.rhythm, _span(label, fs, n_samples)) for label in labels),
+    )
+
+
+def label_by_text(text: str, conventions: Conventions) -> tuple[RecordLabel, ...]:
+    """The label that a record's value in its database's table, or its header, stands for."""
+    fitting = (label for pattern, label in conventions.by_text.items() if re.search(pattern, text))
+    return tuple(fitting)[:1]
+
+
+def _record_labels(
+    name: str, comments: Sequence[str], conventions: Conventions
+) -> tuple[RecordLabel, ...]:
+    named = (label for pattern, label in conventions.by_name.items() if re.fullmatch(pattern, name))
+    return tuple(named)[:1] or label_by_text("\n".join(comments), conventions)
+
+
+def _span(label: RecordLabel, fs: float, n_samples: int) -> Ints:
+    stop = n_samples if label.end_s is None else min(round(label.end_s * fs), n_samples)
+    start = round(label.start_s * fs) + (stop if label.start_s < 0 else 0)
+    return np.array([[max(start, 0), stop]]) if start < stop else NO_SPANS
+
+
+def _extent(marks: Annotations, fs: float, rule: str) -> Ints:
+    is_series = np.isin(marks.symbol, BEAT_SYMBOLS).sum() >= _BEATS_OF_A_SERIES
+    if rule == "whole" or not len(marks.sample) or (rule == "auto" and not is_series):
+        return np.array([[-FOREVER, FOREVER]])
+    margin = round(_EXTENT_MARGIN_S * fs)
+    # A record may end in a rhythm that has no beats to mark.
+    beatless = np.vstack([marks.fibrillation(), marks.rhythm(*VF_NOTES, "(ASYS")])
+    stop = FOREVER if (beatless[:, 1] == FOREVER).any() else marks.sample[-1] + margin
+    return np.array([[marks.sample[0] - margin, stop]])
+
+
+def _vf_onset(comments: Sequence[str], pattern: str, fs: float) -> int | None:
+    """The sample of a time since the start, written as seconds, MM:SS or HH:MM:SS."""
+    if not pattern or not (found := re.search(pattern, "\n".join(comments))):
+        return None
+    try:
+        fields = [float(field) for field in reversed(found[1].split(":"))]
+    except ValueError as error:
+        raise RecordError(f"its header gives {found[1]!r} as the onset of VF") from error
+    return round(sum(field * 60**place for place, field in enumerate(fields)) * fs)

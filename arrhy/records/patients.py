@@ -1,0 +1,55 @@
+"""Who the patient of a record is, and how that is known."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from arrhy.records.databases import DATABASES, RecordId, find_database
+
+Basis = Literal["catalogue", "user", "header", "assumed"]
+
+
+class Patient(NamedTuple):
+    """`name` is shared by all records of one person, in any database."""
+
+    name: str
+    basis: Basis
+
+
+def patient_by_name(record: RecordId) -> Patient:
+    """By the catalogue's rules for record names. Where they are silent, the record itself."""
+    rules = find_database(record.database).patients
+    basis: Basis = "catalogue" if rules.known else "assumed"
+    for pattern, original in rules.excerpts.items():
+        if match := re.fullmatch(pattern, record.record):
+            source = RecordId(*match.expand(original).split("/", 1))
+            return Patient(patient_by_name(source).name, basis)
+    for group in rules.groups:
+        if record.record in group:
+            return Patient(f"{record.database}/{group[0]}", basis)
+    if not rules.pattern:
+        return Patient(str(record), basis)
+    if not (match := re.search(rules.pattern, record.record)):
+        return Patient(str(record), "assumed")
+    name = re.sub(r"\d+", _first_of_pair, match[1]) if rules.in_pairs else match[1]
+    return Patient(f"{record.database}/patient {name}", basis)
+
+
+def patient_in_header(record: RecordId, comments: Sequence[str]) -> Patient | None:
+    pattern = find_database(record.database).patients.comment
+    for comment in comments:
+        if match := re.search(pattern, comment, re.IGNORECASE):
+            return Patient(f"{record.database}/patient {match[1]}", "header")
+    return None
+
+
+def patient_named_by_user(name: str) -> Patient:
+    """One ID is one person in all of a user's databases. `mitdb/100` is that record's patient."""
+    database, _, record = name.partition("/")
+    if record and database in DATABASES:
+        return Patient(patient_by_name(RecordId(database, record)).name, "user")
+    return Patient(f"patient {name.casefold()}", "user")
+
+
+def _first_of_pair(number: re.Match[str]) -> str:
+    return str(int(number[0]) - 1 + int(number[0]) % 2)

@@ -1,0 +1,93 @@
+"""What a GPU needs, as far as a CPU can show it."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+from arrhy.base.errors import InputError
+from arrhy.methods.catalogue import find_method
+from arrhy.methods.saved import load_model
+from arrhy.models.networks.layers import to_batch
+from arrhy.pipeline.outputs import store_of
+from arrhy.synthetic.cohort import simulate_record
+from arrhy.training.fit_network import choose_accelerator
+from arrhy.training.learner import Hardware
+from tests.support.records import write_with_rhythms
+from tests.support.running import train
+
+NETWORKS = ["sae", "bilstm", "context", "vf", "af"]
+
+
+@pytest.fixture
+def settings(settings):
+    for number in range(2):
+        write_with_rhythms(simulate_record(number, 130), Path("two"), f"r{number}")
+    return settings.but(source="two", train_records="r0,r1")
+
+
+def weights_of(settings):
+    return load_model(store_of(settings), train(settings).id).weights
+
+
+@pytest.mark.parametrize("method", NETWORKS)
+def test_every_network_trains_in_mixed_precision(settings, method):
+    full, mixed = (
+        weights_of(settings.but(method=method, epochs=1, precision=p))
+        for p in ("32-true", "bf16-mixed")
+    )
+    assert all(
+        values.dtype == np.float32 and np.isfinite(values).all() for values in mixed.values()
+    )
+    assert any((full[name] != mixed[name]).any() for name in full)
+
+
+def test_half_precision_is_accepted_on_a_cpu(settings):
+    assert train(settings.but(method="af", epochs=1, precision="16-mixed")).history
+
+
+@pytest.mark.parametrize("method", ["bilstm", "vf"])
+def test_loader_workers_change_no_weight(settings, method):
+    alone, helped = (
+        weights_of(settings.but(method=method, epochs=2, loader_workers=n, store=f"store{n}"))
+        for n in (0, 2)
+    )
+    for name in alone:
+        np.testing.assert_array_equal(alone[name], helped[name], err_msg=name)
+
+
+@pytest.mark.parametrize("method", ["context", "vf", "af"])
+def test_augmentation_keeps_to_the_device_of_its_batch(method):
+    record, learner = simulate_record(0, 60), find_method(method).learner()
+    rows = find_method(method).feature_extractor(record.signal, record.fs)(record.peaks)
+    rows = {name: values[None, :20] for name, values in rows.items()} | {
+        "label": np.zeros((1, 20), int)
+    }
+    batch = {name: values.to("meta") for name, values in to_batch(rows).items()}
+    augment = learner.augmentation(np.ones(99_999))
+    with torch.device("meta"):
+        assert {values.device.type for values in augment(batch).values()} == {"meta"}
+
+
+def test_slurms_variables_do_not_choose_the_environment(settings, monkeypatch):
+    for name, value in {
+        "NTASKS": 4,
+        "JOB_NAME": "job",
+        "PROCID": 3,
+        "LOCALID": 3,
+        "NODEID": 0,
+    }.items():
+        monkeypatch.setenv(f"SLURM_{name}", str(value))
+    assert train(settings.but(method="bilstm", epochs=1, devices=2)).history
+
+
+def test_a_card_that_torch_cannot_use_is_not_taken(monkeypatch):
+    def no_kernel(*arguments, **options):
+        raise RuntimeError("CUDA error: no kernel image is available")
+
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    monkeypatch.setattr(torch, "ones", no_kernel)
+    assert choose_accelerator(Hardware("auto")) == "cpu"
+    with pytest.raises(InputError, match="no kernel image"):
+        choose_accelerator(Hardware("gpu"))
