@@ -6,7 +6,7 @@ from pathlib import Path
 
 from arrhy.base.errors import RecordError
 from arrhy.evaluation.ec57 import STANDARD_START_S, BeatScore, compare_beats
-from arrhy.records.formats.wfdb_files import read_header
+from arrhy.records.formats.wfdb_header import read_header
 from arrhy.records.labels.annotations import read_annotations
 
 _RECORD_SUFFIXES = (".hea", ".dat", ".atr")
@@ -48,10 +48,10 @@ def score(
     path = _stem(Path(record))
     header = read_header(path.with_name(f"{path.name}.hea"))
     sides = [
-        read_annotations(folder / f"{path.name}.{extension.lstrip('.')}").at_rate(header.fs)
+        read_annotations(folder / f"{path.name}.{extension.lstrip('.')}").at_rate(header.frame_hz)
         for folder, extension in ((path.parent, reference), (Path(test_dir or path.parent), test))
     ]
-    return compare_beats(sides[0], sides[1], header.fs, from_s, header.sig_len)
+    return compare_beats(sides[0], sides[1], header.frame_hz, from_s, header.n_frames or None)
 
 
 def name_records(paths: Sequence[Path], reference: str) -> dict[str, Path]:

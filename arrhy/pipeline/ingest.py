@@ -22,7 +22,7 @@ from arrhy.pipeline.freshness import is_current
 from arrhy.pipeline.plan import Job
 from arrhy.pipeline.summary import Outcome
 from arrhy.records.databases import find_database
-from arrhy.records.formats.wfdb_files import files_named_by, header_comments, read_header
+from arrhy.records.formats.wfdb_header import read_header
 from arrhy.records.labels.reference import Reference
 from arrhy.records.leads import choose_leads
 from arrhy.records.patients import patient_in_header
@@ -170,7 +170,8 @@ def _open(
 ) -> tuple[Entry, Recording | None]:
     """The entry as this job reads it, and its recording if it has signals."""
     main, patient = folder / entry.files[0], job.patient
-    comments = header_comments(main) if main.suffix == ".hea" else []
+    header = read_header(main) if main.suffix == ".hea" else None
+    comments = header.comments if header else ()
     if patient.basis in ("assumed", "header"):
         patient = patient_in_header(job.record, comments) or patient
     entry = replace(
@@ -182,13 +183,9 @@ def _open(
         simulated=SIMULATED_COMMENT in comments,
         no_signal="",
     )
-    if main.suffix == ".hea" and not set(files_named_by(main)) & set(entry.files):
-        reason = (
-            "the source has no signal file"
-            if files_named_by(main)
-            else "its header lists no signals"
-        )
-        return replace(entry, fs=float(read_header(main).fs), no_signal=reason), None
+    if header and not set(header.files) & set(entry.files):
+        reason = "the source has no signal file" if header.files else "its header lists no signals"
+        return replace(entry, fs=header.frame_hz, no_signal=reason), None
     try:
         recording = recording_in(folder, entry, leads)
     except RecordError as error:

@@ -1,7 +1,9 @@
 """A recording, whose samples are read only when they are asked for."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import numpy as np
 
@@ -12,6 +14,10 @@ LOWEST_RATE_HZ = 50.0
 HIGHEST_RATE_HZ = 20_000.0
 #: The header comment that makes every report of a record say that it is not real.
 SIMULATED_COMMENT = "simulated by arrhy"
+
+_MILLIVOLTS = {"": 1e3, "n": 1e-6, "nano": 1e-6} | dict.fromkeys(
+    ("u", "µ", "μ", "micro", "mikro"), 1e-3
+)
 
 #: Reads samples `start` to `stop` of the given channels, as (samples, channels).
 Loader = Callable[[int, int, Sequence[int]], Floats]
@@ -40,6 +46,12 @@ class Recording:
     n_samples: int
     loader: Loader = field(repr=False, compare=False)
     comments: tuple[str, ...] = field(default=(), repr=False)
+    #: What was amiss in the file, as sentences.
+    warnings: tuple[str, ...] = field(default=(), repr=False)
+    #: The local time of the first sample, where the file gives it. The year 1 means no date.
+    start: datetime | None = field(default=None, repr=False)
+    #: The file's channels at other rates.
+    other_rates: tuple["Recording", ...] = field(default=(), repr=False)
 
     @property
     def duration_s(self) -> float:
@@ -60,7 +72,8 @@ class Recording:
 
 def millivolts_per(unit: str) -> float:
     """The size of a unit of voltage in millivolts; 1 for anything else."""
-    return {"v": 1e3, "uv": 1e-3, "µv": 1e-3, "μv": 1e-3, "nv": 1e-6}.get(unit.strip().lower(), 1.0)
+    prefix = re.fullmatch(r"(.*?)v(olts?)?", unit.strip().lower())
+    return _MILLIVOLTS.get(prefix[1], 1.0) if prefix else 1.0
 
 
 def check_rate(fs: float) -> None:

@@ -1,6 +1,7 @@
 """Zero-phase filters, along the first axis."""
 
 import zlib
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -32,15 +33,19 @@ def zero_phase(signal: Floats, sections: Array, fs: float) -> Floats:
 
 def high_pass(signal: Floats, fs: float, cutoff_hz: float, order: int = 2) -> Floats:
     """Butterworth high-pass."""
-    sections = scipy_signal.butter(order, cutoff_hz, "highpass", fs=fs, output="sos")
-    return zero_phase(signal, sections, fs)
+    return zero_phase(signal, _butterworth(order, cutoff_hz, "highpass", fs), fs)
 
 
 def band_pass(signal: Floats, fs: float, low_hz: float, high_hz: float, order: int = 2) -> Floats:
     """Butterworth band-pass. The upper edge is kept below the Nyquist frequency."""
     band = (low_hz, min(high_hz, 0.45 * fs))
-    sections = scipy_signal.butter(order, band, "bandpass", fs=fs, output="sos")
-    return zero_phase(signal, sections, fs)
+    return zero_phase(signal, _butterworth(order, band, "bandpass", fs), fs)
+
+
+@lru_cache(maxsize=64)
+def _butterworth(order: int, edges_hz: float | tuple[float, float], kind: str, fs: float) -> Array:
+    """Designing a filter takes longer than running it over a short strip."""
+    return scipy_signal.butter(order, edges_hz, kind, fs=fs, output="sos")
 
 
 def chebyshev_low_pass(signal: Floats, fs: float, cutoff_hz: float, order: int = 4) -> Floats:

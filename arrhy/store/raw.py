@@ -6,7 +6,7 @@ from pathlib import Path
 
 from arrhy.records.databases import find_database
 from arrhy.records.formats.read import read
-from arrhy.records.formats.wfdb_files import header_comments
+from arrhy.records.formats.wfdb_header import header_comments
 from arrhy.records.labels.reference import Reference, read_reference
 from arrhy.records.recording import Recording
 from arrhy.records.sources.download import annotation_names

@@ -46,11 +46,30 @@ def test_a_discontinuous_file_keeps_its_gap():
     np.testing.assert_allclose(read(data).signal, expected, atol=1e-4)
 
 
-def test_a_recording_never_closed_is_read_and_a_truncated_one_refused():
+@pytest.mark.parametrize(
+    ("count", "cut", "seconds", "warning"),
+    [
+        (b"10", 0, 10, None),
+        (b"-1", 0, 10, None),
+        (b"", 0, 10, None),
+        (b"-1", 10, 9, "cut short"),
+        (b"10", 10, 9, "truncated"),
+        (b"0", 0, 10, "promises 0"),
+        (b"3", 0, 10, "promises 3"),
+    ],
+)
+def test_a_stale_count_or_a_cut_record_gives_what_is_there(count, cut, seconds, warning):
     data = edf_bytes()
-    assert read(data[:236] + b"-1      " + data[244:-10]).duration_s == 9
-    with pytest.raises(arrhy.InputError, match="holds 9 of its 10"):
-        read(data[:-10])
+    recording = read(data[:236] + count.ljust(8) + data[244 : len(data) - cut])
+    np.testing.assert_allclose(recording.signal, SIGNAL[: 250 * seconds], atol=1e-4)
+    assert [warning in each for each in recording.warnings] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize("junk", [b"", b"n/a", b"0"])
+def test_a_channel_without_a_range_keeps_its_shape(junk):
+    data, lows = edf_bytes(), 256 + 4 * (16 + 80 + 8)
+    recording = read(data[:lows] + junk.ljust(8) * 8 + data[lows + 64 :])
+    assert np.corrcoef(recording.signal[:, 0], SIGNAL[:, 0])[0, 1] > 0.9999
 
 
 @given(position=st.integers(0, 1280), junk=st.text("0123456789-.e x", min_size=1, max_size=8))

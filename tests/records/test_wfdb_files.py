@@ -1,4 +1,5 @@
 import contextlib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -106,3 +107,75 @@ def test_annotations_are_read_as_wfdb_reads_them(physionet, name):
     )
     assert (ours.sample.tolist(), ours.symbol.tolist()) == (theirs.sample.tolist(), theirs.symbol)
     assert (ours.subtype.tolist(), ours.fs) == (theirs.subtype.tolist(), theirs.fs)
+
+
+@pytest.mark.parametrize("storage", [8, 16, 24, 32, 61, 80, 160, 212, 310, 311])
+@pytest.mark.parametrize("leads", [1, 3])
+def test_every_storage_format_is_read_as_wfdb_reads_it(storage, leads):
+    data = np.random.default_rng(storage).integers(256, size=7 + 3600, dtype=np.uint8)
+    if storage == 311:
+        data[10::4] &= 0x3F  # its top two bits are unused
+    data.tofile("r.dat")
+    frames = 3600 * {8: 6, 80: 6, 24: 2, 32: 1.5, 212: 4, 310: 4.5, 311: 4.5}.get(storage, 3) // 6
+    lines = [f"r.dat {storage}+7 {50 + n}({n})/mV 12 0 5 0 0 lead {n}\n" for n in range(leads)]
+    Path("r.hea").write_text(f"r {leads} 250 {int(frames) // leads}\n" + "".join(lines))
+    recording, expected = open_wfdb(Path("r.hea")), wfdb.rdrecord("r").p_signal
+    np.testing.assert_allclose(recording.signal, expected, rtol=1e-6)
+    np.testing.assert_allclose(recording.samples(7, 98, [0]), expected[7:98, :1], rtol=1e-6)
+
+
+@pytest.mark.parametrize("storage", ["508", "516", "524"])
+def test_compressed_records(storage):
+    digital = np.random.default_rng(0).integers(-100, 100, (500, 2))
+    each = {"fmt": [storage] * 2, "adc_gain": [10] * 2, "baseline": [3] * 2}
+    wfdb.wrsamp("r", 250, ["mV"] * 2, ["I", "II"], d_signal=digital, **each)
+    signal = open_wfdb(Path("r.hea")).samples(100, 400, [1, 0])
+    np.testing.assert_allclose(signal, (digital[100:400, ::-1] - 3) / 10, rtol=1e-6)
+
+
+DIGITAL = np.random.default_rng(0).integers(-900, 900, 1000).astype("<i2")
+
+
+@pytest.mark.parametrize(
+    ("record", "signal", "warns"),
+    [
+        ("r 1 2.5e2 1000", "r.dat 16 200/mV 16 0 0 0 0 II", False),
+        ("r.mat 1 250 1000 05-May-2020 09:49:17", "r.dat 16 200/mV 16 0 0 0 0 II", False),
+        ("r 1 250/1000(5) 1000 10:00:00 2006", "r.dat 16 0.2/µV 16 0 0 0 0 II", False),
+        ("data/100 1 250.0 0", "data/r.dat 16 2e5(0)/V 16 0 0 0 0 II", False),
+        ("r 1", "r.dat 16 0 II", False),
+        ("r 1 62.5 250", "r.dat 16x4 200 16 0 0 0 0 II", False),
+        ("r 1 250 300", "r.dat 16 200 16 0 0 0 0 II", True),
+        ("r 1 250 1010", "r.dat 16 200 16 0 0 0 0 II", True),
+    ],
+)
+def test_headers_as_scripts_write_them(record, signal, warns):
+    DIGITAL.tofile("r.dat")
+    Path("r.hea").write_text(f"{record}\n{signal}\n")
+    recording = open_wfdb(Path("r.hea"))
+    assert (recording.fs, recording.leads, bool(recording.warnings)) == (250, ("II",), warns)
+    np.testing.assert_allclose(recording.signal[:, 0], DIGITAL / 200, rtol=1e-6)
+
+
+def test_each_signal_keeps_its_own_rate_and_skew():
+    DIGITAL.tofile("r.dat")
+    Path("r.hea").write_text(
+        "r 2 62.5 200\nr.dat 16 1 16 0 0 0 0 ABP\nr.dat 16x4:2 1 16 0 0 0 0 V\n"
+    )
+    recording, frames = open_wfdb(Path("r.hea")), DIGITAL.reshape(-1, 5)
+    expected = np.append(frames[2:, 1:], np.full(8, np.nan))
+    np.testing.assert_array_equal(recording.samples(3, 800, [0])[:, 0], expected[3:])
+    np.testing.assert_array_equal(recording.other_rates[0].signal[:, 0], frames[:, 0])
+
+
+def test_segments_of_a_variable_layout_hold_their_signals_by_name():
+    DIGITAL.tofile("r.dat")
+    Path("all.hea").write_text("all 2 250 0\n~ 0 1 16 0 0 0 0 II\n~ 0 1 16 0 0 0 0 V\n")
+    Path("a.hea").write_text("a 1 250 1000\nr.dat 16 1 16 0 0 0 0 V\n")
+    Path("r.hea").write_text("r/3 2 250 1010\nall 0\n~ 10\na 1000\n")
+    signal = open_wfdb(Path("r.hea")).signal
+    np.testing.assert_array_equal(signal[:, 1], np.append(np.full(10, np.nan), DIGITAL))
+    assert np.isnan(signal[:, 0]).all()
+    Path("r.hea").write_text("r/3 2 250 1010\nall 0\n")
+    with pytest.raises(RecordError, match="promises 3 segments but lists 1"):
+        open_wfdb(Path("r.hea"))

@@ -4,16 +4,19 @@ The libraries for it refuse a discontinuous EDF+ file or close its gaps, which w
 heartbeats' timing. The patient and recording fields of the header are never read.
 """
 
+import math
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from arrhy.base.arrays import Floats, Ints
 from arrhy.base.errors import RecordError
-from arrhy.records.leads import choose_leads
+from arrhy.records.formats.rates import main_recording
 from arrhy.records.recording import NO_OPTIONS, Options, Recording, millivolts_per
 
 _FIELD_WIDTHS = {
@@ -81,27 +84,62 @@ def open_edf(path: Path, options: Options = NO_OPTIONS) -> Recording:
         raise RecordError("its EDF header is truncated, or lists no signals")
     sample_bytes = 3 if head[0] == 0xFF else 2
     channels = _parse_channels(fields, n_channels, sample_bytes)
-    signals = [channel for channel in channels if channel.samples and not channel.is_annotation]
-    main = signals[choose_leads([channel.label for channel in signals], options.leads)[0]]
+    by_rate = defaultdict(list)
+    for channel in (each for each in channels if each.samples and not each.is_annotation):
+        by_rate[channel.samples].append(channel)
+    if not by_rate:
+        raise RecordError("it holds annotations, and no signal")
     record_s = _number(head[244:252], "duration of a data record")
     if record_s <= 0:
         raise RecordError("its EDF header gives data records no duration")
 
     header_bytes = 256 + len(fields)
     record_bytes = sample_bytes * sum(channel.samples for channel in channels)
-    held = (path.stat().st_size - header_bytes) // record_bytes
-    promised = int(_number(head[236:244], "number of data records"))
-    if held < promised:
-        raise RecordError(f"it is truncated: it holds {held:,} of its {promised:,} data records")
-    count = held if promised < 0 else promised  # -1 marks a recording that was never closed
-    fs = main.samples / record_s
-    onsets: Ints = np.arange(count) * main.samples
+    count, rest = divmod(path.stat().st_size - header_bytes, record_bytes)
+    warnings = _count_warnings(_number_or(head[236:244], -1), count, rest, record_s)
+    onsets_s = np.arange(count) * record_s
     if head[195:197] == b"+D" and count:
-        onsets = _onsets(path, channels, header_bytes, record_bytes, count, fs)
-    kept = [channel for channel in signals if channel.samples == main.samples]
-    data = _Data(path, header_bytes, record_bytes, sample_bytes, kept, onsets)
-    n_samples = int(onsets[-1]) + main.samples if count else 0
-    return Recording(path.stem, fs, tuple(channel.label for channel in kept), n_samples, data.load)
+        onsets_s = _onsets_s(path, channels, header_bytes, record_bytes, count)
+    recordings = []
+    for samples, kept in by_rate.items():
+        onsets = np.round(onsets_s * samples / record_s).astype(np.int64)
+        data = _Data(path, header_bytes, record_bytes, sample_bytes, kept, onsets)
+        recordings.append(
+            Recording(
+                path.stem,
+                samples / record_s,
+                tuple(channel.label for channel in kept),
+                int(onsets[-1]) + samples if count else 0,
+                data.load,
+                warnings=warnings,
+                start=_start(head[168:184]),
+            )
+        )
+    return main_recording(recordings, options.leads)
+
+
+def _count_warnings(promised: float, held: int, rest: int, record_s: float) -> tuple[str, ...]:
+    """A recorder that is stopped without warning leaves its count stale, or its last record cut."""
+    if promised > 0 and not held:
+        raise RecordError(f"it is truncated: it holds none of its {promised:,.0f} data records")
+    if promised >= 0 and promised != held:
+        return (
+            f"Its header promises {promised:,.0f} data records, and it holds {held:,}"
+            f"{', so it is truncated' * (promised > held)}. "
+            f"The {held * record_s:,g} s that are there were read.",
+        )
+    return ("Its last data record is cut short, and was left out.",) if rest else ()
+
+
+def _start(field: bytes) -> datetime | None:
+    numbers = [int(number) for number in re.findall(rb"\d\d", field)]
+    if len(numbers) != 6:
+        return None
+    day, month, year, hour, minute, second = numbers
+    try:  # the format's two-digit years run from 1985
+        return datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
+    except ValueError:
+        return None
 
 
 def _parse_channels(fields: bytes, count: int, sample_bytes: int) -> list[_Channel]:
@@ -111,30 +149,31 @@ def _parse_channels(fields: bytes, count: int, sample_bytes: int) -> list[_Chann
         at += width * count
     channels, offset = [], 0
     for i in range(count):
-        low, high, digital_low, digital_high, samples = (
-            _number(columns[name][i], f"range or length of signal {i + 1}")
-            for name in ("low", "high", "digital_low", "digital_high", "samples")
+        samples = _number(columns["samples"][i], f"length of signal {i + 1}")
+        if not 0 <= samples < 10**8:
+            raise RecordError(f"its EDF header gives signal {i + 1} a length of {samples:g}")
+        low, high, digital_low, digital_high = (
+            _number_or(columns[name][i], math.nan)
+            for name in ("low", "high", "digital_low", "digital_high")
         )
-        if samples < 0:
-            raise RecordError(f"its EDF header gives signal {i + 1} a negative length")
         unit = millivolts_per(_text(columns["unit"][i]))
         gain = unit * (high - low) / ((digital_high - digital_low) or 1)
+        zero = unit * low - gain * digital_low
+        if not (1e-20 < abs(gain) < 1e20 and abs(zero) < 1e20):
+            gain, zero = 1.0, 0.0  # with no usable range, the digital values are the signal
         label = _text(columns["label"][i]) or f"signal {i}"
-        channels.append(
-            _Channel(label, int(samples), offset, gain, unit * low - gain * digital_low)
-        )
+        channels.append(_Channel(label, int(samples), offset, gain, zero))
         offset += int(samples) * sample_bytes
     return channels
 
 
-def _onsets(
+def _onsets_s(
     path: Path,
     channels: Sequence[_Channel],
     header_bytes: int,
     record_bytes: int,
     count: int,
-    fs: float,
-) -> Ints:
+) -> Floats:
     """In EDF+D, each data record's annotations begin with its own time."""
     clock = next((channel for channel in channels if channel.is_annotation), None)
     times_s = []
@@ -146,7 +185,7 @@ def _onsets(
             times_s.append(float(time[0]))
     if (np.diff(times_s) <= 0).any():
         raise RecordError("the times of its data records do not increase")
-    return np.round((np.array(times_s) - times_s[0]) * fs).astype(np.int64)
+    return np.array(times_s) - times_s[0]
 
 
 def _text(field: bytes) -> str:
@@ -157,9 +196,14 @@ def _text(field: bytes) -> str:
 
 
 def _number(field: bytes, what: str) -> float:
+    if math.isnan(number := _number_or(field, math.nan)):
+        raise RecordError(f"its EDF header is damaged: the {what} is not a number")
+    return number
+
+
+def _number_or(field: bytes, default: float) -> float:
     try:
-        if np.isfinite(number := float(_text(field).replace(",", "."))):
-            return number
+        number = float(_text(field).replace(",", "."))
     except ValueError:
-        pass
-    raise RecordError(f"its EDF header is damaged: the {what} is not a number")
+        return default
+    return number if math.isfinite(number) else default

@@ -1,162 +1,167 @@
-"""Reading WFDB records, whole or in stretches."""
+"""Reading WFDB records, whole or in stretches, each signal at its own rate."""
 
-import atexit
-import re
-import shutil
-import tempfile
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from arrhy.base.arrays import Floats
-from arrhy.base.errors import RecordError, one_line
-from arrhy.base.text import decode_text, detect_encoding
-from arrhy.records.recording import NO_OPTIONS, Loader, Options, Recording, millivolts_per
+from arrhy.base.errors import RecordError
+from arrhy.records.formats.rates import main_recording
+from arrhy.records.formats.wfdb_header import NO_FILE, Header, Signal, read_header
+from arrhy.records.formats.wfdb_signals import SignalFile
+from arrhy.records.recording import NO_OPTIONS, Options, Recording, millivolts_per
 
-_BYTES_PER_SAMPLE = {
-    "8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4,
-    "212": 3 / 2, "310": 4 / 3, "311": 4 / 3,
-}  # fmt: skip
-
-
-def files_named_by(header: Path) -> list[str]:
-    """The signal files, or segment headers, that a header names. All lie beside it."""
-    lines = [line.split() for line in decode_text(header.read_bytes()).splitlines()]
-    fields = [line for line in lines if line and not line[0].startswith("#")]
-    if not fields or len(fields[0]) < 2 or not fields[0][1].isdigit():
-        raise RecordError(f"{header.name} is not a WFDB header")
-    suffix = ".hea" if "/" in fields[0][0] else ""
-    names = [line[0] + suffix for line in fields[1:] if line[0] != "~"]
-    for name in names:
-        if not re.fullmatch(r"[\w-][\w.-]*", name):
-            raise RecordError(f"{header.name} names {name!r}, which is not a file beside it")
-    return list(dict.fromkeys(names))
+#: A file that lacks up to this much lost its last write. One that lacks more is damaged.
+_LAST_WRITE_S = 1.0
 
 
-def header_comments(header: Path) -> list[str]:
-    lines = (line.strip() for line in decode_text(header.read_bytes()).splitlines())
-    return [line.lstrip("# ") for line in lines if line.startswith("#")]
+@dataclass(frozen=True)
+class _Segment:
+    """The frames `first` to `first + n_frames` of a record."""
+
+    first: int
+    n_frames: int
+    signals: Sequence[Signal]
+    files: dict[str, SignalFile]
+    #: For each of the record's signals, its place among this segment's, if it is there.
+    places: dict[int, int]
 
 
-def read_header(header: Path, with_segments: bool = False) -> Any:
-    """wfdb's reading of a `.hea` file."""
-    import wfdb
-
-    try:
-        head = wfdb.rdheader(str(header.absolute().with_suffix("")), rd_segments=with_segments)
-    except OSError as error:
-        raise RecordError(f"cannot read {header}: {error.strerror}") from error
-    except Exception as error:  # wfdb raises bare Exception, IndexError and more
-        raise RecordError(f"{header.name} is not a WFDB header ({one_line(error)})") from error
-    if not head.fs or head.fs <= 0:
-        raise RecordError(f"{header.name} gives a sampling rate of {head.fs}")
-    return head
-
-
-def open_wfdb(header: Path, options: Options = NO_OPTIONS) -> Recording:
+def open_wfdb(path: Path, options: Options = NO_OPTIONS) -> Recording:
     """Open a record by its `.hea` file, after checking that its signal files are whole."""
-    _check_files_exist(header)
-    header = _as_wfdb_reads_it(header)
-    head = read_header(header, with_segments=True)
-    if not head.n_sig:
-        raise RecordError(f"{header.name} lists no signals")
-    path = str(header.absolute().with_suffix(""))
-    segments = [s for s in getattr(head, "segments", [head]) if s is not None]
-    held = [_samples_held(segment, header) for segment in segments]
-    names = head.sig_name or [None] * head.n_sig
-    leads = tuple(name or f"signal {i}" for i, name in enumerate(names))
-    loader: Loader = partial(_load, path, bool(head.sig_len))
-    if getattr(head, "layout", None) == "fixed" and "~" in head.seg_name:
-        paths = [
-            None if name == "~" else str(header.absolute().with_name(name))
-            for name in head.seg_name
+    header = read_header(path)
+    warnings: list[str] = []
+    if header.segments:
+        signals, segments = _open_segments(path, header)
+        n_frames = sum(length for _, length in header.segments)
+    else:
+        signals, files = header.signals, _open_files(path, header)
+        n_frames, warnings = _length(header, files)
+        segments = [_Segment(0, n_frames, signals, files, dict(enumerate(range(len(signals)))))]
+    if not signals:
+        raise RecordError(f"{path.name} lists no signals")
+    by_rate = defaultdict(list)
+    for number, signal in enumerate(signals):
+        by_rate[signal.samples_a_frame].append(number)
+    recordings = [
+        Recording(
+            path.stem,
+            header.frame_hz * each,
+            tuple(signals[number].name for number in numbers),
+            n_frames * each,
+            partial(_load, segments, numbers, each),
+            header.comments,
+            tuple(warnings),
+            header.start,
+        )
+        for each, numbers in by_rate.items()
+    ]
+    return main_recording(recordings, options.leads)
+
+
+def _open_files(path: Path, header: Header) -> dict[str, SignalFile]:
+    return {
+        name: SignalFile(_existing(path, name), [s for s in header.signals if s.file == name])
+        for name in header.files
+    }
+
+
+def _existing(path: Path, name: str) -> Path:
+    if not path.with_name(name).is_file():
+        raise RecordError(f"{name}, which {path.name} names, is missing")
+    return path.with_name(name)
+
+
+def _length(header: Header, files: dict[str, SignalFile]) -> tuple[int, list[str]]:
+    """The frames that are there, with a warning if the header says otherwise."""
+    promised, slack = header.n_frames, _LAST_WRITE_S * header.frame_hz
+    held, name = min(((f.frames_held(), name) for name, f in files.items()), default=(promised, ""))
+    if held < promised - slack:
+        raise _truncated(name, held, promised)
+    # A MATLAB file may hold other variables after its signal.
+    is_longer = held > promised + slack and not name.lower().endswith(".mat")
+    if promised and (held < promised or is_longer):
+        return held, [
+            f"Its header promises {promised:,} samples, and {name} holds {held:,}. "
+            "Those that are there were read."
         ]
-        loader = partial(_load_with_gaps, paths, head.seg_len)
-    n_samples = int(head.sig_len or sum(held))
-    return Recording(
-        header.stem, float(head.fs), leads, n_samples, loader, tuple(head.comments or ())
+    return promised or held, []
+
+
+def _truncated(name: str, held: int, promised: int) -> RecordError:
+    return RecordError(
+        f"{name} is truncated: it holds {held:,} of the {promised:,} samples that its header promises"
     )
 
 
-def _as_wfdb_reads_it(header: Path) -> Path:
-    """wfdb wants ASCII in a lower-case `.hea`. Any other header is copied, beside links to its files."""
-    data = header.read_bytes()
-    if header.suffix == ".hea" and detect_encoding(data) in ("utf-8", "utf-8-sig", "cp1252"):
-        return header
-    folder = Path(tempfile.mkdtemp(prefix="arrhy-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    for name in files_named_by(header):
-        try:
-            (folder / name).symlink_to(header.with_name(name).absolute())
-        except OSError:  # Windows allows links only to some users
-            shutil.copyfile(header.with_name(name), folder / name)
-    (copy := folder / f"{header.stem}.hea").write_text(decode_text(data), "ascii", "ignore")
-    return copy
+def _open_segments(path: Path, header: Header) -> tuple[Sequence[Signal], list[_Segment]]:
+    """A first segment of no length lists all signals, and the others hold some of them by name."""
+    signals: Sequence[Signal] = ()
+    segments, first, by_name = [], 0, header.segments[0][1] == 0
+    for name, length in header.segments:
+        if name != NO_FILE:
+            part = read_header(_existing(path, name))
+            if part.segments:
+                raise RecordError(f"segment {name} has segments of its own")
+            signals, files = signals or part.signals, _open_files(path.with_name(name), part)
+            for file, opened in files.items():
+                if opened.frames_held() < length:
+                    raise _truncated(file, opened.frames_held(), length)
+            names = [signal.name for signal in part.signals]
+            places = {
+                number: names.index(signal.name) if by_name else number
+                for number, signal in enumerate(signals)
+                if (signal.name in names if by_name else number < len(names))
+            }
+            if any(
+                signals[n].samples_a_frame != part.signals[p].samples_a_frame
+                for n, p in places.items()
+            ):
+                raise RecordError(f"segment {name} changes the rate of a signal")
+            segments.append(_Segment(first, length, part.signals, files, places))
+        first += length
+    return signals, segments
 
 
-def _check_files_exist(header: Path, is_segment: bool = False) -> None:
-    for name in files_named_by(header):
-        if not header.with_name(name).is_file():
-            raise RecordError(f"{name}, which {header.name} names, is missing")
-        if name.endswith(".hea"):
-            if is_segment:
-                raise RecordError(f"segment {header.name} has segments of its own")
-            _check_files_exist(header.with_name(name), is_segment=True)
-
-
-def _samples_held(segment: Any, header: Path) -> int:
-    """How many samples a segment's files hold; an error if its header promises more."""
-    names = segment.file_name or []
-    if len(names) != segment.n_sig:
-        raise RecordError(f"{header.name} promises {segment.n_sig} signals but lists {len(names)}")
-    held = []
-    for name in set(names) - {"~"}:
-        signals = [i for i, other in enumerate(names) if other == name]
-        if width := _BYTES_PER_SAMPLE.get(segment.fmt[signals[0]]):
-            size = header.with_name(name).stat().st_size - (segment.byte_offset[signals[0]] or 0)
-            frame = width * sum(segment.samps_per_frame[i] or 1 for i in signals)
-            held.append(int(size / frame + 1e-6))
-            if held[-1] < (segment.sig_len or 0):
-                raise RecordError(
-                    f"{name} is truncated: it holds {held[-1]:,} of the "
-                    f"{segment.sig_len:,} samples that its header promises"
-                )
-    return min(held, default=0)
-
-
-def _load_with_gaps(
-    paths: Sequence[str | None],
-    lengths: Sequence[int],
+def _load(
+    segments: Sequence[_Segment],
+    numbers: Sequence[int],
+    each: int,
     start: int,
     stop: int,
     channels: Sequence[int],
 ) -> Floats:
-    """wfdb cannot join the segments of a fixed layout if one of them is a gap."""
-    signal = np.full((stop - start, len(channels)), np.nan, np.float32)
-    for path, (first, end) in zip(paths, pairwise(np.cumsum([0, *lengths]).tolist()), strict=True):
-        low, high = max(start, first), min(stop, end)
-        if path and high > low:
-            signal[low - start : high - start] = _load(
-                path, True, low - first, high - first, channels
-            )
-    return signal
+    """`numbers` are the signals that have `each` samples a frame."""
+    first, last = start // each, -(-stop // each)
+    signal = np.full(((last - first) * each, len(channels)), np.nan, np.float32)
+    for segment in segments:
+        low, high = max(first - segment.first, 0), min(last - segment.first, segment.n_frames)
+        if high <= low:
+            continue
+        read = {}
+        for column, channel in zip(signal.T, channels, strict=True):
+            place = segment.places.get(numbers[channel])
+            if place is None or (own := segment.signals[place]).file == NO_FILE:
+                continue
+            file, skew = segment.files[own.file], own.skew_frames
+            if (own.file, skew) not in read:
+                end = min(high + skew, file.frames_held()) if skew else high
+                read[own.file, skew] = file.read(min(low + skew, end), end)
+            digital = read[own.file, skew][sum(s.file == own.file for s in segment.signals[:place])]
+            at = (segment.first + low - first) * each
+            column[at : at + len(digital)] = _in_millivolts(digital, own, file.missing)
+    return signal[start - first * each : stop - first * each]
 
 
-def _load(path: str, has_length: bool, start: int, stop: int, channels: Sequence[int]) -> Floats:
-    import wfdb
-
-    wanted = sorted(set(channels))
-    try:
-        # wfdb cannot stop early in a record whose header gives no length.
-        read = wfdb.rdrecord(
-            path, start, stop if has_length else None, channels=wanted, return_res=32
-        )
-    except Exception as error:
-        raise RecordError(f"its signal cannot be read ({one_line(error)})") from error
-    scales = np.array([millivolts_per(unit or "") for unit in read.units], np.float32)
-    order = [wanted.index(channel) for channel in channels]
-    return np.asarray(read.p_signal[: stop - start, order] * scales[order])
+def _in_millivolts(digital: Floats, signal: Signal, missing: int) -> Floats:
+    with np.errstate(all="ignore"):  # an absurd gain gives infinities, which count as gaps
+        values: Floats = digital.astype(np.float32 if digital.itemsize < 4 else np.float64)
+        values -= signal.baseline
+        values /= signal.gain
+        values *= millivolts_per(signal.unit)
+        values[digital == missing] = np.nan
+        return values.astype(np.float32, copy=False)

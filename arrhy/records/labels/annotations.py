@@ -9,7 +9,7 @@ import numpy as np
 
 from arrhy.base.arrays import Array, Ints, Mask
 from arrhy.base.errors import RecordError
-from arrhy.records.formats.wfdb_files import read_header
+from arrhy.records.formats.wfdb_header import read_header
 from arrhy.records.labels.symbols import BEAT_SYMBOLS
 
 #: The end of a span that nothing closes.
@@ -134,8 +134,8 @@ def read_annotations(path: Path) -> Annotations:
 def _frame_rate(path: Path) -> float | None:
     """A file that states no rate counts the frames of the header beside it, if there is one."""
     try:
-        return float(read_header(path.with_suffix(".hea")).fs)
-    except (RecordError, OSError):
+        return read_header(path.with_suffix(".hea")).frame_hz
+    except RecordError:
         return None
 
 

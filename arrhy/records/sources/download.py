@@ -9,7 +9,7 @@ from arrhy.base.digests import key_of, sha256_of
 from arrhy.base.errors import RecordError, TransientError
 from arrhy.base.retries import with_retries
 from arrhy.records.formats.read import WFDB, format_of
-from arrhy.records.formats.wfdb_files import files_named_by
+from arrhy.records.formats.wfdb_header import read_header
 from arrhy.records.sources.listing import Origin, check_record_name
 from arrhy.records.sources.transport import Resume, Transport, open_transport
 
@@ -57,7 +57,7 @@ def download_record(
             if not is_unpublished or prefix + name in origin.checksums:
                 raise RecordError(f"{name} is missing from the source") from error
         if name.endswith(".hea"):
-            wanted += [named for named in files_named_by(folder / name) if named not in wanted]
+            wanted += [named for named in read_header(folder / name).files if named not in wanted]
     for name in (name for name in annotations if name not in files):
         with suppress(FileNotFoundError):
             fetch(name)
