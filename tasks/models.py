@@ -1,6 +1,7 @@
 """Training and evaluation as Prefect tasks in the flow's own process. Scoring fans out."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import partial
 from typing import TypeVar
 
@@ -17,6 +18,7 @@ from tasks.progress import watched
 from tasks.scoring import score_packs
 
 T = TypeVar("T")
+_work: ContextVar[Callable[[], None]] = ContextVar("work")
 
 
 def train(plan: TrainingPlan) -> ModelCard:
@@ -51,12 +53,25 @@ def watched_task(kind: str, title: str, work: Callable[[Progress], T]) -> T:
 
 
 def plain_task(kind: str, title: str, work: Callable[[], T]) -> T:
-    """The result is passed around Prefect, which would search all of it for futures."""
+    """The work and its result go around Prefect.
+
+    It would search all of the result for futures, and send the work, with every record that it
+    holds, along with each task that it starts on Dask.
+    """
     results = []
-
-    @task(name=kind, task_run_name=lambda: title, cache_policy=NO_CACHE, persist_result=False)
-    def step() -> None:
-        results.append(work())
-
-    step()
+    token = _work.set(lambda: results.append(work()))
+    try:
+        task(
+            _do_work,
+            name=kind,
+            task_run_name=lambda: title,
+            cache_policy=NO_CACHE,
+            persist_result=False,
+        )()
+    finally:
+        _work.reset(token)
     return results[0]
+
+
+def _do_work() -> None:
+    _work.get()()

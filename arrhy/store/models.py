@@ -1,20 +1,29 @@
 """Saved models: a JSON card, and arrays in safetensors. Its card and weights never change."""
 
 import re
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ValidationError, model_validator
+from pydantic import BaseModel, PlainSerializer, TypeAdapter, ValidationError, model_validator
 from safetensors import SafetensorError
 from safetensors import numpy as safetensors
 
 from arrhy.base.arrays import Array, Weights
 from arrhy.base.errors import InputError, unknown_name
 from arrhy.base.figures import Baseline, Epoch
-from arrhy.store.entries import StoredEntry
+from arrhy.store.entries import Entry, StoredEntry
 from arrhy.store.files import Store, to_json
 
 _CARD, _WEIGHTS, _HELD_OUT = "model.json", "weights.safetensors", "held-out.safetensors"
 _FIGURES = "figures.json"
+_ENTRY_LIST = TypeAdapter(list[Entry])
+#: A card may list 100,000 records, so it leaves out their fields that have the default value.
+_Entries = Annotated[
+    list[StoredEntry],
+    PlainSerializer(
+        lambda entries: _ENTRY_LIST.dump_python(entries, mode="json", exclude_defaults=True),
+        when_used="json",
+    ),
+]
 
 
 class ModelCard(BaseModel, frozen=True):
@@ -28,9 +37,9 @@ class ModelCard(BaseModel, frozen=True):
     split: str
     mixes_patients: bool
     #: The whole training side, with each record's checksum.
-    train: list[StoredEntry]
+    train: _Entries
     validation_records: list[str]
-    test: list[StoredEntry]
+    test: _Entries
     train_beats: dict[str, int]
     settings: dict[str, Any]
     versions: dict[str, str]
