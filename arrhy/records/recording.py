@@ -23,6 +23,18 @@ _MILLIVOLTS = {"": 1e3, "n": 1e-6, "nano": 1e-6} | dict.fromkeys(
 Loader = Callable[[int, int, Sequence[int]], Floats]
 
 
+@dataclass(frozen=True, slots=True)
+class TableOptions:
+    """In place of the guesses about a table's layout."""
+
+    delimiter: str | None = None
+    decimal: str | None = None
+    #: The lines above the header or, if there is none, above the data.
+    skip_rows: int | None = None
+    #: A name, a number from 1, or "none".
+    time_column: str | None = None
+
+
 @dataclass(frozen=True)
 class Options:
     """What a user may tell a reader."""
@@ -31,6 +43,7 @@ class Options:
     fs: float | None = None
     #: The wanted leads, for a format whose channels may differ in rate.
     leads: tuple[str, ...] = ()
+    table: TableOptions = TableOptions()
 
 
 NO_OPTIONS = Options()
@@ -50,6 +63,8 @@ class Recording:
     warnings: tuple[str, ...] = field(default=(), repr=False)
     #: The local time of the first sample, where the file gives it. The year 1 means no date.
     start: datetime | None = field(default=None, repr=False)
+    #: Whether the user can correct its rate.
+    takes_rate: bool = field(default=True, repr=False)
     #: The file's channels at other rates.
     other_rates: tuple["Recording", ...] = field(default=(), repr=False)
 

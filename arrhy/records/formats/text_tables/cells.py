@@ -1,9 +1,12 @@
 """Numbers and clock times, as people and spreadsheets write them."""
 
 import re
+from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pandas as pd
+from dateutil.parser import parse
 
 from arrhy.base.arrays import Floats, Mask
 
@@ -51,8 +54,28 @@ def to_numbers(column: pd.Series, decimal: str) -> tuple[Floats, Mask]:
     return values, np.isnan(values) & ~text.isin(_NOTHING).to_numpy()
 
 
-def to_clock_seconds(column: pd.Series) -> tuple[Floats, Mask]:
-    """Seconds of the day, or elapsed. Dates are ignored: their order of fields is ambiguous."""
+@dataclass
+class Calendar:
+    """Turns one column's dates into days since its first."""
+
+    first: tuple[date, date] | None = None
+
+    def days(self, text: str) -> float:
+        """01/02 may be either of two days. The reading that moves least, and forwards, is taken."""
+        if elapsed := re.match(r"(\d+) ?d", text):
+            return int(elapsed[1])
+        try:
+            is_iso = bool(re.match(r"\d{4}", text))
+            one, other = (parse(text, dayfirst=d and not is_iso).date() for d in (True, False))
+        except (ValueError, OverflowError):
+            return 0
+        self.first = self.first or (one, other)
+        moves = [(now - first).days for now, first in zip((one, other), self.first, strict=True)]
+        return min(moves, key=lambda days: (days < 0, abs(days)))
+
+
+def to_clock_seconds(column: pd.Series, calendar: Calendar) -> tuple[Floats, Mask]:
+    """Seconds since the midnight before the first date, or elapsed."""
     text = _tidied(column)
     parts = text.str.extract(_CLOCK)
     number = parts.drop(columns="half").apply(lambda c: c.str.replace(",", ".").astype("float64"))
@@ -60,6 +83,12 @@ def to_clock_seconds(column: pd.Series) -> tuple[Floats, Mask]:
     hours = hours.where(parts["half"].isna(), hours % 12 + 12 * (parts["half"] == "pm"))
     minutes = number["minutes"] - np.sign(zone) * number["zone_minutes"].fillna(0)
     values = ((hours - zone) * 3600 + minutes * 60 + number["seconds"]).to_numpy(np.float64)
+    which, dates = pd.factorize(
+        text.str.replace(r"[t_ ]*\d+:\d.*", "", regex=True).where(values >= -DAY_S, "")
+    )
+    values = (
+        values + DAY_S * np.array([calendar.days(each) if each else 0 for each in dates])[which]
+    )
     return values, np.isnan(values) & ~text.isin(_NOTHING).to_numpy()
 
 

@@ -7,7 +7,15 @@ from dataclasses import dataclass
 
 from arrhy.base.errors import RecordError
 from arrhy.records.formats.text_tables.cells import is_clock, is_nothing, is_value, tidy
+from arrhy.records.formats.text_tables.preamble import (
+    VOLTS,
+    described_channels,
+    is_personal,
+    listed_names,
+    stated_unit,
+)
 from arrhy.records.leads import is_named_as_ecg
+from arrhy.records.recording import TableOptions
 
 WHITESPACE = r"\s+"
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
@@ -16,6 +24,8 @@ _UNIT = re.compile(
     r"|[(\[]?(min|adu|adc|counts?|raw|a\.?u\.?|%|bpm|mmhg|g|h+:m+:s+\S*|mm?:ss\S*|-)[)\]]?",
     re.IGNORECASE,
 )
+#: A range or a rate, as in 2.000 mV, or a unit that is not ours, as in m/(s^2).
+_QUANTITY = re.compile(r"[+\-±]?[\d.,]+ ?[^\d\s]{1,6}|\w{1,3}/\S{1,7}|no_?units?|\*", re.IGNORECASE)
 Row = list[str]
 
 
@@ -37,11 +47,15 @@ class Layout:
     width: int
     #: Only those that hold numbers or times.
     columns: list[Column]
+    #: The lines above the header, and the first cell of each line above the data.
+    preamble: list[str]
+    first_cells: frozenset[str]
 
 
-def find_layout(lines: list[str]) -> Layout:
+def find_layout(lines: list[str], told: TableOptions) -> Layout:
     """Find the delimiter, the decimal mark, the first row of data, and the names above it."""
-    delimiter, rows = _split(lines)
+    all_lines, lines = lines, lines[told.skip_rows or 0 :]
+    delimiter, rows = _split(lines, told)
     body = _body(rows)
     width = Counter(map(len, body)).most_common(1)[0][0]
     numeric = [
@@ -53,7 +67,8 @@ def find_layout(lines: list[str]) -> Layout:
         and sum(map(is_value, cells)) > len(cells) / 2
     ]
     first = _first_data_row(rows, numeric)
-    names, units = _header(rows[:first], numeric, width)
+    first += _is_row_of_counts(rows[first : first + 3], numeric)
+    names, units = _names(lines[:first], rows[:first], numeric, width)
     # A lead may be empty for the first seconds.
     late = [
         i
@@ -66,20 +81,27 @@ def find_layout(lines: list[str]) -> Layout:
         Column(
             index,
             names[index],
-            units[index] or _unit_in(names[index]),
+            units[index],
             any(is_clock(row[index]) for row in body if index < len(row)),
         )
         for index in numeric
     ]
-    return Layout(delimiter, _decimal_mark(sample), first, width, columns)
+    skipped, decimal = first + (told.skip_rows or 0), told.decimal or _decimal_mark(sample)
+    first_cells = frozenset(tidy(row[0]) for row in rows[:first] if row) - {""}
+    return Layout(delimiter, decimal, skipped, width, columns, all_lines[:skipped], first_cells)
 
 
-def _split(lines: list[str]) -> tuple[str, list[Row]]:
+def _split(lines: list[str], told: TableOptions) -> tuple[str, list[Row]]:
+    if told.delimiter:
+        delimiter = WHITESPACE if told.delimiter == " " else told.delimiter
+        if not _body(rows := [_cells(line, delimiter) for line in lines]):
+            raise RecordError("it holds no table of numbers")
+        return delimiter, rows
     for delimiter in _DELIMITERS:
         rows = [_cells(line, delimiter) for line in lines]
         body = _body(rows)
         divided = [row for row in body if len(row) > 1 and any(map(is_value, row))]
-        if len(divided) > len(body) / 2 and not _is_one_column(delimiter, rows):
+        if len(divided) > len(body) / 2 and not _is_one_column(delimiter, rows, told.decimal):
             return delimiter, rows
     rows = [_cells(line, "\t") for line in lines]
     body = _body(rows)
@@ -89,8 +111,8 @@ def _split(lines: list[str]) -> tuple[str, list[Row]]:
 
 
 def _cells(line: str, delimiter: str) -> Row:
-    if line.lstrip().startswith("#") and not line.upper().startswith("#N/A"):
-        line = line.lstrip("# ") if not is_value(line.lstrip("# ")[:1]) else ""
+    if line.lstrip().startswith(("#", "%")) and not line.upper().startswith("#N/A"):
+        line = line.lstrip("#% ") if not is_value(line.lstrip("#% ")[:1]) else ""
     if delimiter == WHITESPACE:
         delimiter, line = " ", line.replace("\t", " ").strip()
     try:
@@ -105,7 +127,7 @@ def _body(rows: list[Row]) -> list[Row]:
     return filled[len(filled) // 3 :][-600:]
 
 
-def _is_one_column(delimiter: str, rows: list[Row]) -> bool:
+def _is_one_column(delimiter: str, rows: list[Row], decimal: str | None) -> bool:
     """Whether what looks like two columns is one: 0,045 or 1 024."""
     pairs = [row for row in _body(rows) if len(row) > 1]
     if delimiter not in (",", WHITESPACE) or not all(
@@ -113,9 +135,16 @@ def _is_one_column(delimiter: str, rows: list[Row]) -> bool:
         for row in pairs
     ):
         return False
+    if decimal and delimiter == ",":
+        return decimal == ","
     telltale = any(re.fullmatch(r"0\d+", row[1]) or row[0] == "-0" for row in pairs)
     named = [row for row in rows[:50] if row and not any(map(is_value, row))]
-    if named and len(named[-1]) == 2 and delimiter == ",":
+    if (
+        named
+        and len(named[-1]) == 2
+        and delimiter == ","
+        and not _is_key_and_value(named[-1], named)
+    ):
         return False
     return telltale or any(len(row) == 1 for row in _body(rows))
 
@@ -157,17 +186,46 @@ def _spells_nan(row: Row) -> bool:
     return any(tidy(cell).lower() in ("nan", "na", "null", "#n/a") for cell in row)
 
 
+def _is_row_of_counts(rows: list[Row], numeric: list[int]) -> bool:
+    """Whether the first row gives each channel's length: one whole number, and no time."""
+    if len(rows) < 3 or not rows[0] or tidy(rows[0][0]) or 0 not in numeric:
+        return False
+    counts = [tidy(cell) for cell in rows[0][1:] if tidy(cell)]
+    return bool(counts) and all(c.isdigit() and int(c) > 99 for c in counts) and rows[1][:1] != [""]
+
+
+def _names(lines: list[str], above: list[Row], numeric: list[int], width: int) -> tuple[Row, Row]:
+    """From the header; or else from what the preamble lists, counted from the last column."""
+    names, units = _header(above, numeric, width)
+    if described := described_channels(lines)[: len(numeric)]:
+        for index, (name, unit) in zip(numeric[-len(described) :], described, strict=True):
+            names[index], units[index] = name, unit
+    for own in (numeric, numeric[1:]):
+        if not any(names) and own and (listed := listed_names(lines, len(own))):
+            names = [listed[own.index(index)] if index in own else "" for index in range(width)]
+    common = stated_unit(lines)
+    return names, [
+        unit or unit_in(name) or common * (name[:1].lower() != "t")
+        for name, unit in zip(names, units, strict=True)
+    ]
+
+
 def _header(above: list[Row], numeric: list[int], width: int) -> tuple[Row, Row]:
+    """Names, kept apart from the rows of units, ranges and counts that may stand below them."""
     names, units = [""] * width, [""] * width
-    for row in reversed([row for row in above if any(map(tidy, row))][-4:]):
+    above = [row for row in above if any(map(tidy, row))]
+    for row in reversed(above[-8:]):
         cells = [tidy(cell) for cell in row[:width]] + [""] * (width - len(row))
+        is_keyed = cells[0].endswith(("=", ":"))  # as in: Range= 2 mV 5 mV
+        cells[0] = "" if is_keyed else cells[0]
         filled = [cells[index] for index in numeric if cells[index]]
-        if (
-            filled
-            and sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled) / 2
-            and not any(units)
-        ):
-            units = [cell.strip("()[]") for cell in cells]
+        if filled and all(cell.isdigit() and int(cell) < width for cell in filled):
+            return cells, units  # as pandas numbers columns
+        if sum(map(_is_unit_or_amount, filled)) > len(filled) / 2:
+            if not any(units) and not _is_key_and_value(row, above):
+                units = [cell.strip("()[]") if _UNIT.fullmatch(cell) else "" for cell in cells]
+        elif _is_key_and_value(row, above) or "{" in cells[0] or _is_remark(row, above, width):
+            continue
         elif len(filled) >= max(len(numeric) - 1, min(len(numeric), 2)) or (
             filled and not cells[0]
         ):
@@ -175,7 +233,41 @@ def _header(above: list[Row], numeric: list[int], width: int) -> tuple[Row, Row]
     return names, units
 
 
-def _unit_in(name: str) -> str:
+def _is_unit_or_amount(cell: str) -> bool:
+    is_amount = _QUANTITY.fullmatch(cell) and not is_named_as_ecg(cell) and cell[:2] != "t/"
+    return bool(_UNIT.fullmatch(cell) or is_amount or is_value(cell))
+
+
+def _is_key_and_value(row: Row, above: list[Row]) -> bool:
+    """Whether a row such as `Name,Ann` is one of a preamble's, and so no header of two columns."""
+    cells = [cell for cell in map(tidy, row) if cell]
+    if len(cells) != 2 or cells[0].endswith(("=", ":")) or not tidy(row[0]):
+        return False
+    if is_named_as_ecg(cells[0]) and cells[0].lower() != "lead":
+        return False
+    if is_value(cells[1]) and len(cells[1]) > 1:
+        return True
+    is_time = re.search(r"time|zeit|temps|tiempo|stamp|sample$|index|^t\b|^m?s$", cells[0].lower())
+    pairs = sum(sum(bool(tidy(cell)) for cell in other) == 2 for other in above)
+    is_unit = re.fullmatch(VOLTS, cells[1], re.IGNORECASE) and not _UNIT.fullmatch(cells[0])
+    return (
+        is_personal(cells[0])
+        or bool(is_unit)
+        or (pairs > 2 and not is_time and not is_named_as_ecg(cells[1]))
+        or cells[0].lower() == "lead"
+    )
+
+
+def _is_remark(row: Row, above: list[Row], width: int) -> bool:
+    """Whether a line is prose or a setting. Over a lone column, it could pass for its name."""
+    first = tidy(row[0])
+    if re.search(r"\S ?(:=|[:=,;])[ \"]*[^\s(\[]", first) or is_personal(first):
+        return True
+    is_alone = sum(bool(tidy(cell)) for cell in row) == 1
+    return is_alone and len(above) > 1 and not is_named_as_ecg(first)
+
+
+def unit_in(name: str) -> str:
     last = re.split(r"[\s_/(\[,]+", name.rstrip(")] "))[-1]
     return last if _UNIT.fullmatch(last) else ""
 

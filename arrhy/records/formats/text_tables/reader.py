@@ -1,11 +1,8 @@
 """Reading CSV, TSV and other text tables. They are parsed once, into a temporary binary file."""
 
-import tempfile
-import threading
 import warnings
-import weakref
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -13,29 +10,28 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from arrhy.base.arrays import Floats, Ints
+from arrhy.base.arrays import Floats, Ints, Mask
 from arrhy.base.errors import RecordError, one_line
 from arrhy.base.text import decode_text, detect_encoding
-from arrhy.records.formats.text_tables.cells import tidy, to_clock_seconds, to_numbers
-from arrhy.records.formats.text_tables.layout import WHITESPACE, Column, Layout, find_layout
-from arrhy.records.formats.text_tables.timeline import (
-    Timeline,
-    counts_rows,
-    is_named_counter,
-    is_named_time,
-    only_rises,
-    read_timeline,
+from arrhy.records.formats.text_tables.assembly import MOST_COLUMNS, assemble, column_roles
+from arrhy.records.formats.text_tables.cells import (
+    Calendar,
+    is_value,
+    tidy,
+    to_clock_seconds,
+    to_numbers,
 )
-from arrhy.records.recording import NO_OPTIONS, Options, Recording, check_rate, millivolts_per
+from arrhy.records.formats.text_tables.layout import WHITESPACE, Layout, find_layout
+from arrhy.records.formats.text_tables.preamble import stated_rate
+from arrhy.records.recording import NO_OPTIONS, Options, Recording
 
 LARGEST_BYTES = 4 * 10**9
-MOST_COLUMNS = 256
 _HEAD_BYTES = 1 << 18
 _HEAD_LINES = 1500
 #: Fewer blank rows in a row are stray ones; this many are missing samples.
 _BLANKS_IN_A_GAP = 20
-#: Instruments write such numbers, like 9.9e37, for a reading that they could not take.
-_LARGEST_VALUE = 1e30
+#: The gap that stands for a break of unknown length, and the rate for it until one is known.
+_BREAK_S, _USUAL_HZ = 1.0, 250
 _BLOCK_CELLS = 1_500_000
 
 
@@ -44,33 +40,12 @@ class _Block(NamedTuple):
 
     values: Floats
     blanks: Ints
-
-
-class _Spool:
-    """Rows of numbers in a temporary file that goes when this object does."""
-
-    def __init__(self, width: int) -> None:
-        self.width, self.n_rows = width, 0
-        self._file, self._lock = tempfile.TemporaryFile(prefix="arrhy-"), threading.Lock()  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
-
-    def append(self, rows: Floats) -> None:
-        self._file.write(np.ascontiguousarray(rows, np.float64).data)
-        self.n_rows += len(rows)
-
-    def rows(self, start: int, stop: int) -> Floats:
-        with self._lock:
-            self._file.seek(8 * self.width * start)
-            data = self._file.read(8 * self.width * max(stop - start, 0))
-        return np.frombuffer(data, np.float64).reshape(-1, self.width)
-
-    def column(self, place: int, start: int, stop: int) -> Floats:
-        return self.rows(start, stop)[:, place]
+    #: The rows before which the preamble came again.
+    restarts: Ints
 
 
 def open_text(path: Path, options: Options = NO_OPTIONS) -> Recording:
-    """The rate comes from the time column; `options.fs` is for a table without one."""
-    fs = options.fs
+    """The rate comes from a steady time column, or else from `options.fs`, or from the preamble."""
     if (size := path.stat().st_size) > LARGEST_BYTES:
         raise RecordError(
             f"it is {size / 1e9:.1f} GB, and the limit for text is {LARGEST_BYTES / 1e9:g} GB; "
@@ -86,95 +61,32 @@ def open_text(path: Path, options: Options = NO_OPTIONS) -> Recording:
     whole_lines = lines[:-1] if size > _HEAD_BYTES else lines
     if not whole_lines or max(map(len, lines)) > 40 * MOST_COLUMNS:
         raise RecordError("its lines are too long; give each sample a row, and each lead a column")
-    layout = find_layout(whole_lines[:_HEAD_LINES])
+    layout = find_layout(whole_lines[: _HEAD_LINES + (options.table.skip_rows or 0)], options.table)
     if layout.width > MOST_COLUMNS:
         raise RecordError(f"it has {layout.width} columns, and the limit is {MOST_COLUMNS}")
 
+    stated_fs = stated_rate(layout.preamble)
     blocks = _blocks(path, detect_encoding(head), layout)
     first = next(blocks)
-    clocks, signals = _roles(layout.columns, first.values)
-    if not signals:
-        raise RecordError("no ECG channel: it has no column of numbers besides its time")
-    if not clocks and not fs:
-        raise _needs_rate()
-    values, times = _Spool(len(signals)), _Spool(len(clocks))
-    scales = [millivolts_per(layout.columns[place].unit) for place in signals]
-    for block in _without_blanks(chain([first], blocks), keep_gaps=not clocks):
-        samples = block[:, signals] * scales
-        values.append(np.where(np.abs(samples) < _LARGEST_VALUE, samples, np.nan))
-        if clocks:
-            times.append(block[:, clocks])
-    timeline = _timeline([layout.columns[place] for place in clocks], times, fs)
-    names = [
-        layout.columns[place].name or f"column {layout.columns[place].index + 1}"
-        for place in signals
-    ]
-    n_samples = int(timeline.samples[-1] + values.n_rows - timeline.rows[-1])
-
-    def load(start: int, stop: int, channels: Sequence[int]) -> Floats:
-        signal = np.full((stop - start, len(channels)), np.nan, np.float32)
-        ends = np.append(timeline.rows[1:], values.n_rows)
-        first, last = np.searchsorted(timeline.samples, [start, stop], side="right")
-        for piece in range(max(first - 1, 0), last):
-            shift = int(timeline.samples[piece] - timeline.rows[piece])
-            low, high = (
-                max(int(timeline.rows[piece]), start - shift),
-                min(int(ends[piece]), stop - shift),
-            )
-            if high > low:
-                signal[low + shift - start : high + shift - start] = values.rows(low, high)[
-                    :, list(channels)
-                ]
-        return signal
-
-    return Recording(path.stem, timeline.fs, tuple(names), n_samples, load)
-
-
-def _roles(columns: Sequence[Column], rows: Floats) -> tuple[list[int], list[int]]:
-    """The places of the columns that may tell the time, the likeliest first, and of the signals."""
-    rising = [place for place in range(len(columns)) if only_rises(rows[:100_000, place])]
-    named = [
-        place
-        for place, column in enumerate(columns)
-        if is_named_time(column) and (place in rising or column.name.lower() != "x")
-    ]
-    unnamed = [
-        place for place in rising if place not in named and not is_named_counter(columns[place])
-    ]
-    # The finest first: a clock of whole seconds may stand beside one of milliseconds.
-    named.sort(key=lambda place: -len(np.unique(rows[:5000, place])))
-    others = [place for place in range(len(columns)) if place not in named + rising]
-    return named + unnamed, [place for place in others if not counts_rows(rows[:5000, place])]
-
-
-def _timeline(clocks: Sequence[Column], times: _Spool, fs: float | None) -> Timeline:
-    for place, column in enumerate(clocks):
-        timeline = read_timeline(column, partial(times.column, place), times.n_rows)
-        if not timeline:
-            continue
-        if fs and abs(timeline.fs / fs - 1) > 0.02:
-            raise RecordError(
-                f"its time column gives {timeline.fs:g} Hz, but --fs says {fs:g}; "
-                "drop --fs, or drop the column"
-            )
-        check_rate(timeline.fs)
-        return timeline
-    if times.n_rows < 4 and not fs:
-        raise RecordError("it is too short: it has hardly any rows")
-    if not fs:
-        raise _needs_rate()
-    return Timeline.unbroken(fs)
-
-
-def _needs_rate() -> RecordError:
-    return RecordError(
-        "its sampling rate is unknown: it has no time column with a clear unit; give --fs HZ"
+    roles = column_roles(
+        layout.columns, first.values[: next(iter(first.restarts), None)], options.table.time_column
     )
+    restarts: list[int] = []
+    rows = _joined(chain([first], blocks), roles[0], options.fs or stated_fs, restarts)
+    recording = assemble(path.stem, layout.columns, roles, rows, options.fs, stated_fs)
+    if restarts:
+        warning = (
+            f"It holds {len(restarts) + 1} blocks, and does not say how long the breaks between "
+            f"them were. Each is shown as a gap of {_BREAK_S:g} s."
+        )
+        recording = replace(recording, warnings=(*recording.warnings, warning))
+    return recording
 
 
 def _blocks(path: Path, encoding: str, layout: Layout) -> Iterator[_Block]:
     """The numeric columns, without comments, repeated headers or a footer."""
-    indices = [column.index for column in layout.columns]
+    indices = sorted({0, *(column.index for column in layout.columns)})
+    calendars = {column.index: Calendar() for column in layout.columns}
     with (
         path.open(encoding=encoding, errors="replace") as file,
         warnings.catch_warnings(action="ignore"),
@@ -197,14 +109,14 @@ def _blocks(path: Path, encoding: str, layout: Layout) -> Iterator[_Block]:
                 low_memory=False,
                 chunksize=_BLOCK_CELLS // layout.width,
             ):
-                yield _numbers(frame, layout)
+                yield _numbers(frame, layout, calendars)
         except pd.errors.ParserError as error:
             raise RecordError(f"it cannot be read as a table ({one_line(error)})") from error
 
 
-def _numbers(frame: pd.DataFrame, layout: Layout) -> _Block:
+def _numbers(frame: pd.DataFrame, layout: Layout, calendars: dict[int, Calendar]) -> _Block:
     parsed = [
-        to_clock_seconds(frame[c.index])
+        to_clock_seconds(frame[c.index], calendars[c.index])
         if c.is_clock
         else to_numbers(frame[c.index], layout.decimal)
         for c in layout.columns
@@ -218,6 +130,8 @@ def _numbers(frame: pd.DataFrame, layout: Layout) -> _Block:
     if len(layout.columns) == 1 and remark.any():  # a lone word may be a damaged sample
         text = frame[layout.columns[0].index].astype("str").str.strip()
         remark &= (text.str.startswith("#") | (text == layout.columns[0].name)).to_numpy(bool)
+    repeats = _repeated_preamble(frame, layout)
+    remark, has_text = remark | repeats, has_text | repeats
     if len(bad := np.flatnonzero(has_text & ~remark & ~(footer & is_last_block))):
         column = layout.columns[int(odd[bad[0]].argmax())]
         raise RecordError(
@@ -232,18 +146,50 @@ def _numbers(frame: pd.DataFrame, layout: Layout) -> _Block:
         frame.iloc[empty].map(lambda cell: isinstance(cell, str) and bool(tidy(cell))).any(axis=1)
     )
     blank = np.append(~kept & ~has_text, False)
-    return _Block(values[kept], np.diff(np.cumsum(blank)[np.append(kept, True)], prepend=0))
+    blanks = np.diff(np.cumsum(blank)[np.append(kept, True)], prepend=0)
+    # A header alone may be repeated on each page of one unbroken table.
+    restarts = np.unique(np.cumsum(kept)[repeats & (len(layout.first_cells) > 2)])
+    return _Block(values[kept], blanks, restarts)
 
 
-def _without_blanks(blocks: Iterator[_Block], keep_gaps: bool) -> Iterator[Floats]:
-    """Without a time column to show it, a long run of blank rows between samples is a gap."""
-    waiting = 0
-    for values, blanks in blocks:
+def _repeated_preamble(frame: pd.DataFrame, layout: Layout) -> Mask:
+    """The rows that begin as a line above the data does. They must state the same rate."""
+    if frame[0].dtype.kind in "iuf":
+        return np.zeros(len(frame), bool)
+    words = [cell for cell in layout.first_cells if not is_value(cell)]
+    repeats = frame[0].astype("str").str.strip().str.lstrip("#% ").isin(words).to_numpy()
+    lines = ["\t".join(map(str, row.dropna())) for _, row in frame[repeats][:2000].iterrows()]
+    rates = {stated_rate([line]) for line in lines} - {None, stated_rate(layout.preamble)}
+    if rates and stated_rate(layout.preamble):
+        raise RecordError("its blocks differ in sampling rate; save each to a file of its own")
+    return repeats
+
+
+def _joined(
+    blocks: Iterator[_Block], clocks: list[int], fs: float | None, breaks: list[int]
+) -> Iterator[Floats]:
+    """The rows on one clock, with gaps where no time column shows them. `breaks` gains each restart."""
+    waiting, shift, last = 0, np.zeros(len(clocks)), np.full(len(clocks), -np.inf)
+    for values, blanks, restarts in blocks:
         blanks[0] += waiting
         waiting = blanks[-1]
-        gaps = np.where(keep_gaps & (blanks[:-1] >= _BLANKS_IN_A_GAP), blanks[:-1], 0)
-        yield (
-            np.insert(values, np.repeat(np.arange(len(values)), gaps), np.nan, axis=0)
-            if gaps.any()
-            else values
-        )
+        values[:, clocks] += shift
+        # Without a time column to show it, a long run of blank rows between samples is a gap.
+        gaps = np.where((blanks[:-1] >= _BLANKS_IN_A_GAP) & (not clocks), blanks[:-1], 0)
+        for row in restarts[restarts < len(values)]:
+            before = values[row - 1, clocks] if row else last
+            if clocks and values[row, clocks[0]] > before[0]:
+                continue  # the clock went on, and shows the break itself
+            step = (
+                np.nanmedian(np.diff(values[row : row + 50, clocks], axis=0), axis=0)
+                if len(values) > row + 1
+                else 0
+            )
+            moved = before + step * (_BREAK_S * (fs or _USUAL_HZ) + 1) - values[row, clocks]
+            values[row:, clocks] += moved
+            shift += moved
+            gaps[row] = 0 if clocks else round(_BREAK_S * (fs or 0))
+            breaks.append(int(row))
+        last = values[-1, clocks] if len(values) else last
+        places = np.repeat(np.arange(len(values)), gaps)
+        yield np.insert(values, places, np.nan, axis=0) if gaps.any() else values

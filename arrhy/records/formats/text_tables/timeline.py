@@ -15,7 +15,7 @@ _TIME_NAME = re.compile(
     r"time|zeit|temps|tiempo|tempo|elapsed|date|epoch|stamp|^(t|ts|x)(\b|_)|^(m|u|µ|n|milli|micro)?(s|secs?|seconds?)$"
 )
 _COUNTER_NAME = re.compile(
-    r"^(sample|index|idx|row|unnamed|count|frame|packet|seq|#|(n|i|id|no|nr)\b\.?$)"
+    r"^(sample|index|idx|row|unnamed|count|frame|packet|seq|#|(n|i|id|no|nr|n?seq)\b\.?$)"
 )
 _PREFIXES = {
     "": 1.0,
@@ -31,6 +31,9 @@ _PREFIXES = {
 #: Without a stated unit, the one that puts the rate in this range is taken: at most one can.
 _INFERRED_HZ = (50.0, 4000.0)
 _BLOCK_ROWS = 1_000_000
+#: As the logarithm of a ratio: how far off a jittery clock may be from a rate that is known.
+_JITTERY_ERROR = 0.4
+_LATEST_PACKET_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -66,9 +69,12 @@ def only_rises(values: Floats) -> bool:
 
 
 def read_timeline(
-    column: Column, times: Callable[[int, int], Floats], n_rows: int
+    column: Column, times: Callable[[int, int], Floats], n_rows: int, fs: float | None = None
 ) -> Timeline | None:
-    """None where the column could just as well be counting rows."""
+    """None where the column could just as well be counting rows.
+
+    `fs` is a rate that is known otherwise. A jittery clock then only shows where the gaps are.
+    """
     head = _unwrapped(_filled(times(0, _BLOCK_ROWS)), column)
     step, gap_above = _pace(head)
     if not step > 0:
@@ -76,6 +82,8 @@ def read_timeline(
     unit_s = 1.0 if column.is_clock else _seconds_per(column) or _inferred_unit(step, head[0])
     if not unit_s:
         return None
+    if fs and not gap_above and abs(np.log(step * unit_s * fs)) < _JITTERY_ERROR:
+        return _by_known_rate(column, times, n_rows, unit_s, fs)
     gap_rows, gap_lengths, span = [], [], 0.0
     for start in range(0, n_rows - 1, _BLOCK_ROWS):
         block = _unwrapped(_filled(times(start, start + _BLOCK_ROWS + 1)), column)
@@ -92,9 +100,34 @@ def read_timeline(
     rows, lengths = np.concatenate(gap_rows), np.concatenate(gap_lengths)
     even_s = (span - lengths.sum()) * unit_s
     tick_s = float(np.median(np.diff(np.unique(head[:50_000])))) * unit_s
-    fs = _rounded((n_rows - 1 - len(rows)) / even_s, tick_s / even_s)
-    missing = np.maximum(np.round(lengths * unit_s * fs) - 1, 0).clip(max=2**50).astype(np.int64)
-    return Timeline(fs, np.append(0, rows), np.append(0, rows + np.cumsum(missing)))
+    # With one time a packet, a gap's step includes the packet before it.
+    packet = tick_s / unit_s / step if not gap_above and np.median(np.diff(head)) == 0 else 1
+    measured = 1 / (step * unit_s) if packet > 3 else (n_rows - 1 - len(rows)) / even_s
+    measured = _rounded(measured, min(tick_s / even_s, 0.004 if packet > 3 else 1))
+    missing = np.round(lengths * unit_s * measured - (packet if packet > 3 else 1))
+    missing = np.clip(missing, 0, 2**50).astype(np.int64)
+    return Timeline(measured, np.append(0, rows), np.append(0, rows + np.cumsum(missing)))
+
+
+def _by_known_rate(
+    column: Column, times: Callable[[int, int], Floats], n_rows: int, unit_s: float, fs: float
+) -> Timeline:
+    """Rows are missing where the clock gets ahead of them, and does not just catch up."""
+    rows, missing, reach = [0], [0], round(2 * fs)
+    for start in range(0, n_rows - 1, _BLOCK_ROWS):
+        block = _unwrapped(_filled(times(start, start + _BLOCK_ROWS + 1)), column) * unit_s
+        ahead = block - block[0] - np.arange(len(block)) / fs
+        ticks = np.diff(block)[np.diff(block) > 0]
+        least_s = max(0.1, 1.5 * float(np.percentile(ticks, 50))) if len(ticks) else np.inf
+        for row in np.flatnonzero(np.diff(ahead) > least_s) + 1:
+            lost_s = ahead[row : row + reach].min() - ahead[max(row - reach, 0) : row].min()
+            # Near an end, a late packet has had no time to catch up.
+            is_gap = lost_s > (least_s if reach <= row <= len(block) - reach else _LATEST_PACKET_S)
+            is_new = len(rows) == 1 or start + row - rows[-1] > reach
+            if is_gap and is_new and lost_s < 1.5 * (ahead[row] - ahead[row - 1]):
+                rows.append(start + int(row))
+                missing.append(min(round(lost_s * fs), 2**50))
+    return Timeline(fs, np.array(rows), np.array(rows) + np.cumsum(missing))
 
 
 def _pace(times: Floats) -> tuple[float, float | None]:
@@ -108,6 +141,14 @@ def _pace(times: Floats) -> tuple[float, float | None]:
         doubles = np.mean((steps > 1.5 * usual) & (steps < 2.6 * usual)) > 0.1
         limit = (2.6 if doubles else 1.55) * usual
         return float(steps[steps <= limit].mean()), limit
+    # One time a packet: only a packet's first row is at the time that it shows.
+    firsts = (
+        np.flatnonzero(steps > 0.45 * np.mean(np.sort(steps)[: -max(1, len(steps) // 200)])) + 1
+    )
+    if 8 <= len(firsts) < len(times) / 3:
+        lag = max(1, min(len(firsts) // 4, 100))
+        spans = (times[firsts[lag:]] - times[firsts[:-lag]]) / (firsts[lag:] - firsts[:-lag])
+        return float(np.median(spans)), None
     lag = max(1, min(len(times) // 4, 2000))
     return float(np.median(times[lag:] - times[:-lag])) / lag, None
 
