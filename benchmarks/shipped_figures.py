@@ -1,15 +1,17 @@
 """The shipped models' figures, end to end, on patients that they never saw.
 
-`folds` scores DS1, svdb, cudb and vfdb by cross-validation, and nstdb. `ds2` is the final test:
-each run of it is a look at the test set, and docs/model-card.md counts them.
+`folds` scores the training side, each record by the members that it was held out from. `test` scores
+DS2 and the parts that were set aside: each run of it is a look at them, and the model card counts those.
 """
 
+import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from held_out import Case, cases
 from recordings import parser
+from shipped_data import WITH_A_TEST_PART, sides
 
 from arrhy.base.arrays import Ints
 from arrhy.base.spans import NO_SPANS, merge, overlap, subtract
@@ -17,10 +19,7 @@ from arrhy.evaluation.ec57 import compare_beats, pool
 from arrhy.evaluation.end_to_end import scores_by_class
 from arrhy.evaluation.metrics import ratio
 from arrhy.holter.episodes import pauses, tachycardias
-from arrhy.holter.findings import CLASSES
 from arrhy.holter.outputs import to_annotations
-from arrhy.records.databases import DS1, DS2
-from arrhy.records.labels.annotations import Annotations
 from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.records.labels.windows import marked_noise, ventricular_fibrillation
 from arrhy.reports.numbers import percent
@@ -31,36 +30,91 @@ def row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def beat_model_alone(case: Case) -> Annotations:
-    return Annotations.of_beats(
-        case.scan.peaks, np.array(CLASSES)[case.scan.probabilities.argmax(axis=1)]
-    )
-
-
-def beats(
-    title: str, records: Sequence[Case], label: Callable[[Case], Annotations] | None = None
-) -> None:
-    label = label or (lambda case: to_annotations(case.findings))
-    scores = scores_by_class(
-        pool(
-            compare_beats(
-                c.reference, label(c), c.recording.fs, 0, c.recording.n_samples, DE_CHAZAL
-            )
-            for c in records
+def beats(title: str, records: Sequence[Case]) -> None:
+    """Gross figures, and the records in which over 5% of the normal beats are called S or V."""
+    each = [
+        compare_beats(
+            c.reference.marks, to_annotations(c.findings), c.reference.fs, 0, _end(c), DE_CHAZAL
         )
-    )
+        for c in records
+    ]
+    scores, normal = scores_by_class(pool(each)), [score.matrix["N"] for score in each]
+    spoilt = sum(own["s"] + own["v"] > 0.05 * sum(own.values()) for own in normal)
+    found = pool(each).figures
     cells = (
         f"{percent(s.f1, 1)} ({percent(s.sensitivity, 1)}, {percent(s.precision, 1)})"
         for s in map(scores.get, "SVF")
     )
-    row(title, percent(scores["N"].f1, 1), *cells)
+    detection = (percent(found[f"qrs_{n}"], 2) for n in ("sensitivity", "positive_predictivity"))
+    row(title, *cells, f"{spoilt} of {len(each)}", ", ".join(detection))
+
+
+def _end(case: Case) -> int:
+    return case.choice.recording.n_samples
+
+
+def _share(flags: Sequence[bool]) -> str:
+    return f"{percent(ratio(sum(flags), len(flags)), 1)} of {len(flags):,}"
+
+
+def _time_in(case: Case, *kinds: str, last_s: float = np.inf) -> float:
+    stretch = np.array([[max(_end(case) - last_s * case.reference.fs, 0), _end(case)]])
+    return float(overlap(stretch, case.findings.spans(*kinds))[0])
+
+
+def is_mostly_af(case: Case) -> bool:
+    return _time_in(case, "AF") > (_end(case) - _time_in(case, "unreadable")) / 2
+
+
+def strips(records: Sequence[Case]) -> None:
+    """challenge-2017, by each strip's one label."""
+    truth = np.array([case.label for case in records])
+    is_noisy = np.array([_time_in(case, "unreadable") > _end(case) / 2 for case in records])
+    for label, called in (("A", np.array([*map(is_mostly_af, records)])), ("~", is_noisy)):
+        right, true = (called & (truth == label)).sum(), (truth == label).sum()
+        ratios = (
+            ratio(2 * right, true + called.sum()),
+            ratio(right, true),
+            ratio(right, called.sum()),
+        )
+        row(f"strips labelled {label}: F1, Se, +P", *(percent(r, 1) for r in ratios), f"of {true}")
+    normal = [case for case in records if case.label == "N"]
+    ectopic = [np.isin(case.findings.beats["label"], ["S", "V"]).any() for case in normal]
+    row("normal strips with any S or V", _share(ectopic))
+    alarming = [_time_in(case, "VF", "VT", "SVT", "AF") > 0 for case in normal]
+    row("normal strips with any VF, VT, SVT or AF", _share(alarming))
+
+
+def alarms(records: Sequence[Case]) -> None:
+    """challenge-2015, by what is reported in the 16 s before each alarm."""
+
+    def shown(label: str, *kinds: str) -> list[bool]:
+        own = (case for case in records if re.fullmatch(label, case.label))
+        return [_time_in(case, *kinds, last_s=16) > 0 for case in own]
+
+    row("true VT alarms with VT or VF", _share(shown("Ventricular_T.* 1", "VT", "VF")))
+    row("false ones with neither", _share([not s for s in shown("Ventricular_T.* 0", "VT", "VF")]))
+    row("true VF alarms with VT or VF", _share(shown("Ventricular_F.* 1", "VT", "VF")))
+    row("other alarms with VF", _share(shown("(?!Ventricular.* 1).*", "VF")))
+
+
+def labelled_af(title: str, records: Sequence[Case]) -> None:
+    """By duration, in the stretches that a record's own label calls AF or normal."""
+    total: Counter[str] = Counter()
+    for case in records:
+        for rhythm, span in case.reference.labelled:
+            total.update({rhythm: np.diff(span).sum()})
+            total.update({f"{rhythm} called": overlap(span, case.findings.spans("AF")).sum()})
+    sensitivity = ratio(total["AF called"], total["AF"])
+    specificity = ratio(total["N"] - total["N called"], total["N"])
+    row(f"AF Se and Sp, {title}", percent(sensitivity, 1), percent(specificity, 1))
 
 
 def calibration(title: str, records: Sequence[Case]) -> None:
     confidence, right = [], []
     for case in records:
-        found, truth = case.findings.beats, case.reference.beats()
-        partner = match_beats(truth.sample, found["sample"], case.recording.fs)
+        found, truth = case.findings.beats, case.reference.marks.beats()
+        partner = match_beats(truth.sample, found["sample"], case.choice.recording.fs)
         confidence.append(found["confidence"])
         right.append(np.append(DE_CHAZAL.classify(truth.symbol), "")[partner] == found["label"])
     confidence, right = np.concatenate(confidence), np.concatenate(right)
@@ -76,7 +130,7 @@ def calibration(title: str, records: Sequence[Case]) -> None:
 
 def truth_of(kind: str, case: Case) -> tuple[Ints, Ints]:
     """The reference's episodes of a kind, and what is left out of the count."""
-    reference, fs = case.reference, case.recording.fs
+    reference, fs = case.reference.marks, case.reference.fs
     fibrillation, noise = ventricular_fibrillation(reference), marked_noise(reference)
     truth = reference.beats()
     labels, breaks = DE_CHAZAL.classify(truth.symbol), np.vstack([fibrillation, noise])
@@ -97,7 +151,7 @@ def episodes(kind: str, title: str, records: Sequence[Case]) -> None:
     """An episode is found, or true, if any of it overlaps one on the other side."""
     total: Counter[str] = Counter()
     for case in records:
-        fs, end = case.recording.fs, case.recording.n_samples
+        fs, end = case.choice.recording.fs, case.choice.recording.n_samples
         truth, ignored = (spans.clip(max=end) for spans in truth_of(kind, case))
         truth, found = (
             spans[overlap(spans, ignored) < np.diff(spans)[:, 0]]
@@ -130,55 +184,52 @@ def episodes(kind: str, title: str, records: Sequence[Case]) -> None:
     )
 
 
-def report(
-    groups: dict[str, list[Case]], one_lead: dict[str, list[Case]], kinds: dict[str, list[str]]
-) -> None:
-    row("patients", "N F1", "S F1 (Se, +P)", "V F1 (Se, +P)", "F F1 (Se, +P)")
-    for title in one_lead:
+def report(groups: dict[str, list[Case]]) -> None:
+    with_beats = [title for title in groups if title.startswith(("mitdb", "svdb"))]
+    row("patients", *(f"{c} F1 (Se, +P)" for c in "SVF"), "over 5% wrong", "QRS Se, +P")
+    for title in with_beats:
         beats(title, groups[title])
-        beats(f"{title}, beat model alone", groups[title], beat_model_alone)
-        beats(f"{title}, one lead", one_lead[title])
     row("confidence: share right", "under 0.7", "0.7 to 0.9", "0.9 to 0.99", "over 0.99")
-    for title in one_lead:
+    for title in with_beats:
         calibration(title, groups[title])
     row(
         "kind", "patients", "episodes", "duration Se", "Sp", "+P", "episode Se", "+P", "false a day"
     )
-    for kind, titles in kinds.items():
+    for kind, titles in KINDS.items():
         for title in titles:
-            episodes(kind, title, [case for part in title.split(" + ") for case in groups[part]])
-            if kind in ("VF", "AF") and title in one_lead:
-                episodes(kind, f"{title}, one lead", one_lead[title])
+            if records := [case for part in title.split(" + ") for case in groups.get(part, [])]:
+                episodes(kind, title, records)
+    for title, figures in (("challenge-2017", strips), ("challenge-2015", alarms)):
+        if title in groups:
+            figures(groups[title])
+    for title in (title for title in ("aftdb", "afpdb", "ludb") if title in groups):
+        labelled_af(title, groups[title])
 
 
-FOLD_KINDS = {
-    "VF": ["cudb", "vfdb", "cudb + vfdb", "cudb + vfdb + DS1", "DS1", "svdb", "nstdb"],
-    "AF": ["DS1", "vfdb"],
-    "VT": ["DS1", "vfdb"],
-    "SVT": ["DS1", "svdb"],
-    "pause": ["DS1"],
-    "unreadable": ["cudb + vfdb", "DS1", "svdb", "nstdb"],
+KINDS = {
+    "VF": ["cudb", "vfdb", "cudb + vfdb", "mitdb", "svdb"],
+    "AF": ["mitdb", "mitdb, one lead"],
+    "VT": ["mitdb", "vfdb"],
+    "SVT": ["mitdb", "svdb"],
+    "pause": ["mitdb"],
+    "unreadable": ["cudb + vfdb", "mitdb"],
 }
 
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("part", choices=["folds", "ds2"])
+    arguments.add_argument("part", choices=["folds", "test"])
     options = arguments.parse_args()
-    source = options.source
-    if options.part == "folds":
-        groups = {name: list(cases(source, name)) for name in ("svdb", "cudb", "vfdb", "nstdb")}
-        groups["DS1"] = list(cases(source, "mitdb", DS1))
-        one_lead = {
-            "svdb": list(cases(source, "svdb", leads=1)),
-            "DS1": list(cases(source, "mitdb", DS1, 1)),
-        }
-        report(groups, one_lead, FOLD_KINDS)
-        return
-    groups, one_lead = ({"DS2": list(cases(source, "mitdb", DS2, leads))} for leads in (2, 1))
-    for each in (groups, one_lead):
-        each["DS2 without 232"] = [case for case in each["DS2"] if case.recording.name != "232"]
-    report(groups, one_lead, {kind: ["DS2"] for kind in FOLD_KINDS})
+    groups = {}
+    for database in ("mitdb", "svdb", "cudb", "vfdb", *WITH_A_TEST_PART):
+        if records := sides(options.source, database)[options.part == "test"]:
+            groups[database] = list(cases(options.source, records))
+            if database == "mitdb":
+                groups["mitdb, one lead"] = list(cases(options.source, records, leads=1))
+    if options.part == "test":
+        without = [case for case in groups["mitdb"] if case.choice.recording.name != "232"]
+        groups["mitdb without 232"] = without
+    report(groups)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
-"""Train the three shipped models through `arrhy train`, and put them in arrhy/shipped/models.
+"""Train the shipped models through `arrhy train`, and put them in arrhy/shipped/models.
 
-No record of DS2 is ingested. Nor is nstdb's em noise, and `vf` leaves out records 118 and 119,
-so that nstdb's stress records remain a test of it.
+Only the training side is ingested. With the same --work folder, a stopped run goes on.
 """
 
 import json
@@ -9,44 +8,48 @@ import os
 import shutil
 import subprocess
 import sys
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from recordings import headers, parser
+from recordings import parser
+from shipped_data import gather, sides
 
-import arrhy
-from arrhy.records.databases import DS2
+from arrhy.methods.saved import shipped_store
 
-NOISE = ["nstdb/bw", "nstdb/ma"]
+_STRIPS = ["challenge-2017", "aftdb", "afpdb", "ludb", "nstdb"]
 DATABASES = {
-    "context": ["mitdb", "svdb"],
-    "vf": ["mitdb", "svdb", "cudb", "vfdb"],
-    "af": ["mitdb", "svdb", "vfdb"],
+    "context": ["mitdb", "svdb", "vfdb", "challenge-2015", *_STRIPS, "afdb", "vitaldb"],
+    "vf": ["mitdb", "svdb", "cudb", "vfdb", "challenge-2015", *_STRIPS],
+    "af": ["mitdb", *_STRIPS, "afdb", "vitaldb"],
 }
 
 
-def train(source: Path, method: str) -> None:
-    unwanted = {f"mitdb/{name}" for name in (*DS2, *(["118", "119"] if method == "vf" else []))}
-    records = [f"{db}/{header.stem}" for db in DATABASES[method] for header in headers(source, db)]
-    names = ",".join([record for record in records if record not in unwanted] + NOISE)
-    with tempfile.TemporaryDirectory() as store:
-        command = [Path(sys.executable).with_name("arrhy"), "train", *DATABASES[method], "nstdb"]
-        command += ["--source", source, "--store", store, "--method", method, "--workers", "1"]
-        command += ["--records", names, "--train-records", names, "--json"]
-        # One thread each: the result then does not depend on the number of cores.
-        output = subprocess.check_output(command, env=os.environ | {"OMP_NUM_THREADS": "1"})
-        (model,) = json.loads(output)["models"]
-        shipped = Path(arrhy.__file__).parent / "shipped" / "models"
-        for old in shipped.glob(f"{method}-*"):
-            shutil.rmtree(old)
-        shutil.copytree(Path(store, "models", model), shipped / model)
+def train(source: Path, work: Path, method: str) -> None:
+    records = [name for database in DATABASES[method] for name in sides(source, database)[0]]
+    # Thousands of names are too many for a command line.
+    (folder := work / method).mkdir(exist_ok=True)
+    lists = (f"{key} = {json.dumps(records)}\n" for key in ("records", "train_records"))
+    (folder / "arrhy.toml").write_text("".join(lists))
+    command = [Path(sys.executable).with_name("arrhy"), "train", *DATABASES[method], "--json"]
+    command += ["--source", source, "--store", work / "store", "--method", method]
+    command += ["--workers", "1", "--precision", "bf16-mixed"]
+    # One thread each: the result then does not depend on the number of cores.
+    output = subprocess.check_output(command, cwd=folder, env=os.environ | {"OMP_NUM_THREADS": "1"})
+    (model,) = json.loads(output)["models"]
+    shipped = Path(shipped_store().url, "models")
+    for old in shipped.glob(f"{method}-*"):
+        shutil.rmtree(old)
+    shutil.copytree(work / "store" / "models" / model, shipped / model)
     print(f"{model} is in {shipped}")
 
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
+    arguments.add_argument("vitaldb", type=Path, help="the VitalDB Arrhythmia Database's CSV files")
+    arguments.add_argument("--work", type=Path, default=Path("build/shipped"))
     arguments.add_argument("--only", nargs="+", choices=DATABASES, default=list(DATABASES))
     options = arguments.parse_args()
+    work = options.work.resolve()
+    source = gather(options.source, options.vitaldb, work / "source")
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(lambda method: train(options.source, method), options.only))
+        list(pool.map(lambda method: train(source, work, method), options.only))

@@ -6,7 +6,6 @@ from arrhy.pipeline.settings import Settings
 from flows.common import arrhy_flow
 from tasks.annotate import annotate_on_cluster
 from tasks.artifacts import publish_annotated
-from tasks.cluster import dask_runner
 
 
 @arrhy_flow
@@ -16,6 +15,8 @@ def annotate(
     settings: Settings,
     models: list[str] | None = None,
     fs: float | None = None,
+    page: bool = True,
+    skip_done: bool = False,
 ) -> AnnotateSummary:
     """Label recordings on a Dask cluster, one task a file.
 
@@ -24,12 +25,13 @@ def annotate(
         out: A folder or s3:// URL that the workers can write.
         settings: Cluster, store, leads and detector.
         models: IDs in the store, or champion, each in place of the shipped model of its kind.
-        fs: The sampling rate of text files that have no time column.
+        fs: The sampling rate of tables and arrays that state none.
+        page: Whether each recording gets its Holter page.
+        skip_done: Leave alone the recordings that the same models have already labelled in `out`.
     """
-    job = make_job(out, models or [], fs, settings)
+    job = make_job(out, models or [], fs, settings, page, skip_done)
     items = find_inputs(paths, settings.source_endpoint)
     job.out.make_folder()
-    with dask_runner(settings, len(items), shared=job.out.url) as runner:
-        summary = annotate_on_cluster(runner, job, items)
+    summary = annotate_on_cluster(job, items)
     publish_annotated(summary)
     return summary

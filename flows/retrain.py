@@ -1,6 +1,6 @@
 """The retrain flow."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from arrhy.evaluation.results import Result
 from arrhy.pipeline.evaluate import plan_evaluation, settings_for
@@ -15,6 +15,7 @@ from arrhy.pipeline.retraining.round import (
     conclude,
 )
 from arrhy.pipeline.settings import Settings
+from arrhy.records.recording import TableOptions
 from arrhy.store.models import ModelCard
 from flows.common import arrhy_flow
 from flows.ingest import carry_out, ingest
@@ -54,7 +55,13 @@ def _with_gate_ingested(round_: Round, settings: Settings) -> Round:
     records = [entry.id for entry in round_.gate]
     databases = sorted({record.database for record in records})
     settings = settings.but(
-        source=None, records=[], patients=None, labels=None, annotator=None, fs=None
+        source=None,
+        records=[],
+        patients=None,
+        labels=None,
+        annotator=None,
+        fs=None,
+        **asdict(TableOptions()),
     )
     plan = plan_ingest(databases, settings, prefer_store=True, only=records)
     if not plan.jobs:

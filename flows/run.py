@@ -13,7 +13,9 @@ from tasks import models
 def run(databases: list[str], settings: Settings) -> RunSummary:
     """Ingest the databases, then train and evaluate each method."""
     ingested = ingest(databases, settings)
-    plans = [plan_training(ingested.usable(), method, settings) for method in settings.methods]
+    plans = [
+        plan_training(ingested.for_training(), method, settings) for method in settings.methods
+    ]
     for plan in plans:
         plan.require_test_side()
     results = []

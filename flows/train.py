@@ -12,5 +12,7 @@ from tasks import models
 def train(databases: list[str], settings: Settings) -> RunSummary:
     """Train each method on the databases, first computing any features that are missing."""
     ingested = ingest(databases, settings, prefer_store=True)
-    plans = [plan_training(ingested.usable(), method, settings) for method in settings.methods]
+    plans = [
+        plan_training(ingested.for_training(), method, settings) for method in settings.methods
+    ]
     return RunSummary(**dict(ingested), models=[models.train(plan).id for plan in plans])

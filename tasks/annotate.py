@@ -1,27 +1,25 @@
 """Annotating as Prefect tasks on Dask."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from arrhy.base.processes import KILLED_ITS_WORKER
+from arrhy.base.threads import one_thread
 from arrhy.holter.inputs import Input
 from arrhy.pipeline.annotate import (
-    Annotated,
     AnnotateSummary,
     AnnotationJob,
-    NotAnnotated,
+    Outcome,
+    annotate_all,
     annotate_file,
 )
+from tasks.cluster import dask_runner
 from tasks.fan_out import fan_out
 from tasks.progress import watched
 from tasks.worker_setup import tune_memory
-
-if TYPE_CHECKING:
-    from prefect_dask.task_runners import DaskTaskRunner
 
 
 @task(
@@ -30,23 +28,21 @@ if TYPE_CHECKING:
     cache_policy=NO_CACHE,
     persist_result=False,
 )
-def annotate_task(
-    name: str, work: Callable[[], Annotated | NotAnnotated]
-) -> Annotated | NotAnnotated:
+def annotate_task(name: str, work: Callable[[], Outcome]) -> Outcome:
     """Read, label and report one recording."""
     tune_memory()
-    return work()
+    with one_thread():
+        return work()
 
 
-def annotate_on_cluster(
-    runner: "DaskTaskRunner", job: AnnotationJob, items: Sequence[Input]
-) -> AnnotateSummary:
+def annotate_on_cluster(job: AnnotationJob, items: Sequence[Input]) -> AnnotateSummary:
+    with watched("annotate") as report:
+        return annotate_all(job, items, _label_on_cluster, report)
+
+
+def _label_on_cluster(job: AnnotationJob, items: Sequence[Input]) -> Iterator[tuple[Input, Any]]:
     calls = (
         (item, {"name": item.name, "work": partial(annotate_file, job, item)}) for item in items
     )
-    outcomes = {}
-    with watched("annotate") as report:
-        for item, outcome in fan_out(runner, annotate_task, calls):
-            outcomes[item] = outcome or NotAnnotated(record=item.location, reason=KILLED_ITS_WORKER)
-            report(len(outcomes), len(items), "files")
-    return job.summarise([outcomes[item] for item in items])
+    with dask_runner(job.settings, len(items), shared=job.out.url) as runner:
+        yield from fan_out(runner, annotate_task, calls)

@@ -134,7 +134,7 @@ def publish_annotated(summary: "AnnotateSummary") -> None:
             str(sum(each.beats.values())),
             str(each.beats["S"]),
             str(each.beats["V"]),
-            each.report,
+            each.report or "",
         ]
         for each in summary.annotated
     ]

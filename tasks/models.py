@@ -61,12 +61,8 @@ def plain_task(kind: str, title: str, work: Callable[[], T]) -> T:
     results = []
     token = _work.set(lambda: results.append(work()))
     try:
-        task(
-            _do_work,
-            name=kind,
-            task_run_name=lambda: title,
-            cache_policy=NO_CACHE,
-            persist_result=False,
+        task(name=kind, task_run_name=lambda: title, cache_policy=NO_CACHE, persist_result=False)(
+            _do_work
         )()
     finally:
         _work.reset(token)

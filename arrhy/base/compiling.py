@@ -2,13 +2,16 @@
 
 import getpass
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,3 +39,21 @@ def _private_folder() -> str:
         if not hasattr(os, "getuid") or (status.st_uid == user and not status.st_mode & 0o077):
             return str(folder)
     return ""
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    has_spoken = False
+
+    def on_start(self, event: object) -> None:
+        if not self.has_spoken:
+            self.has_spoken = True
+            print("Compiling signal loops: up to a minute, once after an install.", file=sys.stderr)
+
+    def on_end(self, event: object) -> None:
+        pass
+
+
+@cache
+def announce_compiling() -> None:
+    """Say so on standard error if a loop is not in the cache, since that takes a while."""
+    event.register("numba:compile", _Announcer())

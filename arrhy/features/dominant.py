@@ -40,8 +40,6 @@ _TINY = 1e-6
 _SIZE_FLOOR = 2e-3
 #: A beat that correlates less than this with the template keeps its mark.
 _LEAST_FIT = 0.6
-#: At most about this many beats are searched for similar ones.
-_MOST_COMPARED = 1500
 
 
 class Compared(NamedTuple):
@@ -53,9 +51,12 @@ class Compared(NamedTuple):
 
 
 def compare_with_dominant(
-    lead: Floats, peaks: Ints, on_time: Floats, earliness: Floats
+    lead: Floats, peaks: Ints, on_time: Floats, earliness: Floats, most_compared: int
 ) -> Compared:
-    """`on_time` weighs each beat; `earliness` is (beats, 2): its prematurity and its pause."""
+    """`on_time` weighs each beat; `earliness` is (beats, 2): its prematurity and its pause.
+
+    About `most_compared` beats are searched for those similar to each.
+    """
     margin = 2 * LENGTH + _SHIFT
     padded = np.pad(lead / (lead.std() + 1e-30), margin).astype(np.float32)
     centres = np.clip(peaks, 0, len(lead)) + margin
@@ -67,7 +68,7 @@ def compare_with_dominant(
 
     qrs = unit_shapes(beats[:, _QRS])
     timing = np.column_stack([on_time, earliness])
-    by_qrs = _among_similar_beats(qrs, timing, sharpness=40)
+    by_qrs = _among_similar_beats(qrs, timing, most_compared, sharpness=40)
     typical = qrs[np.argmax(by_qrs[:, 0] * by_qrs[:, 1] ** 2)]
     weight = (on_time * np.exp(8 * (qrs @ typical - 1)))[:, None] + _TINY
     overall = (weight * beats).sum(axis=0) / weight.sum()
@@ -79,7 +80,7 @@ def compare_with_dominant(
     dominant = (_nearby(weight * beats) + prior * overall) / (_nearby(weight) + prior)
 
     p_wave = unit_shapes(beats[:, _P], detrend=True)
-    by_p = _among_similar_beats(p_wave, timing, sharpness=12)
+    by_p = _among_similar_beats(p_wave, timing, most_compared, sharpness=12)
     columns = {
         "p_correlation_overall": p_wave @ unit_shapes(overall[None, _P], detrend=True)[0],
         "qrs_distance_typical": _distance(qrs @ typical),
@@ -121,12 +122,12 @@ def _align(lead: Floats, centres: Ints, template: Floats) -> Ints:
     return aligned
 
 
-def _among_similar_beats(shapes: Floats, values: Floats, sharpness: float) -> Floats:
+def _among_similar_beats(shapes: Floats, values: Floats, most: int, sharpness: float) -> Floats:
     """The share of beats that look like each, then the mean of `values` over them.
 
     A shape that always comes early is ectopic, even where one instance of it is on time.
     """
-    step = 1 + len(shapes) // _MOST_COMPARED
+    step = 1 + len(shapes) // most
     others = np.ascontiguousarray(shapes[::step].T * np.float32(sharpness))
     table = np.column_stack([np.ones(len(values)), values]).astype(np.float32)
     sums = table / 2  # a beat like no other keeps its own values

@@ -2,23 +2,28 @@
 
 import os
 from collections.abc import Sequence
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
-from arrhy.base.arrays import Floats, Ints, Mask
+from arrhy.base.arrays import Array, Floats, Ints, Mask
 from arrhy.base.errors import InputError, RecordError, unknown_name
 from arrhy.base.locations import normalise
 from arrhy.base.progress import Progress, silent
 from arrhy.base.spans import at_least, inside, merge, overlap, subtract
+from arrhy.base.threads import one_thread
+from arrhy.holter import earlier_rhythms, rhythms
 from arrhy.holter.episodes import LONGEST_PAUSE_S, PAUSE_S, pauses, tachycardias, unbroken
 from arrhy.holter.findings import CLASSES, Findings, beat_table, episode_table
+from arrhy.holter.lead_choice import Choice, choose_channels, no_ecg
 from arrhy.holter.models import AnnotationModels, find_models
-from arrhy.holter.rate_check import EXCERPT, check_heart_rate, check_stated_rate
-from arrhy.holter.rhythms import atrial_spans, ventricular_spans, vt_vf_probability
+from arrhy.holter.rate_check import check_heart_rate, check_stated_rate
+from arrhy.holter.rhythms import atrial_spans, vt_vf_probability
 from arrhy.holter.scan import Scan, scan_recording
-from arrhy.methods.saved import Model
+from arrhy.records.formats.arrays import from_array
 from arrhy.records.leads import choose_leads, leads_among
-from arrhy.records.recording import Recording, check_rate
+from arrhy.records.recording import Options, Recording, check_rate
 from arrhy.signal.detectors.catalogue import DETECTORS
 from arrhy.signal.windows import WINDOW_S
 from arrhy.store.files import Store
@@ -26,10 +31,12 @@ from arrhy.store.files import Store
 SHORTEST_S = 5.0
 LONGEST_DAYS = 31
 _LONGEST_DROPOUT_S = 4.0
+_MUCH_UNREADABLE = 0.2
 
 
 def annotate(
-    recording: Recording,
+    recording: Any,
+    fs: float | None = None,
     *,
     model: str | Sequence[str] = (),
     store: str | os.PathLike[str] = "arrhy-store",
@@ -39,7 +46,9 @@ def annotate(
     """Find and label a recording's beats and episodes.
 
     Args:
-        recording: From `arrhy.read`; 5 seconds to 31 days long.
+        recording: From `arrhy.read`, or an array of one lead or several, or a pandas data frame or
+            series; 5 seconds to 31 days long. Unit, offset and polarity do not matter.
+        fs: The sampling rate in hertz of an array, or of a data frame with no time.
         model: IDs of models in `store`, or "champion". Each replaces the shipped model that does
             the same job.
         store: The folder or URL that holds those models.
@@ -49,7 +58,8 @@ def annotate(
     Returns:
         Findings. `beats` is a NumPy record array with `sample`, `time_s`, `label` (N, S, V, F or
         Q) and `confidence` (0 to 1). `episodes` has `kind` (VF, VT, SVT, AF, pause or
-        unreadable), `start_s` and `end_s`. `fs`, `leads` and `model` say what was used.
+        unreadable), `start_s` and `end_s`. `fs`, `leads` and `model` say what was used, and
+        `warnings` what to know. `beats_frame()`, `episodes_frame()` and `plot()` are for notebooks.
 
     Raises:
         InputError: If there is nothing to label, as in a flat signal. The message names the cause.
@@ -62,78 +72,93 @@ def annotate(
         >>> findings = annotate(arrhy.read("records/simulated"))
         >>> findings.leads, findings.beats.label[:3].tolist(), len(findings.episodes)
         (('MLII', 'V1'), ['N', 'N', 'N'], 0)
+        >>> annotate(simulate_record(seed=4, fs=250).signal[:, 0], fs=250).beats_frame().label[0]
+        'N'
     """
-    if not isinstance(recording, Recording):
-        raise InputError("annotate takes a recording: call arrhy.read(path) first.")
+    recording = as_recording(recording, fs)
     if detector and detector not in DETECTORS:
         raise unknown_name("detector", detector, DETECTORS)
     models = find_models(Store(normalise(os.fspath(store))), _names(model))
-    return annotate_with(models, recording, _names(leads), detector)
+    # The matrices are small: more threads gain nothing, and on a busy machine cost tenfold.
+    with one_thread():
+        return annotate_with(models, choose_for(models, recording, _names(leads)), detector)
+
+
+def as_recording(given: Any, fs: float | None) -> Recording:
+    if isinstance(given, str | os.PathLike):
+        raise InputError("annotate takes a recording: call arrhy.read(path) first.")
+    if isinstance(given, Recording):
+        if fs and abs(fs / given.fs - 1) > 0.02:
+            raise InputError(f"The recording has a rate of its own, {given.fs:g} Hz. Leave out fs.")
+        return given
+    if not hasattr(given, "iloc"):
+        return from_array(given, fs)
+    from arrhy.records.formats.frames import from_frame
+
+    if fs is not None:
+        check_rate(fs)
+    return from_frame(given, Options(fs))
+
+
+def choose_for(models: AnnotationModels, recording: Recording, leads: Sequence[str] = ()) -> Choice:
+    """The leads asked for; else those that the beat model was trained on; else the best."""
+    for each in (recording, *recording.other_rates):
+        wanted = leads or leads_among(each.leads, models.beats.card.settings["lead"])
+        if leads_among(each.leads, wanted[:1]):
+            return Choice(each, choose_leads(each.leads, wanted))
+    if leads:
+        return Choice(recording, choose_leads(recording.leads, leads))
+    _check_length(recording)
+    return choose_channels(recording, models.quality)
 
 
 def annotate_with(
     models: AnnotationModels,
-    recording: Recording,
-    leads: Sequence[str] = (),
+    choice: Choice,
     detector: str | None = None,
     threads: int = 1,
     progress: Progress = silent,
 ) -> Findings:
-    _check_size(recording)
-    model = models.beats
-    channels = leads_for(model, recording, leads)
+    (recording, channels, _), model = choice, models.beats
+    check_rate(recording.fs)
+    _check_length(recording)
     if len(channels) < model.method.min_leads:
         raise RecordError(f"it has one ECG lead, and {model.card.method} needs two")
-    check_stated_rate(recording.samples(0, EXCERPT, channels[:1])[:, 0], recording.fs)
+    check_stated_rate(recording, channels[0])
     chosen = DETECTORS[detector or model.card.settings["detector"] or model.method.detector]
-    scan = scan_recording(recording, channels, models, chosen, threads, progress)
-    names = tuple(recording.leads[channel] for channel in channels)
-    return conclude(scan, recording, names, model.card.id)
-
-
-def leads_for(model: Model, recording: Recording, leads: Sequence[str]) -> tuple[int, ...]:
-    """The leads asked for; else those that the model was trained on, if the recording has them."""
-    return choose_leads(
-        recording.leads, leads or leads_among(recording.leads, model.card.settings["lead"])
+    return conclude(
+        scan_recording(recording, channels, models, chosen, threads, progress), choice, models
     )
 
 
-def conclude(scan: Scan, recording: Recording, leads: tuple[str, ...], model_id: str) -> Findings:
+def conclude(scan: Scan, choice: Choice, models: AnnotationModels) -> Findings:
     """Episodes from the scan; then the beats outside fibrillation and unreadable signal."""
+    recording, names = choice.recording, [choice.recording.leads[c] for c in choice.channels]
     fs, whole = recording.fs, np.array([[0, recording.n_samples]])
     if not len(at_least(subtract(whole, scan.dead), SHORTEST_S * fs / 2)):
-        raise RecordError(f"the signal of {' and '.join(leads)} is flat or missing throughout")
-    ventricular = ventricular_spans(
-        scan.ventricular, scan.beatless, scan.peaks, fs, recording.n_samples
+        raise RecordError(f"the signal of {' and '.join(names)} is flat or missing throughout")
+    rules, windows = (
+        (rhythms, scan.rejected.all(axis=1))
+        if models.judges_quality
+        else (earlier_rhythms, scan.beatless)
     )
+    ventricular = rules.ventricular_spans(scan.ventricular, windows, scan.peaks, fs, whole[0, 1])
     # An amplifier often saturates for a moment in fibrillation, which does not end the episode.
     fibrillation = subtract(ventricular.fibrillation, at_least(scan.dead, _LONGEST_DROPOUT_S * fs))
     unreadable = subtract(
         _unreadable(scan, ventricular.noise, fibrillation, whole, fs), fibrillation
     )
     breaks = merge(np.vstack([fibrillation, unreadable]))
-    atrial = atrial_spans(scan.atrial, breaks, fs, recording.n_samples)
+    atrial = atrial_spans(scan.atrial, models.af.method.version, breaks, fs, recording.n_samples)
 
     kept = ~inside(scan.peaks, breaks)
-    sample, probabilities = scan.peaks[kept], scan.probabilities[kept]
+    sample = scan.peaks[kept]
     if not len(fibrillation):
-        _check_heart_rate(sample, breaks, fs)
-    # An early beat in atrial fibrillation is no ectopic one. And where ventricular tachycardia is
-    # most of a recording, it is the dominant beat, which the beat model alone would call normal.
-    _move(probabilities, inside(sample, atrial), "S", "N")
-    in_vt, own_v = (
-        inside(sample, ventricular.tachycardia),
-        probabilities[:, CLASSES.index("V")].copy(),
-    )
-    _move(probabilities, in_vt, "NS", "V")
-    # A label that the rhythm imposed is no surer than the rhythm.
-    rhythm = vt_vf_probability(scan.ventricular).take(
-        (sample / fs / WINDOW_S).astype(int), mode="clip"
-    )
-    confidence = np.minimum(
-        probabilities.max(axis=1), np.where(in_vt, np.maximum(rhythm, own_v), 1)
-    )
-    label = np.array(CLASSES)[probabilities.argmax(axis=1)]
+        intervals = np.diff(sample)[unbroken(sample, breaks)]
+        if not len(intervals):
+            raise no_ecg(recording)
+        check_heart_rate(60 * fs / float(np.median(intervals)), recording)
+    label, confidence = _labels(scan, kept, atrial, ventricular.tachycardia, fs)
     spans = {
         "VF": fibrillation,
         "VT": tachycardias(sample, label, "V", fs, breaks),
@@ -142,8 +167,46 @@ def conclude(scan: Scan, recording: Recording, leads: tuple[str, ...], model_id:
         "pause": pauses(sample, fs, breaks),
         "unreadable": unreadable,
     }
-    beats = beat_table(sample, label, confidence, fs)
-    return Findings(beats, episode_table(spans, fs), fs, leads, model_id)
+    is_used = np.array([not lead.all() for lead in scan.rejected.T])
+    lost = np.diff(unreadable).sum() / recording.n_samples
+    warnings = [
+        *recording.warnings,
+        *choice.warnings,
+        *(
+            f"Lead {name} shows no readable ECG, and was not used."
+            for name in compress(names, ~is_used)
+        ),
+        *[f"{lost:.0%} of it is unreadable, and has no labels."] * bool(lost > _MUCH_UNREADABLE),
+    ]
+    return Findings(
+        beat_table(sample, label, confidence, fs),
+        episode_table(spans, fs),
+        fs,
+        tuple(compress(names, is_used)),
+        models.beats.card.id,
+        tuple(warnings),
+        recording,
+        tuple(compress(choice.channels, is_used)),
+    )
+
+
+def _labels(
+    scan: Scan, kept: Mask, atrial: Ints, tachycardia: Ints, fs: float
+) -> tuple[Array, Floats]:
+    """Each kept beat's label and confidence, once the rhythm around it is known."""
+    sample, probabilities = scan.peaks[kept], scan.probabilities[kept]
+    # An early beat in atrial fibrillation is no ectopic one. And where ventricular tachycardia is
+    # most of a recording, it is the dominant beat, which the beat model alone would call normal.
+    _move(probabilities, inside(sample, atrial), "S", "N")
+    in_vt, own_v = inside(sample, tachycardia), probabilities[:, CLASSES.index("V")].copy()
+    _move(probabilities, in_vt, "NS", "V")
+    # A label that the rhythm imposed is no surer than the rhythm.
+    window = (sample / fs / WINDOW_S).astype(int)
+    rhythm = vt_vf_probability(scan.ventricular).take(window, mode="clip")
+    confidence = np.minimum(
+        probabilities.max(axis=1), np.where(in_vt, np.maximum(rhythm, own_v), 1)
+    )
+    return np.array(CLASSES)[probabilities.argmax(axis=1)], confidence
 
 
 def _unreadable(scan: Scan, noise: Ints, fibrillation: Ints, whole: Ints, fs: float) -> Ints:
@@ -172,8 +235,7 @@ def _names(names: str | Sequence[str] | None) -> Sequence[str]:
     return [names] if isinstance(names, str) else names or ()
 
 
-def _check_size(recording: Recording) -> None:
-    check_rate(recording.fs)
+def _check_length(recording: Recording) -> None:
     if recording.duration_s < SHORTEST_S:
         raise RecordError(
             f"it is too short: {recording.duration_s:.1f} s at {recording.fs:g} Hz, "
@@ -184,12 +246,3 @@ def _check_size(recording: Recording) -> None:
             f"it spans {recording.duration_s / 86_400:,.0f} days, and the limit is "
             f"{LONGEST_DAYS}; split it"
         )
-
-
-def _check_heart_rate(sample: Ints, breaks: Ints, fs: float) -> None:
-    intervals = np.diff(sample)[unbroken(sample, breaks)]
-    if not len(intervals):
-        raise RecordError(
-            f"no heartbeats were found in readable signal; check that it is an ECG, sampled at {fs:g} Hz"
-        )
-    check_heart_rate(60 * fs / float(np.median(intervals)), fs)

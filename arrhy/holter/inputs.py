@@ -3,17 +3,18 @@
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
 from arrhy.base.errors import InputError, RecordError, TransientError
 from arrhy.base.locations import is_http, is_local, normalise
-from arrhy.records.formats.read import SUFFIXES, WFDB, format_of, wfdb_header
+from arrhy.records.formats.read import SUFFIXES, WFDB, WFDB_PARTS, format_of, wfdb_header
+from arrhy.records.formats.wfdb_header import read_header
 from arrhy.records.sources.download import download_file, download_record
 from arrhy.records.sources.listing import Origin, list_folder
-from arrhy.records.sources.transport import open_transport
+from arrhy.records.sources.transport import Transport, open_transport
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,9 @@ def find_inputs(paths: Sequence[str], endpoint: str | None = None) -> list[Input
     locations = [found for path in paths for found in _expand(normalise(path), endpoint)]
     locations = list(dict.fromkeys(locations))
     if not locations:
-        raise InputError(f"Found no WFDB, EDF or text recordings in {', '.join(paths)}.")
+        raise InputError(
+            f"Found no recordings in {', '.join(paths)}: no file ends in {', '.join(SUFFIXES)}."
+        )
     return [Input(*pair) for pair in zip(locations, _distinct_names(locations), strict=True)]
 
 
@@ -43,15 +46,36 @@ def on_this_machine(location: str, endpoint: str | None = None) -> Iterator[Path
     name = unquote(name) if is_http(location) else name
     file = PurePosixPath(PurePosixPath(name).name)
     with tempfile.TemporaryDirectory(prefix="arrhy-") as folder:
-        if format_of(file.name) != WFDB:
+        stem = file.stem if file.suffix in WFDB_PARTS else file.name
+        transport = open_transport(root, endpoint)
+        if format_of(file.name) == WFDB or (stem != file.name and _has(transport, stem, folder)):
+            download_record(Origin(root, endpoint, {}), stem, Path(folder))
+        else:
             try:
-                download_file(open_transport(root, endpoint), name, Path(folder, file))
+                download_file(transport, name, Path(folder, file))
             except FileNotFoundError as error:
                 raise RecordError("there is no such file at that address") from error
-        else:
-            stem = file.stem if file.suffix in WFDB.suffixes else file.name
-            download_record(Origin(root, endpoint, {}), stem, Path(folder))
         yield Path(folder, file)
+
+
+def stamp_of_input(location: str) -> list[tuple[int, int]]:
+    """The size and time of each of a local recording's files. A remote one goes by its address."""
+    with suppress(OSError, RecordError):
+        if is_local(location):
+            path = Path(location)
+            named = read_header(path).files if path.suffix.lower() == ".hea" else []
+            return [
+                (s.st_size, s.st_mtime_ns)
+                for s in (path.with_name(n).stat() for n in (path.name, *named))
+            ]
+    return []
+
+
+def _has(transport: Transport, stem: str, folder: str) -> bool:
+    """Whether there is a WFDB header of this name."""
+    with suppress(FileNotFoundError):
+        return bool(download_file(transport, f"{stem}.hea", Path(folder, f"{stem}.hea")))
+    return False
 
 
 def _expand(location: str, endpoint: str | None) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from arrhy.base.errors import InputError
-from arrhy.methods.saved import SHIPPED, Model, find_model
+from arrhy.methods.saved import SHIPPED, Model, find_model, shipped_store
 from arrhy.records.labels.windows import ATRIAL, VENTRICULAR
 from arrhy.store.files import Store
 
@@ -15,11 +15,21 @@ class AnnotationModels:
     vf: Model
     af: Model
 
+    @property
+    def judges_quality(self) -> bool:
+        """Whether the `vf` model answers for each lead. Those of version 1 do not."""
+        return self.vf.method.allowed_outputs is not None
+
+    @property
+    def quality(self) -> Model:
+        """The model that chooses among channels."""
+        return self.vf if self.judges_quality else _find(shipped_store(), f"{SHIPPED}:vf")
+
 
 def find_models(store: Store, names: Sequence[str]) -> AnnotationModels:
     """Each named model takes the place of the shipped one of its kind."""
     chosen: dict[str, Model] = {}
-    for model in (find_model(store, name) for name in names):
+    for model in (_find(store, name) for name in names):
         role = _role(model)
         if role in chosen:
             raise InputError(
@@ -28,8 +38,15 @@ def find_models(store: Store, names: Sequence[str]) -> AnnotationModels:
         chosen[role] = model
     defaults = {"beats": SHIPPED, "vf": f"{SHIPPED}:vf", "af": f"{SHIPPED}:af"}
     return AnnotationModels(
-        **{role: chosen.get(role) or find_model(store, name) for role, name in defaults.items()}
+        **{role: chosen.get(role) or _find(store, name) for role, name in defaults.items()}
     )
+
+
+def _find(store: Store, name: str) -> Model:
+    """Loaded in full, so that a library that it needs is there before threads are limited."""
+    model = find_model(store, name, with_records=False)
+    _ = model.predict
+    return model
 
 
 def _role(model: Model) -> str:

@@ -9,17 +9,19 @@ from arrhy.records.labels.annotations import Annotations
 
 _RHYTHM_NOTES = {"AF": "(AFIB", "SVT": "(SVTA", "VT": "(VT"}
 _BOTH_UNREADABLE = -1
+SUFFIXES = (".arrhy", ".beats.csv", ".episodes.csv")
 
 
 def tables_of(findings: Findings) -> dict[str, bytes]:
     """Each file but the page, by its suffix. They hold only numbers and our own labels."""
     beats = (f"{s},{t:.3f},{label},{c:.3f}\n" for s, t, label, c in findings.beats.tolist())
     episodes = (f"{kind},{a:.3f},{b:.3f}\n" for kind, a, b in findings.episodes.tolist())
-    return {
-        ".arrhy": encode_annotations(to_annotations(findings), findings.fs),
-        ".beats.csv": "".join(["sample,time_s,label,confidence\n", *beats]).encode(),
-        ".episodes.csv": "".join(["kind,start_s,end_s\n", *episodes]).encode(),
-    }
+    contents = (
+        encode_annotations(to_annotations(findings), findings.fs),
+        "".join(["sample,time_s,label,confidence\n", *beats]).encode(),
+        "".join(["kind,start_s,end_s\n", *episodes]).encode(),
+    )
+    return dict(zip(SUFFIXES, contents, strict=True))
 
 
 def to_annotations(findings: Findings) -> Annotations:

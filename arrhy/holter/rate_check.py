@@ -4,6 +4,7 @@ import numpy as np
 
 from arrhy.base.arrays import Floats
 from arrhy.base.errors import RecordError
+from arrhy.records.recording import Recording
 from arrhy.signal.detectors.cascade.detector import CONFIDENT, score_lead
 from arrhy.signal.detectors.cascade.traces import RATE_HZ
 
@@ -14,22 +15,24 @@ _OTHER_RATES_HZ = (125, 250, 500, 1000)
 _FEWEST_BEATS = 8
 
 
-def check_heart_rate(bpm: float, fs: float) -> None:
+def check_heart_rate(bpm: float, recording: Recording) -> None:
     if not SLOWEST_BPM <= bpm <= FASTEST_BPM:
+        remedy = "--fs, or the unit of the time column" if recording.takes_rate else "its header"
         raise RecordError(
-            f"a sampling rate of {fs:g} Hz gives an impossible heart rate of {bpm:.0f} a minute; "
-            "check --fs, or the unit of the time column"
+            f"a sampling rate of {recording.fs:g} Hz gives an impossible heart rate of {bpm:.0f} a "
+            f"minute; check {remedy}"
         )
 
 
-def check_stated_rate(lead: Floats, fs: float) -> None:
+def check_stated_rate(recording: Recording, channel: int) -> None:
     """If the lead is a far clearer ECG at another rate, those are its beats; are they possible?"""
+    lead, fs = recording.samples(0, EXCERPT, [channel])[:, 0], recording.fs
     others = [
         _confident_share(lead, rate) for rate in _OTHER_RATES_HZ if abs(np.log2(rate / fs)) > 1
     ]
     clarity, rr_samples = max(others)
     if clarity > max(0.8, _confident_share(lead, fs)[0] + 0.3):
-        check_heart_rate(60 * fs / rr_samples, fs)
+        check_heart_rate(60 * fs / rr_samples, recording)
 
 
 def _confident_share(lead: Floats, fs: float) -> tuple[float, float]:

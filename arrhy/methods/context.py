@@ -1,83 +1,59 @@
 """Our own method: each beat against the patient's dominant beat, and among its neighbours."""
 
-import numpy as np
-
-from arrhy.base.arrays import Array, Features, Floats, Ints
-from arrhy.features.columns import select_columns
-from arrhy.features.dominant import LENGTH, RATE_HZ, SHAPE_COLUMNS, compare_with_dominant
-from arrhy.features.timing import TIMING_COLUMNS, on_time_weight, timing_features
+from arrhy.base.arrays import Array, Ints
+from arrhy.features.beats import BEAT_FAMILIES, DIASTOLE, RHYTHM_COLUMNS, beat_features
+from arrhy.features.dominant import RATE_HZ, SHAPE_COLUMNS
+from arrhy.methods._leads import filter_leads
 from arrhy.methods.method import Method
+from arrhy.models.networks import context
+from arrhy.records.labels.allowed import allowed_beats
+from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.symbols import DE_CHAZAL
-from arrhy.signal.filters import band_pass
-from arrhy.training.learner import Learner
+from arrhy.signal.matching import match_beats
+from arrhy.training.augmentation.beats import augment_beats
+from arrhy.training.ensemble_learner import EnsembleLearner, ExtraRuns
 
 
-def _filter(signal: Floats) -> Floats:
-    return band_pass(signal, RATE_HZ, 0.7, 35)
+def _allowed(reference: Reference, detections: Ints) -> Array:
+    partner = match_beats(reference.marks.beats().sample, detections, reference.fs)
+    return allowed_beats(reference, detections, partner)
 
 
-def _features(signal: Floats, peaks: Ints) -> Features:
-    """A lead that is absent or flat is left as zeros, with `present` at 0."""
-    shapes = {
-        "beat": (2, LENGTH),
-        "dominant": (2, LENGTH),
-        "likeness": (2, len(SHAPE_COLUMNS)),
-        "present": (2,),
-        "timing": (len(TIMING_COLUMNS),),
-    }
-    features = {name: np.zeros((len(peaks), *shape), np.float16) for name, shape in shapes.items()}
-    if not len(peaks):
-        return features
-    features["timing"][:] = timing = timing_features(peaks, RATE_HZ)
-    on_time = on_time_weight(peaks, RATE_HZ)
-    earliness = select_columns(timing, TIMING_COLUMNS, "prematurity", "compensatory_pause")
-    for number, lead in enumerate(signal.T):
-        if not lead.any():
-            continue
-        compared = compare_with_dominant(lead, peaks, on_time, earliness)
-        live = np.ptp(compared.beats, axis=1) > 0.01
-        features["present"][:, number] = live
-        for name, values in zip(("beat", "dominant", "likeness"), compared, strict=True):
-            features[name][:, number] = values * live[:, None]
-    return features
-
-
-def _label_synthetic(kinds: Array) -> Array:
-    """An irregular beat in atrial fibrillation or flutter is normal."""
-    return np.select([kinds == name for name in DE_CHAZAL.classes], range(len(DE_CHAZAL.classes)))
-
-
-def _learner() -> Learner:
-    from arrhy.models.networks.context import SPAN, ContextNetwork
-    from arrhy.training.augmentation.beats import AugmentBeats
-    from arrhy.training.ensemble_learner import EnsembleLearner
-
+def _learner() -> EnsembleLearner:
     return EnsembleLearner(
-        ContextNetwork,
-        columns=("beat", "dominant", "likeness", "present", "timing"),
-        epochs=11,
-        length=SPAN,
+        context.network,
+        context.prepare,
+        BEAT_FAMILIES,
+        reach=sum(context.DILATIONS),
+        to_classes=context.to_classes,
+        # N, S, V, F, Q, a beat in fibrillation, and a false detection
+        weights=(1, 1.5, 1.5, 3, 1, 1, 1),
+        oversampling=(0, 2, 2, 4, 0, 0, 1),
+        augmentation=augment_beats,
+        extra_runs=ExtraRuns(12, most=5000, share=0.55, synthetic=0.7, fibrillation=0.3),
+        epochs=6,
+        passes=2,
+        length=40,
         batch_size=32,
-        oversampling=4,
-        largest_weight=3,
-        loss_q=0.4,
-        shifts_classes=False,  # one or two atypical patients would decide the shifts
-        augmentation=AugmentBeats,
-        synthetic_share=0.3,
-        label_synthetic=_label_synthetic,
     )
 
 
 METHOD = Method(
     name="context",
-    summary="Convolutional encoder of each beat against the patient's own, then a Bi-LSTM over beats",
-    rate_hz=RATE_HZ,
-    filter=_filter,
-    n_leads=2,
-    features=_features,
-    feature_names={"likeness": SHAPE_COLUMNS, "timing": TIMING_COLUMNS},
+    summary="Convolutional encoder of each beat against the patient's own, then of the beats around it",
+    features=beat_features,
+    feature_names={
+        "likeness": SHAPE_COLUMNS,
+        "timing": RHYTHM_COLUMNS,
+        "diastole": [f"{round(1000 * sample / RATE_HZ)}_ms" for sample in DIASTOLE],
+    },
     class_map=DE_CHAZAL,
+    allowed_outputs=_allowed,
+    rate_hz=RATE_HZ,
+    filter=filter_leads,
+    zeroes_gaps=True,
+    n_leads=2,
     reads_neighbours=True,
-    false_beat_class="Q",
     learner=_learner,
+    version=2,
 )

@@ -2,15 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import cast
+from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from arrhy.base.arrays import Array, Features, Floats, Ints
+from arrhy.base.spans import at_least, runs_of
+from arrhy.records.labels.allowed import ALLOWED
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.symbols import ClassMap
-from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR
+from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR, DETECTORS
 from arrhy.signal.filters import add_white_noise, bridge_gaps
+from arrhy.signal.quality import SHORTEST_GAP_S
 from arrhy.signal.resampling import resample
 from arrhy.signal.windows import window_centres
 from arrhy.training.learner import Learner
@@ -37,12 +41,25 @@ class Paper:
 UNPUBLISHED = Paper(citation="", test_share=None)
 
 
+class Filtered(NamedTuple):
+    """A signal as a method reads it, its rate over the recording's, and its windows' centres."""
+
+    signal: Floats
+    ratio: float
+    centres: Ints
+
+    def erase(self, lead: int, spans: Ints) -> None:
+        """Set one lead to zero in some spans of the recording's samples."""
+        for start, stop in np.round(spans * self.ratio).astype(np.int64):
+            self.signal[start:stop, lead] = 0
+
+
 @dataclass(frozen=True)
 class Method:
     """Filter, detector, features, classes and model.
 
-    Raise `version` when its features change: a saved model of another version is refused.
-    Stored tables follow the code by themselves.
+    When the features of a released method change, copy its file to `earlier/` for the saved
+    models, and raise `version`. Stored tables follow the code by themselves.
     """
 
     name: str
@@ -68,8 +85,11 @@ class Method:
     label_windows: Callable[[Reference, Ints], Array] | None = None
     #: Its model reads consecutive rows, so it is given all of them, labelled or not.
     reads_neighbours: bool = False
-    #: If set, it trains at its own detections, and a false one gets this class.
-    false_beat_class: str | None = None
+    #: For its windows or detections at some samples: which of its network's outputs the reference
+    #: allows, a bit each. It then trains on all such rows, whether or not they have a class.
+    allowed_outputs: Callable[[Reference, Ints], Array] | None = None
+    #: Whether gaps in the signal reach `features` as exact zeros. Otherwise they are bridged.
+    zeroes_gaps: bool = False
     #: At most this many beats of a class are drawn.
     beats_per_class: int | None = None
     #: The name of each value along the last axis of each feature array.
@@ -84,14 +104,34 @@ class Method:
         self, signal: Floats, fs: float, noise_db: float | None = None
     ) -> Callable[[Ints], Features]:
         """Filter (samples, leads) once; the result gives the features at any peaks in it."""
+        return partial(self.features_at, self.filtered(signal, fs, noise_db))
+
+    def filtered(self, signal: Floats, fs: float, noise_db: float | None = None) -> Filtered:
         leads = bridge_gaps(signal[:, : self.n_leads])
         if noise_db is not None:
             leads = add_white_noise(leads, noise_db)
         resampled, ratio = resample(leads, fs, self.rate_hz)
         filtered = self.filter(np.pad(resampled, ((0, 0), (0, self.n_leads - leads.shape[1]))))
-
         # The resampled rate is only near `rate_hz`, so windows are placed by the true ratio.
         centres = np.round(window_centres(len(signal), fs) * ratio).astype(np.int64)
-        windows = [np.minimum(centres, len(filtered) - 1)] if self.label_windows else []
-        features = cast(Callable[..., Features], self.features)
-        return lambda peaks: features(filtered, np.round(peaks * ratio).astype(np.int64), *windows)
+        result = Filtered(filtered, ratio, np.minimum(centres, len(filtered) - 1))
+        for number, lead in enumerate(signal.T[: self.n_leads] if self.zeroes_gaps else ()):
+            result.erase(number, at_least(runs_of(~np.isfinite(lead)), SHORTEST_GAP_S * fs))
+        return result
+
+    def features_at(self, filtered: Filtered, peaks: Ints) -> Features:
+        windows = [filtered.centres] if self.label_windows else []
+        moved = np.round(peaks * filtered.ratio).astype(np.int64)
+        return cast(Callable[..., Features], self.features)(filtered.signal, moved, *windows)
+
+    def training_rows(self, signal: Floats, fs: float, reference: Reference) -> Features:
+        """The features of a signal that was made for training, and the outputs that are right.
+
+        `fs` may differ from the reference's rate, which plays the signal at another speed.
+        """
+        peaks = DETECTORS[self.detector](signal, fs)
+        rows = self.feature_extractor(signal, fs)(peaks)
+        if self.allowed_outputs:
+            samples = window_centres(len(signal), fs) if self.label_windows else peaks
+            rows[ALLOWED] = self.allowed_outputs(reference, samples)
+        return rows

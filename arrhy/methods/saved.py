@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.resources import files
+from typing import cast
 
 from arrhy.base.arrays import Predictor, Weights
 from arrhy.base.errors import InputError
 from arrhy.base.locations import normalise
-from arrhy.methods.catalogue import DEFAULT_METHOD, find_method
+from arrhy.methods.catalogue import DEFAULT_METHOD, find_method, method_of
 from arrhy.methods.method import Method
 from arrhy.store.files import Store
 from arrhy.store.models import ModelCard, load_card, load_weights, model_ids
 from arrhy.store.registry import champions
+from arrhy.training.ensemble_learner import EnsembleLearner
 
 SHIPPED, CHAMPION = "shipped", "champion"
 
@@ -25,22 +27,28 @@ class Model:
 
     @property
     def method(self) -> Method:
-        return find_method(self.card.method)
+        return find_method(method_of(self.card))
 
     @cached_property
     def predict(self) -> Predictor:
         return self.method.learner().load(self.weights, len(self.card.classes))
 
+    @cached_property
+    def predict_outputs(self) -> Predictor:
+        """For a method with `allowed_outputs`: its network's own outputs, before they are folded
+        into classes."""
+        return cast(EnsembleLearner, self.method.learner()).load_outputs(self.weights)
 
-def load_model(store: Store, model_id: str) -> Model:
-    card = load_card(store, model_id)
+
+def load_model(store: Store, model_id: str, with_records: bool = True) -> Model:
+    card = load_card(store, model_id, with_records)
     check_features(card)
     return Model(card, load_weights(store, model_id))
 
 
 def check_features(card: ModelCard) -> None:
     """Refuse a model whose features this code no longer computes."""
-    if card.method_version != (version := find_method(card.method).version):
+    if card.method_version != (version := find_method(method_of(card)).version):
         raise InputError(
             f"{card.id} was trained on version {card.method_version} of the features of "
             f"{card.method}, and this arrhy computes version {version}. Upgrade arrhy, or train again."
@@ -54,9 +62,9 @@ def leading_method(by_method: dict[str, str]) -> str | None:
     return DEFAULT_METHOD if DEFAULT_METHOD in by_method else None
 
 
-def find_model(store: Store, name: str) -> Model:
+def find_model(store: Store, name: str, with_records: bool = True) -> Model:
     """By its ID, or as `champion` or `shipped`, either of which may be followed by `:METHOD`."""
-    return load_model(*locate_model(store, name))
+    return load_model(*locate_model(store, name), with_records)
 
 
 def locate_model(store: Store, name: str) -> tuple[Store, str]:

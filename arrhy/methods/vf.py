@@ -1,61 +1,53 @@
-"""Our detector of ventricular fibrillation and of noise: the waveform itself, window by window."""
+"""Our judge of each lead and window: is it an ECG at all, and is it VF or VT?
 
-import numpy as np
+One network answers both, because the hard part of finding VF is telling it from noise.
+"""
 
-from arrhy.base.arrays import Features, Floats, Ints
+from arrhy.features.dominant import RATE_HZ
+from arrhy.features.waveform import waveform_features
+from arrhy.methods._leads import filter_leads
 from arrhy.methods.method import Method
+from arrhy.models.networks import vf
+from arrhy.records.labels.allowed import allowed_ventricular
 from arrhy.records.labels.windows import VENTRICULAR, label_ventricular
-from arrhy.signal.filters import band_pass
-from arrhy.signal.segments import cut_windows
-from arrhy.signal.windows import WINDOW_S
-from arrhy.training.learner import Learner
-
-RATE_HZ = 64
-_HALF = round(WINDOW_S * RATE_HZ / 2)
+from arrhy.training.augmentation.windows import augment_windows
+from arrhy.training.ensemble_learner import EnsembleLearner, ExtraRuns
 
 
-def _filter(signal: Floats) -> Floats:
-    return band_pass(signal, RATE_HZ, 1, 28)
-
-
-def _features(signal: Floats, beats: Ints, centres: Ints) -> Features:
-    """Each lead in units of its own usual strength, so no gain is assumed."""
-    waves = cut_windows(signal, centres, _HALF, _HALF).transpose(0, 2, 1)
-    strength = waves.std(axis=2)
-    usual = np.percentile(strength, 70, axis=0)
-    usual = np.maximum(usual, 1e-3 * strength.max(axis=0) + 1e-30)
-    return {
-        "wave": np.clip(waves / usual[..., None], -100, 100).astype(np.float16),
-        "present": (strength > 2e-3 * usual).astype(np.float16),
-    }
-
-
-def _learner() -> Learner:
-    from arrhy.models.networks.vf import SPAN, VentricularNetwork
-    from arrhy.training.augmentation.windows import AugmentWindows
-    from arrhy.training.ensemble_learner import EnsembleLearner
-
+def _learner() -> EnsembleLearner:
     return EnsembleLearner(
-        VentricularNetwork,
-        columns=("wave", "present"),
-        epochs=24,
-        length=SPAN,
-        batch_size=40,
-        oversampling=5,
-        augmentation=AugmentWindows,
-        noise_hz=RATE_HZ,
+        vf.network,
+        vf.prepare,
+        ("wave", "log_size", "present"),
+        reach=sum(vf.DILATIONS) + 1,
+        to_classes=vf.to_classes,
+        # other, VF, VT and noise
+        weights=(1, 2, 1.5, 0.8),
+        oversampling=(0, 7, 2, 3),
+        augmentation=augment_windows,
+        extra_runs=ExtraRuns(
+            6, most=1200, share=0.2, synthetic=1, fibrillation=0.2, ventricular=0.6, bursts=0
+        ),
+        epochs=6,
+        passes=3,
+        length=14,
+        batch_size=48,
     )
 
 
 METHOD = Method(
     name="vf",
-    summary="Ventricular fibrillation and noise: a convolutional encoder of windows, then a Bi-LSTM",
-    rate_hz=RATE_HZ,
-    filter=_filter,
-    n_leads=2,
-    features=_features,
+    summary="Signal quality, VF and VT: convolutions over each lead's waveform, then over its windows",
+    features=waveform_features,
+    feature_names={"log_size": ("main_lead", "second_lead")},
     class_map=VENTRICULAR,
     label_windows=label_ventricular,
+    allowed_outputs=allowed_ventricular,
+    rate_hz=RATE_HZ,
+    filter=filter_leads,
+    zeroes_gaps=True,
+    n_leads=2,
     reads_neighbours=True,
     learner=_learner,
+    version=2,
 )

@@ -1,56 +1,50 @@
-"""Annotating files: each from its location to its four outputs, alone or side by side."""
+"""Annotating files: each from its location to its outputs, alone or side by side."""
 
 import logging
 import os
 import signal
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass, replace
+from functools import cache, lru_cache, partial
 
+import numpy as np
 from pydantic import BaseModel
 
+from arrhy.base.compiling import announce_compiling
+from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError, StoreError, describe
 from arrhy.base.locations import is_http, normalise
 from arrhy.base.processes import KILLED_ITS_WORKER, map_in_processes
 from arrhy.base.progress import Progress, silent
-from arrhy.holter.annotate import annotate_with, leads_for
+from arrhy.base.threads import one_thread
+from arrhy.base.versions import VERSION
+from arrhy.holter.annotate import annotate_with, choose_for
 from arrhy.holter.findings import CLASSES, KINDS
-from arrhy.holter.inputs import Input, on_this_machine
+from arrhy.holter.inputs import Input, on_this_machine, stamp_of_input
 from arrhy.holter.models import AnnotationModels, find_models
-from arrhy.holter.outputs import tables_of
+from arrhy.holter.outputs import SUFFIXES, tables_of
 from arrhy.methods.saved import locate_model
+from arrhy.pipeline.cohort import TABLE_NAME, Annotated, CohortTable, NotAnnotated
 from arrhy.pipeline.outputs import store_of
 from arrhy.pipeline.settings import Settings
-from arrhy.records.formats.read import read
-from arrhy.records.recording import check_rate
+from arrhy.records.formats.read import open_recording
+from arrhy.records.recording import Options, check_rate
 from arrhy.store.files import Store
 
 _log = logging.getLogger(__name__)
 #: A new process costs seconds of imports, which fewer files do not repay.
 _FILES_FOR_PROCESSES = 12
 _MOST_THREADS = 4
-
-
-class Annotated(BaseModel, frozen=True):
-    """One recording that was labelled: counts by class and by kind, and its page."""
-
-    record: str
-    name: str
-    duration_s: float
-    beats: dict[str, int]
-    episodes: dict[str, int]
-    report: str
-
-
-class NotAnnotated(BaseModel, frozen=True):
-    record: str
-    reason: str
+Outcome = Annotated | NotAnnotated
 
 
 class AnnotateSummary(BaseModel, frozen=True):
     model: str
     annotated: list[Annotated]
     failed: list[NotAnnotated]
+    #: Where the table of all recordings is, if one was written.
+    table: str | None = None
 
 
 @dataclass(frozen=True)
@@ -61,67 +55,116 @@ class AnnotationJob:
     models: tuple[str, ...]
     fs: float | None
     settings: Settings
+    page: bool = True
+    skip_done: bool = False
     threads: int = 1
 
-    def summarise(self, outcomes: Sequence[Annotated | NotAnnotated]) -> AnnotateSummary:
-        return AnnotateSummary(
-            model=_models(store_of(self.settings), self.models).beats.card.id,
-            annotated=[outcome for outcome in outcomes if isinstance(outcome, Annotated)],
-            failed=[outcome for outcome in outcomes if isinstance(outcome, NotAnnotated)],
-        )
+    @property
+    def loaded(self) -> AnnotationModels:
+        return _models(store_of(self.settings), self.models)
+
+    def key_of(self, item: Input) -> str:
+        """Changes with the models, the options, arrhy's version, and a local file's content."""
+        models = [model.card.id for model in vars(self.loaded).values()]
+        options = self.fs, self.settings.lead, self.settings.detector, asdict(self.settings.table)
+        return "k" + key_of(VERSION, models, options, item.location, stamp_of_input(item.location))
+
+
+#: Labels some inputs, here or on a cluster, and gives each with its outcome as they finish.
+Labeller = Callable[[AnnotationJob, Sequence[Input]], Iterable[tuple[Input, Outcome | None]]]
 
 
 def make_job(
-    out: str, models: Sequence[str], fs: float | None, settings: Settings
+    out: str,
+    models: Sequence[str],
+    fs: float | None,
+    settings: Settings,
+    page: bool = True,
+    skip_done: bool = False,
 ) -> AnnotationJob:
     """Check everything that does not depend on a file."""
     if fs is not None:
         check_rate(fs)
-    fs = fs or settings.fs
     if is_http(out):
         raise InputError(f"{out} cannot be written to. Give --out a folder or s3://...")
     store = store_of(settings)
     located = [locate_model(store, name) for name in models]
     names = tuple(model for home, model in located if home == store)
     _models(store, names)
-    return AnnotationJob(
-        Store(normalise(out), settings.store_endpoint, scratch=""), names, fs, settings
+    folder = Store(normalise(out), settings.store_endpoint, scratch="")
+    return AnnotationJob(folder, names, fs or settings.fs, settings, page, skip_done)
+
+
+def annotate_all(
+    job: AnnotationJob, items: Sequence[Input], labeller: Labeller, progress: Progress = silent
+) -> AnnotateSummary:
+    """Label what is not to be skipped, and keep the table of all recordings up to date."""
+    model = job.loaded.beats.card.id
+    has_table = len(items) > 1 or job.skip_done or job.out.exists(TABLE_NAME)
+    table, keys = CohortTable(job.out, model), {item: job.key_of(item) for item in items}
+    outcomes: dict[Input, Outcome] = {}
+    there = set(job.out.names("")) if job.skip_done else set()
+    for item in items if job.skip_done else ():
+        files = {item.name + suffix for suffix in (*SUFFIXES, *[".html"] * job.page)}
+        if (done := table.done(item.name, keys[item])) and files <= there:
+            outcomes[item] = done
+    waiting = [item for item in items if item not in outcomes]
+    try:
+        for item, outcome in labeller(job, waiting) if waiting else ():
+            outcomes[item] = outcome or NotAnnotated(record=item.location, reason=KILLED_ITS_WORKER)
+            if has_table:
+                table.add(item.name, keys[item], outcomes[item])
+            if len(items) > 1:
+                progress(len(outcomes), len(items), "files")
+    finally:
+        if has_table and outcomes:
+            table.write()
+    in_order = [outcomes[item] for item in items]
+    return AnnotateSummary(
+        model=model,
+        annotated=[outcome for outcome in in_order if isinstance(outcome, Annotated)],
+        failed=[outcome for outcome in in_order if isinstance(outcome, NotAnnotated)],
+        table=job.out.url_of(TABLE_NAME) if has_table else None,
     )
 
 
-def annotate_file(
-    job: AnnotationJob, item: Input, progress: Progress = silent
-) -> Annotated | NotAnnotated:
+def annotate_file(job: AnnotationJob, item: Input, progress: Progress = silent) -> Outcome:
     """A bad file is an outcome; an output folder that fails is an error."""
-    from arrhy.reports.holter import render_holter
-
-    settings = job.settings
-    models = _models(store_of(settings), job.models)
+    settings, models = job.settings, job.loaded
     try:
         with on_this_machine(item.location, settings.source_endpoint) as path:
-            recording = read(path, fs=job.fs, leads=settings.lead)
-            findings = annotate_with(
-                models, recording, settings.lead, settings.detector, job.threads, progress
-            )
-            page = render_holter(
-                item.name, recording, findings, leads_for(models.beats, recording, settings.lead)
-            )
-        for suffix, content in (
-            tables_of(findings) | {".html": page.encode(errors="replace")}
-        ).items():
+            recording = open_recording(path, Options(job.fs, tuple(settings.lead), settings.table))
+            choice = choose_for(models, recording, settings.lead)
+            findings = annotate_with(models, choice, settings.detector, job.threads, progress)
+            files = tables_of(findings)
+            if job.page:
+                from arrhy.reports.holter import render_holter
+
+                page = render_holter(item.name, choice.recording, findings, findings.channels)
+                files[".html"] = page.encode(errors="replace")
+        for suffix, content in files.items():
             job.out.write(item.name + suffix, content)
+        if not job.page and job.out.exists(f"{item.name}.html"):
+            job.out.remove(f"{item.name}.html")  # it shows labels that have just been replaced
     except StoreError:
         raise
     except Exception as error:
         _log.debug("%s failed", item.location, exc_info=True)
         return NotAnnotated(record=item.location, reason=describe(error))
+    duration_s = choice.recording.duration_s
+    lost_s, af_s = (np.diff(findings.spans(k)).sum() / findings.fs for k in ("unreadable", "AF"))
     return Annotated(
         record=item.location,
         name=item.name,
-        duration_s=recording.duration_s,
+        duration_s=duration_s,
+        fs=findings.fs,
+        leads=list(findings.leads),
+        warnings=list(findings.warnings),
+        readable_share=round(1 - lost_s / duration_s, 4),
+        af_burden=round(af_s / max(duration_s - lost_s, 1e-9), 4),
         beats={name: int((findings.beats["label"] == name).sum()) for name in CLASSES},
         episodes={kind: int((findings.episodes["kind"] == kind).sum()) for kind in KINDS},
-        report=job.out.url_of(f"{item.name}.html"),
+        report=job.out.url_of(f"{item.name}.html") if job.page else None,
     )
 
 
@@ -129,49 +172,40 @@ def annotate_here(
     job: AnnotationJob, items: Sequence[Input], progress: Progress = silent
 ) -> AnnotateSummary:
     """Use this machine's cores: on the chunks of a few files, or a process each for many."""
+    with one_thread():
+        within = progress if len(items) == 1 else silent
+        return annotate_all(job, items, partial(_label_here, within), progress)
+
+
+def _label_here(
+    progress: Progress, job: AnnotationJob, items: Sequence[Input]
+) -> Iterable[tuple[Input, Outcome | None]]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     workers = job.settings.workers or cores or 1
-    _one_thread_each()
-    if len(items) == 1:
-        return job.summarise(
-            [annotate_file(replace(job, threads=min(workers, _MOST_THREADS)), items[0], progress)]
-        )
-    outcomes = []
-    for outcome in _outcomes(job, items, workers):
-        outcomes.append(outcome)
-        progress(len(outcomes), len(items), "files")
-    place = {item.location: number for number, item in enumerate(items)}
-    return job.summarise(sorted(outcomes, key=lambda outcome: place[outcome.record]))
-
-
-def _outcomes(
-    job: AnnotationJob, items: Sequence[Input], workers: int
-) -> Iterator[Annotated | NotAnnotated]:
-    if workers == 1 or len(items) < _FILES_FOR_PROCESSES:
-        yield from (
-            annotate_file(replace(job, threads=min(workers, _MOST_THREADS)), item) for item in items
-        )
-        return
-    for item, outcome in map_in_processes(
-        partial(annotate_file, job), items, workers, _start_worker
-    ):
-        yield outcome or NotAnnotated(record=item.location, reason=KILLED_ITS_WORKER)
+    if workers > 1 and len(items) >= _FILES_FOR_PROCESSES:
+        return map_in_processes(partial(_annotate_in_worker, job), items, workers, _start_worker)
+    threaded = replace(job, threads=min(workers, _MOST_THREADS))
+    return ((item, annotate_file(threaded, item, progress)) for item in items)
 
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     logging.captureWarnings(True)
     logging.basicConfig(handlers=[logging.NullHandler()])
-    _one_thread_each()
+    announce_compiling()
 
 
-def _one_thread_each() -> None:
-    """The work is already spread over the cores; a library's own threads would only contend."""
-    import torch
-    from threadpoolctl import threadpool_limits
+def _annotate_in_worker(job: AnnotationJob, item: Input) -> Outcome:
+    _keep_to_one_thread(job.loaded.beats.card.id)
+    return annotate_file(job, item)
 
-    torch.set_num_threads(1)
-    threadpool_limits(1)
+
+@cache
+def _keep_to_one_thread(model: str) -> ExitStack:
+    """For the life of a worker, once its models and their libraries are loaded."""
+    stack = ExitStack()
+    stack.enter_context(one_thread())
+    return stack
 
 
 @lru_cache(maxsize=2)

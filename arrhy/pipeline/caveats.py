@@ -78,10 +78,13 @@ def unlabelled_databases(rows: Rows, method: str) -> Iterator[str]:
         e.database for e in rows.entries if e.record not in find_database(e.database).noise_records
     }
     for database in sorted(given - labelled):
-        yield (
-            f"{database} gives {method} no labels in the classes {' '.join(rows.classes)}, "
-            "so it can neither train nor test it."
+        use = (
+            "cannot test it, and trains it only by what its labels rule out"
+            if find_method(method).allowed_outputs
+            else "can neither train nor test it"
         )
+        classes = " ".join(rows.classes)
+        yield f"{database} gives {method} no labels in the classes {classes}, so it {use}."
 
 
 def caveats(

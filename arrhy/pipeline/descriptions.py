@@ -10,10 +10,11 @@ from arrhy.base.locations import is_local
 from arrhy.base.retries import with_retries
 from arrhy.pipeline.settings import Settings
 from arrhy.records.databases import DATABASES, Database, RecordId, find_database
-from arrhy.records.formats.read import TEXT, format_of
+from arrhy.records.formats.read import format_of
 from arrhy.records.labels.conventions import Reading, RecordLabel, SideTable
 from arrhy.records.labels.reference import label_by_text
 from arrhy.records.patients import Patient, patient_by_name, patient_named_by_user
+from arrhy.records.recording import TableOptions
 from arrhy.records.side_tables import LARGEST_BYTES, read_labels, read_patients, read_side_table
 from arrhy.records.sources.listing import Listing
 from arrhy.records.sources.transport import open_transport
@@ -27,6 +28,7 @@ class Descriptions:
     """What this run has been told. What it has not been told stays as the store has it."""
 
     fs: float | None = None
+    table: TableOptions = TableOptions()  # noqa: RUF009
     patients: dict[RecordId, Patient] = field(default_factory=dict)
     labels: dict[RecordId, tuple[RecordLabel, ...]] = field(default_factory=dict)
     #: By database.
@@ -46,10 +48,12 @@ class Descriptions:
 
     def reading(self, record: RecordId, stored: Entry | None) -> Reading:
         before = stored.reading if stored else _NOT_TOLD
+        is_table = format_of(record.record).takes_rate
         now = Reading(
             self.annotators.get(record.database, before.annotator),
             self.labels.get(record, () if record.database in self.relabelled else before.labels),
-            self.fs or before.fs if format_of(record.record) == TEXT else None,
+            self.fs or before.fs if is_table else None,
+            self.table if is_table and self.table != _NOT_TOLD.table else before.table,
         )
         return before if now == before else now
 
@@ -57,7 +61,7 @@ class Descriptions:
 def describe_records(
     records: Sequence[RecordId], listings: Mapping[str, Listing | None], settings: Settings
 ) -> Descriptions:
-    told = Descriptions(settings.fs)
+    told = Descriptions(settings.fs, settings.table)
     for name, listing in listings.items():
         if listing:
             own = [record for record in records if record.database == name]

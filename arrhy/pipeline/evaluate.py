@@ -14,7 +14,7 @@ from arrhy.evaluation.bootstrap import bootstrap_intervals
 from arrhy.evaluation.end_to_end import EndToEnd, score_end_to_end, scoring_start_s
 from arrhy.evaluation.metrics import Scores, score_confusion, score_recordings
 from arrhy.evaluation.results import RecordScores, Result
-from arrhy.methods.catalogue import find_method
+from arrhy.methods.catalogue import find_method, method_of
 from arrhy.methods.method import Method
 from arrhy.methods.saved import check_features, shipped_store
 from arrhy.pipeline.caveats import (
@@ -76,7 +76,7 @@ class EvaluationPlan:
 def settings_for(card: ModelCard, settings: Settings) -> Settings:
     """The settings that ingest records for a model: its own detector unless another is given."""
     return settings.but(
-        method=[card.method],
+        method=[method_of(card)],
         detector=settings.detector or card.settings["detector"],
         lead=settings.lead or card.settings["lead"],
         noise_db=card.settings["noise_db"] if settings.noise_db is None else settings.noise_db,
@@ -111,14 +111,14 @@ def plan_evaluation(
             or (entry.database not in split_databases and not outside_standard_test(entry))
         ] or entries
     entries = sorted(entries, key=lambda entry: entry.id)
-    table = method_output(settings, card.method).table.name
+    table = method_output(settings, method_of(card)).table.name
     trained_on = as_known_now(store_of(settings), card.train)
     key = key_of(
         key_of_records(entries),
         key_of_records(trained_on),
         any(map(is_assumed, entries)),
         table,
-        evaluation_logic(find_method(card.method)),
+        evaluation_logic(find_method(method_of(card))),
     )
     databases = "+".join(dict.fromkeys(entry.database for entry in entries))
     return EvaluationPlan(
@@ -155,9 +155,9 @@ def score_model(
     plan: EvaluationPlan, scorer: Scorer = score_here
 ) -> tuple[Result, dict[tuple[int, int], Mistake]]:
     """The result, and an example of each kind of mistake. Only counts come back from the packs."""
-    card, method = plan.card, find_method(plan.card.method)
+    card, method = plan.card, find_method(method_of(plan.card))
     check_features(card)
-    rows = rows_of(plan.entries, card.method, plan.settings)
+    rows = rows_of(plan.entries, method_of(card), plan.settings)
     unlabelled = list(unlabelled_databases(rows, card.method))
     if not len(rows := rows.labelled()):
         raise InputError(f"There are no test beats. {' '.join(unlabelled)}")
@@ -184,12 +184,14 @@ def _packs(
     # Of a record that was split, only the held-out beats count, even if there are none.
     held_out = {str(e.id): np.empty(0) for e in card.train if card.mixes_patients} | held_out
     detections: Iterable[Rows | None] = repeat(None)
-    if find_method(card.method).class_map.is_aami:
-        detections = rows_of(rows.records, card.method, plan.settings, detected=True).split(records)
+    if find_method(method_of(card)).class_map.is_aami:
+        detections = rows_of(rows.records, method_of(card), plan.settings, detected=True).split(
+            records
+        )
     for own, found in zip(rows.split(records), detections, strict=False):
         kept = {name: held_out[name] for e in own.records if (name := str(e.id)) in held_out}
         yield Pack(
-            card.method,
+            method_of(card),
             card.id,
             None if home == shipped_store() else home,
             own,

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from arrhy.base.arrays import Array, Floats, Ints
-from arrhy.base.spans import NO_SPANS, inside
 from arrhy.methods.catalogue import find_method
 from arrhy.pipeline.outputs import Output
 from arrhy.records.databases import RecordId
+from arrhy.records.labels.allowed import ALLOWED
 from arrhy.records.labels.annotations import Annotations
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.symbols import BEAT_SYMBOLS
@@ -36,8 +36,6 @@ class _Excerpt:
     detections: Ints
     #: For each detection, its index in `beats`, or -1.
     partner: Ints
-    #: From the first beat of the record that has a class to the last.
-    classified: Ints
 
 
 def extract_rows(
@@ -51,8 +49,6 @@ def extract_rows(
     """Blocks of rows for each output, in time order. Each output gets at least one."""
     marks, fs = reference.marks, recording.fs
     is_beat = np.isin(marks.symbol, BEAT_SYMBOLS)
-    classified = marks.sample[is_beat & reference.is_classified(marks)]
-    span = np.array([[classified[0], classified[-1] + 1]]) if len(classified) else NO_SPANS
     for chunk in split_into_chunks(recording.n_samples, fs, chunk_s):
         signal = recording.samples(chunk.start, chunk.stop, channels)
         in_view = chunk.sees(marks.sample)
@@ -61,7 +57,7 @@ def extract_rows(
         for detector in dict.fromkeys(output.detector for output in outputs):
             detections = DETECTORS[detector](signal, fs) + chunk.start
             partner = match_beats(seen.sample, detections, fs)
-            excerpt = _Excerpt(record, chunk, signal, fs, local, seen, detections, partner, span)
+            excerpt = _Excerpt(record, chunk, signal, fs, local, seen, detections, partner)
             for output in (output for output in outputs if output.detector == detector):
                 blocks = _features(excerpt, output) if output.method else _beats(excerpt)
                 yield from ((output, block) for block in blocks)
@@ -90,6 +86,8 @@ def _features(excerpt: _Excerpt, output: Output) -> Iterator[pa.Table]:
     def rows(detected: bool, samples: Ints, labels: Array, peaks: Ints) -> pa.Table:
         own = excerpt.chunk.owns(samples) & (excerpt.signal.shape[1] >= method.min_leads)
         features = {name: values[own] for name, values in describe(peaks - start).items()}
+        if method.allowed_outputs:
+            features[ALLOWED] = method.allowed_outputs(reference, samples)[own]
         return feature_rows(
             excerpt.record.record,
             detected,
@@ -111,8 +109,4 @@ def _features(excerpt: _Excerpt, output: Output) -> Iterator[pa.Table]:
         peaks, partner = excerpt.beats.sample, excerpt.partner
         labels = reference.beat_classes(excerpt.beats, method.class_map)
     yield rows(False, peaks, labels, peaks)
-    found = np.append(labels, "")[partner]
-    if method.false_beat_class:
-        found = np.where(partner < 0, method.false_beat_class, found)
-        found[~inside(excerpt.detections, excerpt.classified)] = ""
-    yield rows(True, excerpt.detections, found, excerpt.detections)
+    yield rows(True, excerpt.detections, np.append(labels, "")[partner], excerpt.detections)

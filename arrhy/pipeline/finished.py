@@ -16,7 +16,8 @@ def finished_run(ingest: Plan, settings: Settings, evaluated: bool) -> RunSummar
     store = store_of(settings)
     summary = summarise(settings, ingest)
     models = [
-        plan_training(summary.usable(), method, settings).model_id for method in settings.methods
+        plan_training(summary.for_training(), method, settings).model_id
+        for method in settings.methods
     ]
     if not all(has_model(store, model) for model in models):
         return None

@@ -8,7 +8,7 @@ from importlib.resources import files
 
 from arrhy.base.digests import key_of, sha256_of
 from arrhy.base.logic import logic_key
-from arrhy.methods.method import Method
+from arrhy.methods.method import Filtered, Method
 from arrhy.records.databases import find_database
 from arrhy.records.labels.conventions import Reading
 from arrhy.signal.detectors.catalogue import DETECTORS
@@ -56,14 +56,18 @@ def feature_logic(method: Method) -> str:
     """One method's filter, features and labels."""
     code = logic_key(
         Method.feature_extractor,
+        Method.filtered,
+        Method.features_at,
+        Filtered,
         method.filter,
         method.features,
         method.examples,
         method.label_windows,
+        method.allowed_outputs,
         type(method.class_map).classify,
         without=_CATALOGUES,
     )
-    shape = method.rate_hz, method.n_leads, method.min_leads, method.false_beat_class
+    shape = method.rate_hz, method.n_leads, method.min_leads, method.zeroes_gaps
     return key_of(code, shape, list(method.class_map.members.items()), method.version)
 
 
@@ -71,6 +75,7 @@ def training_logic(method: Method) -> str:
     """The split, and one method's network, recipe and baselines."""
     code = logic_key(
         method.learner,
+        Method.training_rows,
         method.paper.baselines,
         "arrhy.pipeline.protocols:make_split",
         "arrhy.pipeline.train:fit_model",

@@ -34,7 +34,9 @@ def method_output(settings: Settings, name: str) -> Output:
     method = find_method(name)
     detector = settings.detector or method.detector
     key = _key(settings, detector, feature_logic(method), settings.noise_db)
-    return Output(Table(store_of(settings), f"{name}-{key}"), detector, name, settings.noise_db)
+    return Output(
+        Table(store_of(settings), f"{method.name}-{key}"), detector, name, settings.noise_db
+    )
 
 
 def _key(settings: Settings, detector: str, *more: object) -> str:

@@ -13,7 +13,7 @@ from arrhy.pipeline.keys import reading_key
 from arrhy.pipeline.outputs import Output, beats_output, method_output, store_of
 from arrhy.pipeline.settings import Settings
 from arrhy.records.databases import Database, RecordId, find_database, names_of
-from arrhy.records.formats.read import TEXT, format_of
+from arrhy.records.formats.read import format_of
 from arrhy.records.labels.conventions import Reading
 from arrhy.records.patients import Patient
 from arrhy.records.sources.listing import CONNECTIONS, Listing, Origin, list_database
@@ -179,7 +179,9 @@ def _plan_database(
         max(len(catalogue.entries), len(listing.records) if listing else 0)
     )
     is_mixed = bool(
-        listing and listing.is_discovered and any(format_of(n) != TEXT for n in listing.records)
+        listing
+        and listing.is_discovered
+        and any(not format_of(n).is_general for n in listing.records)
     )
     changed = _changed(listing, records, catalogue, told, settings) if listing else set()
     for record in records:
@@ -210,7 +212,7 @@ def _plan_database(
                 key,
                 shared_files,
                 held_in=tuple(path for t in tables for path in t.paths.get(record.record, ())),
-                may_be_notes=is_mixed and format_of(record.record) == TEXT,
+                may_be_notes=is_mixed and format_of(record.record).is_general,
             )
         )
 

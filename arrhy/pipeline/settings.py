@@ -8,7 +8,14 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, BeforeValidator, Field, ValidationError, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 from pydantic_settings import (
     BaseSettings,
     PydanticBaseSettingsSource,
@@ -19,8 +26,9 @@ from pydantic_settings import (
 from arrhy.base.errors import InputError, unknown_name
 from arrhy.base.locations import normalise
 from arrhy.base.text import decode_text, detect_encoding
-from arrhy.methods.catalogue import DEFAULT_METHOD, METHOD_NAMES
-from arrhy.records.recording import check_rate
+from arrhy.methods.catalogue import DEFAULT_METHOD, EARLIER_METHODS, METHOD_NAMES
+from arrhy.records.formats.read import table_options
+from arrhy.records.recording import TableOptions, check_rate
 from arrhy.signal.detectors.catalogue import DETECTORS
 
 SETTINGS_FILE = "arrhy.toml"
@@ -59,6 +67,12 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
     labels: str | None = Field(None, description="A CSV that gives records their rhythm labels.")
     annotator: str | None = Field(None, description="Extension of the reference files. Empty: atr.")
     fs: float | None = Field(None, description="Rate in hertz of text files with no time column.")
+    delimiter: str | None = Field(None, description="Between the cells of text. Empty: guessed.")
+    decimal: str | None = Field(None, description="The decimal mark in text. Empty: guessed.")
+    skip_rows: int | None = Field(None, description="Lines above a header. Empty: guessed.")
+    time_column: str | None = Field(
+        None, description="Its name or number, or none. Empty: guessed."
+    )
     connections: int | None = Field(
         None, ge=1, description="Most connections to a web source. Empty: 8 to PhysioNet's host."
     )
@@ -97,6 +111,15 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
     @property
     def patients_are_in_a_file(self) -> bool:
         return _is_table(self.patients or "")
+
+    @property
+    def table(self) -> TableOptions:
+        return table_options(self.delimiter, self.decimal, self.skip_rows, self.time_column)
+
+    @model_validator(mode="after")
+    def _table_is_possible(self) -> "Settings":
+        _ = self.table
+        return self
 
     @property
     def methods(self) -> list[str]:
@@ -148,7 +171,7 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
     @field_validator("method")
     @classmethod
     def _known_methods(cls, names: list[str]) -> list[str]:
-        return [_known("method", name, METHOD_NAMES) for name in names]
+        return [n if n in EARLIER_METHODS else _known("method", n, METHOD_NAMES) for n in names]
 
     @field_validator("detector")
     @classmethod

@@ -51,6 +51,12 @@ class IngestSummary(BaseModel, frozen=True):
     #: The records that are now in the store: the processed ones, then the skipped.
     entries: InstanceOf[Entries] = Field(exclude=True, repr=False)
 
+    #: The records that have annotations and no signal.
+    annotations_only: InstanceOf[Entries] = Field(exclude=True, repr=False)
+
+    def for_training(self) -> list[Entry]:
+        return self.usable() + self.annotations_only.data
+
     def usable(self) -> list[Entry]:
         """The records to go on with; an error if there are none."""
         if self.entries:
@@ -101,4 +107,5 @@ def summarise(settings: Settings, plan: Plan, outcomes: Sequence[Outcome] = ()) 
             ),
         ],
         entries=entries,
+        annotations_only=Entries(e for e in new + plan.done if e.no_signal and e.files[1:]),
     )

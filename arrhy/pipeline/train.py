@@ -28,7 +28,7 @@ from arrhy.pipeline.settings import Settings
 from arrhy.records.databases import find_database
 from arrhy.store.entries import Entry
 from arrhy.store.models import ModelCard, has_model, load_card, save_model
-from arrhy.store.patients import without
+from arrhy.store.patients import named, published_test, same_patients, without
 from arrhy.store.rows import Rows
 from arrhy.training.learner import Fitted, Hardware, Training
 
@@ -45,7 +45,10 @@ class TrainingPlan:
     method: Method
     split: Split
     settings: Settings
+    #: Records of noise alone, records of annotations alone, and those whose labels are no class.
     noise: list[Entry]
+    timings: list[Entry]
+    unclassified: list[Entry]
     warnings: list[str]
 
     @property
@@ -82,19 +85,33 @@ def plan_training(
     `sides` takes the place of the protocol's own choice of patients.
     """
     method = find_method(method_name)
-    rows = rows_of(entries, method_name, settings)
+    rows = rows_of([entry for entry in entries if not entry.no_signal], method_name, settings)
     split = make_split(rows, method, settings, sides)
     noise = [e for e in rows.entries if e.record in find_database(e.database).noise_records]
     noise = without(noise, split.test.records)
+    others = _other_records(entries, rows, split, settings, noise) if method.allowed_outputs else []
+    timings, unclassified = ([e for e in others if bool(e.no_signal) == b] for b in (True, False))
     key = key_of(
         method_output(settings, method_name).table.name,
         [key_of_records(side.records) for side in (split.train, split.validation, split.test)],
-        key_of_records(noise),
+        key_of_records(noise + others),
         settings.model_dump(include=TRAINING_SETTINGS - INGEST_SETTINGS),
         training_logic(method),
     )
     warnings = list(unlabelled_databases(rows, method_name))
-    return TrainingPlan(f"{method_name}-{key}", method, split, settings, noise, warnings)
+    return TrainingPlan(
+        f"{method.name}-{key}", method, split, settings, noise, timings, unclassified, warnings
+    )
+
+
+def _other_records(
+    entries: Sequence[Entry], rows: Rows, split: Split, settings: Settings, noise: list[Entry]
+) -> list[Entry]:
+    """The records with no row in any class, which may still train; but none of a test patient."""
+    others = without(entries, rows.labelled().records + noise)
+    others = named(others, settings.train_records) if settings.train_records else others
+    tested = split.test.records + named(entries, settings.test_records)
+    return without(others, same_patients(others, tested) + published_test(others))
 
 
 def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
@@ -103,7 +120,8 @@ def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
     if has_model(store, plan.model_id):
         return load_card(store, plan.model_id)
     fitted, baselines, train_seconds = fit_model(plan, progress)
-    side = {entry.id: entry for entry in split.train.records + split.validation.records}
+    used = split.train.records + split.validation.records + plan.unclassified + plan.timings
+    side = {entry.id: entry for entry in used}
     counts = split.train.class_counts().sum(axis=0).tolist()
     card = ModelCard(
         id=plan.model_id,
@@ -152,9 +170,10 @@ def fit_model(plan: TrainingPlan, progress: Progress) -> tuple[Fitted, list[Base
             settings.accelerator, settings.devices, settings.precision, settings.loader_workers
         ),
         checkpoints=plan.checkpoints,
-        feature_extractor=method.feature_extractor,
+        make_rows=method.training_rows,
         leads=settings.lead,
         noise=plan.noise,
+        timings=plan.timings,
         progress=progress,
     )
     # The matrices here are small: BLAS threads gain little, and on a busy machine cost tenfold.
@@ -171,10 +190,11 @@ def fit_model(plan: TrainingPlan, progress: Progress) -> tuple[Fitted, list[Base
 
 
 def _as_learnt(plan: TrainingPlan) -> tuple[Rows, Rows]:
-    """The training and validation rows: for a method that learns at its detections, those."""
-    train, validation = plan.split.train, plan.split.validation
-    if not plan.method.false_beat_class:
+    """The training and validation rows. A method with `allowed_outputs` learns from all rows of
+    its records, and from a beat method's detections in place of the reference peaks."""
+    train, validation, method = plan.split.train, plan.split.validation, plan.method
+    if not method.allowed_outputs:
         return train, validation
-    own = without(train.records, validation.records)
-    found = rows_of(own + validation.records, plan.method.name, plan.settings, detected=True)
-    return found.labelled().of_records(own), found.labelled().of_records(validation.records)
+    own = without(train.records, validation.records) + plan.unclassified
+    rows = rows_of(own + validation.records, method.name, plan.settings, not method.label_windows)
+    return rows.of_records(own), rows.of_records(validation.records)

@@ -37,6 +37,11 @@ def ecg_channels(names: Sequence[str]) -> list[int]:
     return named or [i for i, name in enumerate(names) if not _OTHER_SIGNAL.search(name.upper())]
 
 
+def other_channels(names: Sequence[str]) -> list[int]:
+    """The channels that are named as something else than ECG."""
+    return [i for i, name in enumerate(names) if _OTHER_SIGNAL.search(name.upper())]
+
+
 def leads_among(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
     """Those of the `wanted` leads that a recording has."""
     return [name for name in wanted if canonical_lead(name) in map(canonical_lead, names)]

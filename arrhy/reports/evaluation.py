@@ -8,7 +8,7 @@ import numpy as np
 from arrhy.base.versions import software_versions
 from arrhy.evaluation.metrics import score_confusion
 from arrhy.evaluation.results import Result
-from arrhy.methods.catalogue import find_method
+from arrhy.methods.catalogue import find_method, method_of
 from arrhy.records.databases import find_database
 from arrhy.reports.charts import training_curves
 from arrhy.reports.pages import render
@@ -30,7 +30,7 @@ def render_evaluation(result: Result, card: ModelCard, mistakes: Sequence[Strip]
         "evaluation.html",
         result=result,
         card=card,
-        method=find_method(card.method),
+        method=find_method(method_of(card)),
         records=records,
         curves=training_curves(card.history) if card.history else None,
         mistakes=mistakes,

@@ -8,10 +8,10 @@ from markupsafe import Markup
 from arrhy.base.arrays import Floats
 from arrhy.base.spans import merge
 from arrhy.base.versions import VERSION
-from arrhy.holter.findings import Findings
+from arrhy.holter.findings import COLOURS, Findings
 from arrhy.holter.summary import ectopy, heart_rate, periods
 from arrhy.records.recording import SIMULATED_COMMENT, Recording
-from arrhy.reports.charts import BLUE, GREY, new_figure, to_svg
+from arrhy.reports.charts import BLUE, new_figure, to_svg
 from arrhy.reports.holter_events import (
     CLASS_NAMES,
     KIND_NAMES,
@@ -25,10 +25,6 @@ from arrhy.reports.pages import render
 from arrhy.reports.strips import Strip, draw_strip
 
 _TREND_POINTS = 600
-_COLOURS = {
-    "VF": "#8b0f2f", "VT": "#c2390f", "SVT": "#0f8a6c", "AF": "#7a4fb5", "pause": "#c99400",
-    "unreadable": GREY, "V": "#c2390f", "S": "#0f8a6c",
-}  # fmt: skip
 
 
 def render_holter(
@@ -89,7 +85,7 @@ def _trend(findings: Findings, edges_s: Floats) -> Markup:
         for row, (name, spans) in enumerate(lanes.items()):
             visible = merge(spans + np.array([0, total_s / 900])) / unit_s
             bars = [(start, stop - start) for start, stop in visible]
-            events.broken_barh(bars, (row - 0.35, 0.7), color=_COLOURS[name], linewidth=0)
+            events.broken_barh(bars, (row - 0.35, 0.7), color=COLOURS[name], linewidth=0)
         events.set_yticks(
             range(len(lanes)), [n if n in KIND_NAMES else f"{n} beats" for n in lanes]
         )

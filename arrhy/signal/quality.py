@@ -7,7 +7,7 @@ from arrhy.base.spans import at_least, merge, runs_of
 from arrhy.signal.filters import bridge_gaps, high_pass
 from arrhy.signal.segments import cut_windows
 
-_GAP_S = 0.25
+SHORTEST_GAP_S = 0.25
 _FLAT_S = 1.0
 _RAIL_S = 0.3
 _T_WAVE_S, _QRS_S = 0.6, 0.15
@@ -28,7 +28,11 @@ def dead_samples(signal: Floats, fs: float) -> Mask:
         railed = railed[np.isin(lead[railed[:, 0]], [values.min(), values.max()])]
         # A drawn or simulated ECG may rest on its lowest value; a rail is far from the usual level.
         railed = railed[lead[railed[:, 0]] != np.median(values[::16])]
-        spans = [at_least(runs_of(~known), _GAP_S * fs), at_least(still, _FLAT_S * fs), railed]
+        spans = [
+            at_least(runs_of(~known), SHORTEST_GAP_S * fs),
+            at_least(still, _FLAT_S * fs),
+            railed,
+        ]
         for start, stop in merge(np.vstack(spans), _RAIL_S * fs):
             marks[start:stop] = True
     return dead

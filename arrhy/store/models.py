@@ -1,29 +1,25 @@
 """Saved models: a JSON card, and arrays in safetensors. Its card and weights never change."""
 
+import gzip
 import re
-from typing import Annotated, Any
+import zlib
+from typing import Any
 
-from pydantic import BaseModel, PlainSerializer, TypeAdapter, ValidationError, model_validator
+from pydantic import BaseModel, ValidationError, model_validator
 from safetensors import SafetensorError
 from safetensors import numpy as safetensors
 
 from arrhy.base.arrays import Array, Weights
 from arrhy.base.errors import InputError, unknown_name
 from arrhy.base.figures import Baseline, Epoch
-from arrhy.store.entries import Entry, StoredEntry
+from arrhy.store.entries import StoredEntry
 from arrhy.store.files import Store, to_json
 
 _CARD, _WEIGHTS, _HELD_OUT = "model.json", "weights.safetensors", "held-out.safetensors"
 _FIGURES = "figures.json"
-_ENTRY_LIST = TypeAdapter(list[Entry])
-#: A card may list 100,000 records, so it leaves out their fields that have the default value.
-_Entries = Annotated[
-    list[StoredEntry],
-    PlainSerializer(
-        lambda entries: _ENTRY_LIST.dump_python(entries, mode="json", exclude_defaults=True),
-        when_used="json",
-    ),
-]
+#: A card of more records than this keeps its lists of them in a compressed file beside it.
+_MOST_RECORDS_IN_A_CARD = 1000
+_RECORDS = "records.json.gz"
 
 
 class ModelCard(BaseModel, frozen=True):
@@ -37,9 +33,9 @@ class ModelCard(BaseModel, frozen=True):
     split: str
     mixes_patients: bool
     #: The whole training side, with each record's checksum.
-    train: _Entries
+    train: list[StoredEntry]
     validation_records: list[str]
-    test: _Entries
+    test: list[StoredEntry]
     train_beats: dict[str, int]
     settings: dict[str, Any]
     versions: dict[str, str]
@@ -52,6 +48,8 @@ class ModelCard(BaseModel, frozen=True):
     folds: dict[str, list[str]] = {}
     #: About the data that it was meant to be trained on.
     warnings: list[str] = []
+    #: The file beside the card that holds its lists of records, if it does not itself.
+    records_file: str = ""
 
     @model_validator(mode="after")
     def _folds_of_format_1(self) -> "ModelCard":
@@ -59,6 +57,13 @@ class ModelCard(BaseModel, frozen=True):
         for fact in [fact for fact in self.facts if fact.endswith(" never saw")]:
             self.folds[fact.split()[0]] = self.facts.pop(fact).split(", ")
         return self
+
+
+class _Records(BaseModel, frozen=True):
+    train: list[StoredEntry] = []
+    validation_records: list[str] = []
+    test: list[StoredEntry] = []
+    folds: dict[str, list[str]] = {}
 
 
 def save_model(store: Store, card: ModelCard, weights: Weights, held_out: dict[str, Array]) -> bool:
@@ -71,6 +76,10 @@ def save_model(store: Store, card: ModelCard, weights: Weights, held_out: dict[s
     store.write_new(f"{folder}/{_WEIGHTS}", safetensors.save(contiguous))
     if held_out:
         store.write_new(f"{folder}/{_HELD_OUT}", safetensors.save(held_out))
+    if len(card.train) + len(card.test) > _MOST_RECORDS_IN_A_CARD:
+        lists = card.model_dump_json(include=set(_Records.model_fields), exclude_defaults=True)
+        store.write_new(f"{folder}/{_RECORDS}", gzip.compress(lists.encode(), 6, mtime=0))
+        card = card.model_copy(update={**dict(_Records()), "records_file": _RECORDS})
     # The card goes last: a model exists once it has one.
     return store.write_new(f"{folder}/{_CARD}", to_json(card))
 
@@ -84,13 +93,18 @@ def model_ids(store: Store) -> list[str]:
     return [name for name in store.names("models") if has_model(store, name)]
 
 
-def load_card(store: Store, model_id: str) -> ModelCard:
+def load_card(store: Store, model_id: str, with_records: bool = True) -> ModelCard:
+    """Labelling needs no list of records, and reading a long one takes time."""
     if not has_model(store, model_id):
         remedy = f"The store is {store.url}; `arrhy train` makes models."
         raise unknown_name("model", model_id, model_ids(store), remedy)
     try:
-        return store.read_as(f"models/{model_id}/{_CARD}", ModelCard)
-    except ValidationError as error:
+        card = store.read_as(f"models/{model_id}/{_CARD}", ModelCard)
+        if not (card.records_file and with_records):
+            return card
+        lists = gzip.decompress(store.read(f"models/{model_id}/{_RECORDS}"))
+        return card.model_copy(update=dict(_Records.model_validate_json(lists)))
+    except (ValidationError, FileNotFoundError, gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"The card of model {model_id} in {store.url} is damaged.") from error
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from arrhy.records.databases import DATABASES, names_of
+from arrhy.records.databases import DATABASES, RecordId, find_database, names_of
 from arrhy.records.patients import patient_by_name
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
@@ -70,3 +70,20 @@ def named(entries: Sequence[Entry], names: Sequence[str]) -> list[Entry]:
 def without(entries: Sequence[Entry], others: Sequence[Entry]) -> list[Entry]:
     dropped = {entry.id for entry in others}
     return [entry for entry in entries if entry.id not in dropped]
+
+
+def published_test(entries: Sequence[Entry]) -> list[Entry]:
+    """The records of a standard test set's patients, under any name and in any database.
+
+    The standard training records are not among them, though one shares a patient with the test.
+    """
+    test = [
+        Entry(*record, patient_by_name(record).name, 0, 0, (), "", signal_checksum=str(record))
+        for database in DATABASES.values()
+        for record in (RecordId(database.name, name) for name in database.standard_test)
+    ]
+    return [
+        entry
+        for entry in same_patients(entries, test)
+        if entry.record not in find_database(entry.database).standard_train
+    ]

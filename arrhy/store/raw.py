@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from arrhy.records.databases import find_database
-from arrhy.records.formats.read import read
+from arrhy.records.formats.read import open_recording
 from arrhy.records.formats.wfdb_header import header_comments
 from arrhy.records.labels.reference import Reference, read_reference
-from arrhy.records.recording import Recording
+from arrhy.records.recording import Options, Recording
 from arrhy.records.sources.download import annotation_names
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
@@ -32,7 +32,9 @@ def raw_folder(store: Store, entry: Entry) -> Iterator[Path]:
 
 
 def recording_in(folder: Path, entry: Entry, leads: Sequence[str] = ()) -> Recording:
-    return read(folder / entry.files[0], fs=entry.reading.fs, leads=leads)
+    return open_recording(
+        folder / entry.files[0], Options(entry.reading.fs, tuple(leads), entry.reading.table)
+    )
 
 
 def reference_in(folder: Path, entry: Entry) -> Reference:

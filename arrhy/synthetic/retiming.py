@@ -1,140 +1,193 @@
-"""A training patient's own waves, laid out again in a synthetic rhythm."""
+"""A patient's own waves, laid out again in another rhythm, with the annotations that are then true."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal.windows import tukey
 
-from arrhy.base.arrays import Array, Floats, Ints
+from arrhy.base.arrays import Floats, Ints
+from arrhy.base.spans import at_least, runs_of
+from arrhy.records.labels.annotations import Annotations, joined
 from arrhy.signal.filters import band_pass
-from arrhy.signal.segments import cut_windows
-from arrhy.synthetic.rhythms import Rhythm
+from arrhy.synthetic.rhythms import ESCAPE, IN_FIBRILLATION, IN_FLUTTER, PACED, Rhythm
+from arrhy.synthetic.waves import ECTOPIC_START, QRS_START, RATE_HZ, Waves
 
-_P_START_S, _QRS_START_S, _T_END_S = 0.3, 0.075, 0.5
-_MOST_BEATS = 300
-
-
-@dataclass(frozen=True)
-class Waves:
-    """(beats, samples, leads), in units of each lead's usual beat height."""
-
-    fs: float
-    rr_s: float
-    atria: Floats
-    ventricles: Floats
-    ectopic: Floats
-
-    @property
-    def has_p_waves(self) -> bool:
-        """Whether most of what precedes the beats repeats, in either lead."""
-        return bool(
-            (self.atria.mean(axis=0).var(axis=0) > 0.5 * self.atria.var(axis=1).mean(axis=0)).any()
-        )
-
-
-def extract_waves(signal: Floats, fs: float, peaks: Ints, labels: Array) -> Waves | None:
-    """Cut ordinary and ventricular beats from a filtered signal; None if too few are ordinary."""
-    normal = labels == "N"
-    ordinary = np.flatnonzero(normal[:-2] & normal[1:-1] & normal[2:]) + 1
-    if len(ordinary) < 30:
-        return None
-    # The slower beats: their P and T waves are not run together.
-    room = np.minimum(peaks[ordinary] - peaks[ordinary - 1], peaks[ordinary + 1] - peaks[ordinary])
-    rr_s = float(np.median(room) / fs)
-    ordinary = ordinary[room >= np.median(room)][:_MOST_BEATS]
-    onset, start = round(_QRS_START_S * fs), round(np.clip(rr_s - 0.4, 0.2, _P_START_S) * fs)
-    end = round(np.clip(rr_s - 0.22, 0.25, _T_END_S) * fs)
-    ventricles = _zero_ended(cut_windows(signal, peaks[ordinary], onset, end))
-    atria = _zero_ended(cut_windows(signal, peaks[ordinary], start, -onset + 2))
-    apart = np.diff(peaks, append=peaks[-1]) > (_T_END_S + 0.1) * fs
-    ectopic = cut_windows(
-        signal, peaks[(labels == "V") & apart][:40], 2 * onset, round(_T_END_S * fs)
-    )
-    height = np.ptp(np.median(ventricles, axis=0), axis=0) + 1e-9
-    return Waves(fs, rr_s, atria / height, ventricles / height, _zero_ended(ectopic) / height)
+Generator = np.random.Generator
+_QRS_END, _ECTOPIC_QRS_END = 2 * QRS_START, ECTOPIC_START + 24
+#: The chances that a patient has these.
+_ABERRANCY, _PEAKED_T, _ATRIAL_PACING = 0.25, 0.07, 0.03
 
 
 def synthesize_ecg(
-    waves: Waves, ectopic: Floats, rhythm: Rhythm, rng: np.random.Generator
-) -> tuple[Floats, Ints]:
-    """The signal and its peaks. `ectopic` are the ventricular beats to use, anyone's."""
-    fs, onset = waves.fs, round(_QRS_START_S * waves.fs)
-    peaks = np.round((1 + np.cumsum(rhythm.rr_s)) * fs).astype(np.int64)
-    signal = np.zeros((peaks[-1] + round(fs), waves.atria.shape[2]), np.float32)
-    usual_p = waves.atria.mean(axis=0)
-    leads = usual_p.shape[1]
-    # Another focus gives another P wave: nearly the same, turned, inverted, or hidden.
-    change = rng.choice([0.25, 0.6, 1.0], p=[0.25, 0.35, 0.4])
-    slope = np.gradient(usual_p, axis=0)
-    slope *= usual_p.std(axis=0) / (slope.std(axis=0) + 1e-9)
-    other_p = usual_p * (1 - change * rng.uniform(0, 2, leads)) + change * slope * rng.normal(
-        0, 0.5, leads
-    )
-    delay = round(change * rng.uniform(-0.04, 0.04) * fs)
-    size = 1 + rng.normal(0, rng.choice([0.05, 0.2]), leads)
-    # Minutes of tachycardia change the QRS complex and the ST segment, without widening them.
-    strain = band_pass(rng.standard_normal((round(3 * fs), leads)), fs, 1, 12)[round(fs) :]
-    strain *= rng.uniform(0, 0.15) / strain.std()
-    atrial = rhythm.kinds == "S"
-    sustained = np.convolve(atrial, np.ones(25), "same") > 20
-    aberrancy = rng.uniform(0.03, 0.15) * (rng.random() < 0.25)
-    source = np.abs(np.arange(len(peaks)) % (2 * len(waves.atria) - 2) - len(waves.atria) + 1)
-    for peak, kind, rr_s, beat, strained in zip(
-        peaks, rhythm.kinds, rhythm.rr_s, source, sustained, strict=True
-    ):
-        if kind == "V":
-            _add(signal, peak - 2 * onset, ectopic[rng.integers(len(ectopic))])
+    waves: Waves, donors: Sequence[Floats], rhythm: Rhythm, rng: Generator
+) -> tuple[Floats, Annotations]:
+    """(samples, leads) at RATE_HZ. `donors` are other patients' ventricular beats."""
+    peaks = np.round((1 + np.cumsum(rhythm.rr_s)) * RATE_HZ).astype(np.int64)
+    signal = np.zeros((peaks[-1] + 2 * RATE_HZ, waves.atria.shape[2]), np.float32)
+    _lay_ventricles(signal, peaks, waves, donors, rhythm, rng)
+    _lay_atria(signal, peaks, waves, rhythm, rng)
+    # The recording starts and ends anywhere in a cycle.
+    start = max(peaks[0] - round(rng.uniform(0.1, 0.8) * RATE_HZ), 0)
+    stop = peaks[-1] + round(rng.uniform(0.1, 0.7) * RATE_HZ)
+    return signal[start:stop], _annotations(peaks - start, rhythm)
+
+
+def _lay_ventricles(
+    signal: Floats,
+    peaks: Ints,
+    waves: Waves,
+    donors: Sequence[Floats],
+    rhythm: Rhythm,
+    rng: Generator,
+) -> None:
+    leads, usual = signal.shape[1], waves.ventricles.mean(axis=0)
+    foci = [_ventricular_focus(waves, donors, rng) for _ in range(rng.choice([1, 1, 2]))]
+    size = 1 + rng.normal(0, rng.choice([0.04, 0.15]), leads)
+    # An early beat may find a bundle not yet recovered, and end in a late, broad wave.
+    late = _bump(len(usual), QRS_START + rng.uniform(9, 17), rng.uniform(3.5, 6))
+    late = late * rng.normal(0, 0.3, leads) * (rng.random() < _ABERRANCY)
+    aberrant_below_s = np.percentile(rhythm.rr_s, rng.uniform(3, 35))
+    # Minutes of tachycardia change the ST segment, without widening the QRS complex.
+    strain = _bump(len(usual), rng.uniform(35, 65), rng.uniform(8, 18)) * rng.normal(0, 0.07, leads)
+    tall_t = _bump(len(usual), min(rng.uniform(70, 100), len(usual) - 22), rng.uniform(5, 11))
+    upright = np.sign(usual.max(axis=0) + usual.min(axis=0)) * rng.choice([1, 1, 1, -1])
+    tall_t = tall_t * upright * rng.uniform(0.4, 1.6, leads) * (rng.random() < _PEAKED_T)
+    ordinary = (waves.ventricles + tall_t).astype(np.float32)
+    breath = 1 + rng.uniform(0, 0.12) * np.sin(peaks / RATE_HZ * rng.uniform(1, 2.2))
+    pace = np.convolve(np.pad(rhythm.rr_s, (7, 0), "edge"), np.ones(8) / 8, "valid")
+    stretch = np.clip((pace + rhythm.rr_s) / 2 / waves.rr_s, 0.3, 1.3) ** 0.4
+    twist = rng.uniform(0.2, 1.5) * (rng.random() < 0.25)
+    draws = rng.integers(10**6, size=len(peaks)).tolist()
+    for n, (peak, kind) in enumerate(zip(peaks.tolist(), rhythm.kinds.tolist(), strict=True)):
+        focus = foci[draws[n] % 7 == 0 and kind == "V" and len(foci) > 1]
+        ectopic = focus[draws[n] % len(focus)]
+        if kind in ("V", PACED):
+            after_s = rhythm.rr_s[min(n + 1, len(peaks) - 1)]
+            if rhythm.rr_s[n] < 0.4 and kind == rhythm.kinds[n - 1] == "V":  # its axis may twist
+                turn = twist * peak / RATE_HZ
+                ectopic = ectopic * np.cos(turn) + np.sin(turn) * foci[-1][-1][:, ::-1]
+            moved = _t_wave_moved(ectopic, _ECTOPIC_QRS_END, min(after_s / 0.58, 1) ** 1.3)
+            _add(signal, peak - ECTOPIC_START, moved)
             continue
-        ventricle = _rate_adapt_t_wave(waves.ventricles[beat], 2 * onset, rr_s / waves.rr_s)
-        if strained:
-            ventricle = ventricle + strain[: len(ventricle)] * tukey(len(ventricle), 0.3)[:, None]
-        # An early atrial beat may find a bundle not yet recovered, and come out a little wide.
-        share = rng.uniform(0.25, 0.65) if kind == "F" else aberrancy * (kind == "S")
-        _add(signal, peak - onset, ventricle * (size if kind == "S" else 1 - share))
-        if share:
-            _add(signal, peak - 2 * onset, share * ectopic[rng.integers(len(ectopic))])
-        atrium = waves.atria[beat] - (kind not in "NF") * usual_p + (kind == "S") * other_p
-        _add(signal, peak - onset + 2 - len(atrium) + delay * (kind == "S"), atrium)
-    if (fibrillating := rhythm.kinds == "f").any():
-        ripple = band_pass(rng.standard_normal((len(signal), leads)), fs, 4, 9)
-        during = np.interp(
-            np.arange(len(signal)),
-            peaks,
-            fibrillating | (rhythm.kinds == "V") & np.roll(fibrillating, 1),
-        )
-        signal += ripple / ripple.std() * during[:, None] * rng.uniform(0.002, 0.035, leads)
-    if (fluttering := rhythm.kinds == "l").any():
-        phase = 2 * np.pi * np.arange(len(signal))[:, None] / (fs * rhythm.flutter_s) + rng.uniform(
-            0, 6, leads
-        )
-        teeth = np.sin(phase) + rng.normal(0, 0.4, leads) * np.sin(
-            2 * phase + rng.uniform(0, 6, leads)
-        )
-        signal += (
-            teeth
-            * np.interp(np.arange(len(signal)), peaks, fluttering)[:, None]
-            * rng.uniform(0.005, 0.07, leads)
-        )
-    return signal, peaks
+        wave = ordinary[draws[n] % len(ordinary)] * breath[n]
+        if kind == "S":
+            wave = wave * size
+        if kind in ("S", IN_FIBRILLATION) and rhythm.rr_s[n] < min(aberrant_below_s, 0.6):
+            wave = wave + late
+        if pace[n] < 0.6 * waves.rr_s:
+            wave = wave + strain
+        if kind == "F":
+            share = rng.uniform(0.3, 0.65)
+            wave = wave * (1 - share)
+            _add(signal, peak - ECTOPIC_START, share * ectopic)
+        _add(signal, peak - QRS_START, _t_wave_moved(wave, _QRS_END, stretch[n]))
+    _add_spikes(signal, peaks[rhythm.kinds == PACED] - rng.integers(14, 26), rng)
 
 
-def _zero_ended(parts: Floats) -> Floats:
-    """Each part brought to zero at both ends, so that it can be laid anywhere."""
-    ramp = np.linspace(0, 1, parts.shape[1])[:, None]
-    first, last = (
-        parts[:, :3].mean(axis=1, keepdims=True),
-        parts[:, -3:].mean(axis=1, keepdims=True),
+def _ventricular_focus(waves: Waves, donors: Sequence[Floats], rng: Generator) -> Floats:
+    """(beats, samples, leads): the patient's own ventricular beats, another's, or drawn ones."""
+    leads = waves.atria.shape[2]
+    if len(waves.ectopic) > 3 and rng.random() < 0.6:
+        return waves.ectopic
+    if donors and rng.random() < 0.8:
+        beats = donors[int(rng.integers(len(donors)))]
+        alike = np.einsum("bsl,sl->b", beats, beats[rng.integers(len(beats))])
+        beats = beats[np.argsort(-alike)[: max(2, len(beats) // 3)]]
+        beats = beats @ rng.normal(size=(beats.shape[2], leads))
+    else:
+        length, width = ECTOPIC_START + RATE_HZ // 2, rng.uniform(5, 12)
+        beats = (
+            _bump(length, ECTOPIC_START, width)
+            + _bump(length, ECTOPIC_START + rng.normal(0, 14), width) * rng.normal(0, 0.4, leads)
+            - _bump(length, rng.uniform(90, 115), rng.uniform(12, 18)) * rng.uniform(0.15, 0.5)
+        )[None] * rng.choice([-1, 1], leads)
+    height = np.ptp(beats.mean(axis=0), axis=0) + 1e-9
+    return (beats / height * np.exp(rng.normal(0.25, 0.4, leads))).astype(np.float32)
+
+
+def _lay_atria(signal: Floats, peaks: Ints, waves: Waves, rhythm: Rhythm, rng: Generator) -> None:
+    leads, kinds = signal.shape[1], rhythm.kinds
+    usual = waves.atria.mean(axis=0)
+    noise, sinus = waves.atria - usual, usual * np.exp(rng.normal(-0.1, 0.3))
+    # Another focus gives another P wave: nearly the same, turned, inverted, or hidden.
+    change = rng.choice([0.3, 0.6, 1.0], p=[0.25, 0.35, 0.4])
+    slope = np.gradient(sinus, axis=0)
+    slope *= sinus.std(axis=0) / (slope.std(axis=0) + 1e-9)
+    ectopic = sinus * (1 - change * rng.uniform(0, 2, leads))
+    ectopic += change * slope * rng.normal(0, 0.5, leads)
+    first_degree_s = rng.uniform(0.03, 0.14) * (rng.random() < 0.08)
+    delay_s = rhythm.delay_s + first_degree_s + (kinds == "S") * change * rng.uniform(-0.04, 0.04)
+    onsets = peaks - QRS_START + 2 - len(usual)
+    starts = onsets - np.round(delay_s * RATE_HZ).astype(int)
+    for n, kind in enumerate(kinds.tolist()):
+        _add(signal, onsets[n], noise[rng.integers(len(noise))])
+        if kind in "NFS":
+            _add(signal, starts[n], ectopic if kind == "S" else sinus)
+        if blocked_s := rhythm.blocked_s[n]:
+            due = onsets[n] - round((abs(blocked_s) + first_degree_s) * RATE_HZ)
+            _add(signal, due, sinus if blocked_s > 0 else ectopic)
+    if rng.random() < _ATRIAL_PACING:
+        _add_spikes(signal, starts[kinds == "N"] + rng.integers(0, len(usual) // 2), rng)
+    for kind, draw in ((IN_FIBRILLATION, _fibrillation_waves), (IN_FLUTTER, _flutter_waves)):
+        if (kinds == kind).any():
+            during = np.interp(np.arange(len(signal)), peaks, _is_in(rhythm, kind))[:, None]
+            signal += during * draw(signal.shape, rhythm.flutter_s, rng)
+
+
+def _fibrillation_waves(shape: tuple[int, ...], period_s: float, rng: Generator) -> Floats:
+    hz = rng.uniform(4.5, 8.5)
+    ripple = band_pass(
+        rng.standard_normal(shape), RATE_HZ, round(hz) - 1.5, round(hz) + 2.5, order=1
     )
-    return ((parts - first - (last - first) * ramp) * tukey(len(ramp), 0.08)[:, None]).astype(
-        np.float32
+    return ripple / ripple.std() * np.exp(rng.uniform(np.log(0.002), np.log(0.045), shape[1]))
+
+
+def _flutter_waves(shape: tuple[int, ...], period_s: float, rng: Generator) -> Floats:
+    phase = 2 * np.pi * np.arange(shape[0])[:, None] / (RATE_HZ * period_s)
+    phase = phase + rng.uniform(0, 6, shape[1])
+    teeth = np.sin(phase) + rng.normal(0, 0.4, shape[1]) * np.sin(2 * phase + rng.uniform(0, 6))
+    return teeth * rng.uniform(0.008, 0.09, shape[1])
+
+
+def _is_in(rhythm: Rhythm, kind: str) -> Floats:
+    """A ventricular beat does not interrupt what the atria are doing."""
+    atrial = np.maximum.accumulate(np.where(rhythm.kinds == "V", 0, np.arange(len(rhythm.kinds))))
+    return (rhythm.kinds[atrial] == kind).astype(np.float32)
+
+
+def _annotations(peaks: Ints, rhythm: Rhythm) -> Annotations:
+    symbols = np.where(
+        np.isin(rhythm.kinds, [IN_FIBRILLATION, IN_FLUTTER, ESCAPE]), "N", rhythm.kinds
     )
+    notes = np.select(
+        [_is_in(rhythm, IN_FIBRILLATION) > 0, _is_in(rhythm, IN_FLUTTER) > 0],
+        ["(AFIB", "(AFL"],
+        "(N",
+    )
+    is_fast = (rhythm.kinds == "V") & (rhythm.rr_s < 0.6)
+    for start, stop in at_least(runs_of(is_fast), 4):
+        notes[start:stop] = "(VT"
+    firsts = np.flatnonzero(np.append(True, notes[1:] != notes[:-1]))
+    onsets = np.append(0, (peaks[1:] + peaks[:-1]) // 2)[firsts]
+    marks = Annotations(onsets, np.full(len(firsts), "+"), np.zeros_like(onsets), notes[firsts])
+    return joined([marks, Annotations.of_beats(peaks, symbols)])
 
 
-def _rate_adapt_t_wave(ventricle: Floats, qrs_end: int, rr_ratio: float) -> Floats:
-    """After a short interval the T wave comes sooner."""
-    tail = np.arange(qrs_end, len(ventricle) - 1, min(rr_ratio, 1.3) ** -0.25)
-    return np.vstack([ventricle[:qrs_end], ventricle[np.round(tail).astype(int)]])
+def _add_spikes(signal: Floats, places: Ints, rng: Generator) -> None:
+    """A pacemaker's spikes, if the recorder shows them."""
+    size = np.exp(rng.uniform(np.log(0.2), np.log(5))) * rng.normal(size=signal.shape[1])
+    signal[places[places >= 0]] += size * (rng.random() < 0.8)
+
+
+def _bump(length: int, centre: float, width: float) -> Floats:
+    return np.exp(-0.5 * ((np.arange(length) - centre) / width) ** 2)[:, None]
+
+
+def _t_wave_moved(wave: Floats, qrs_end: int, stretch: float) -> Floats:
+    """After short intervals the T wave comes sooner."""
+    tail = np.arange(qrs_end, len(wave) - 1, 1 / stretch)
+    return wave[np.concatenate([np.arange(qrs_end), np.round(tail).astype(int)])]
 
 
 def _add(signal: Floats, start: int, wave: Floats) -> None:
-    signal[start : start + len(wave)] += wave
+    if start >= 0:
+        signal[start : start + len(wave)] += wave

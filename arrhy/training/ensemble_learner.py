@@ -1,15 +1,37 @@
-"""An ensemble of networks over sequences of rows. Predicting needs torch, but not Lightning."""
+"""An ensemble of networks over sequences of rows. Predicting needs NumPy alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import torch
+import numpy as np
 
-from arrhy.base.arrays import Array, Features, Floats, Predictor, Weights
-from arrhy.models.networks.layers import Batch, Member, restore, to_batch
+from arrhy.base.arrays import Features, Floats, Predictor, Weights
+from arrhy.models.networks.blocks import IN_SEQUENCE, Network, SavedLayers, members_of
+from arrhy.synthetic.noise import NoiseBank
 from arrhy.training.learner import Fitted, Training
 
-Augmentation = Callable[[Batch], Batch]
+#: Distorts a batch of (sequences, rows, ...), and the outputs that its rows allow.
+Augmentation = Callable[[Features, NoiseBank, np.random.Generator], Features]
+#: Rows that are predicted at a time, so that a layer's values stay in the processor's cache.
+_BLOCK_ROWS = 384
+
+
+@dataclass(frozen=True)
+class ExtraRuns:
+    """Training runs that are made from the raw files, beside the stored rows."""
+
+    #: How many for each 1,000 stored rows, and at most.
+    for_1000_rows: float
+    most: int
+    #: Their share of the sequences that are drawn.
+    share: float
+    #: The share of them that are synthetic. The others are real stretches, distorted.
+    synthetic: float
+    #: The chance that a synthetic run holds atrial fibrillation or flutter, and sustained VT.
+    fibrillation: float
+    ventricular: float = 0.0
+    #: The chance that a run has bursts of noise.
+    bursts: float = 0.45
 
 
 @dataclass(frozen=True)
@@ -19,33 +41,28 @@ class EnsembleLearner:
     Members train for a fixed number of epochs, so their own folds are honest tests of them.
     """
 
-    #: From (sequences, rows, ...) to logits.
-    build: Callable[[int], Member]
+    network: Network
+    #: From stored features to the network's inputs. It has no weights.
+    prepare: Callable[[Features], Features]
     columns: tuple[str, ...]
+    #: How many rows to either side can change a row's answer.
+    reach: int
+    #: Each output's weight in the loss.
+    weights: tuple[float, ...]
+    augmentation: Augmentation
     epochs: int
+    #: An epoch draws this many times as many rows as are stored.
+    passes: float
     #: Rows in a training sequence, and sequences in a batch.
     length: int
     batch_size: int
-    #: How much likelier a sequence is drawn when it holds rows of the rarer classes.
-    oversampling: float
-    #: A rare class weighs up to this many times the commonest in the loss.
-    largest_weight: float = 1.0
+    #: How much likelier a sequence is drawn for holding rows of each output.
+    oversampling: tuple[float, ...]
+    extra_runs: ExtraRuns | None = None
+    #: From the outputs' probabilities to the classes', where they are not the same.
+    to_classes: Callable[[Floats, Features], Floats] | None = None
     #: The q of generalised cross-entropy. At 0 it is plain; toward 1, doubtful labels count less.
-    loss_q: float = 0.0
-    #: Made from a stretch of noise at the rate `noise_hz`.
-    augmentation: Callable[[Floats], Augmentation] | None = None
-    noise_hz: float = 128
-    #: The share of sequences drawn from synthetic rhythms, and their labels from beats' kinds.
-    synthetic_share: float = 0.0
-    #: Synthetic runs for every 500 stored rows.
-    synthetic_runs: int = 1
-    label_synthetic: Callable[[Array], Array] | None = None
-    #: The chance that a synthetic run holds atrial fibrillation or flutter.
-    synthetic_fibrillation: float = 0.25
-    #: Whether a row is a window of time, and not a beat.
-    rows_are_windows: bool = False
-    #: Whether calibration may shift the classes, and so change answers, or only temper them.
-    shifts_classes: bool = True
+    loss_q: float = 0.3
     members: int = 4
     learning_rate: float = 4e-3
 
@@ -55,24 +72,38 @@ class EnsembleLearner:
         return train_ensemble(self, training)
 
     def load(self, weights: Weights, n_classes: int) -> Predictor:
-        networks = [restore(self.build(n_classes), own) for own in members_of(weights).values()]
-        scale, bias = (torch.tensor(weights[name]) for name in ("scale", "bias"))
+        outputs, to_classes = self.load_outputs(weights), self.to_classes
+        return (lambda rows: to_classes(outputs(rows), rows)) if to_classes else outputs
 
-        @torch.inference_mode()
-        def predict(features: Features) -> Floats:
-            batch = networks[0].prepare(
-                {name: rows[None] for name, rows in to_batch(features).items()}
-            )
-            logits = torch.stack([network.decide(batch)[0] for network in networks]).mean(dim=0)
-            return (logits * scale + bias).softmax(dim=-1).numpy()
+    def load_outputs(self, weights: Weights) -> Predictor:
+        """A function from one run of rows to the probability of each of the network's outputs."""
+        exact = {name: values.astype(np.float32) for name, values in weights.items()}
+        members = [SavedLayers(own) for own in members_of(exact).values()]
+
+        def predict(rows: Features) -> Floats:
+            parts = []
+            for seen, own in _blocks(len(rows[self.columns[0]]), self.reach):
+                inputs = self.inputs_of({name: rows[name][None, seen] for name in self.columns})
+                logits = [self.network(member, inputs)[0, own] for member in members]
+                parts.append(np.mean(logits, axis=0) * weights["scale"])
+            odds = np.concatenate(parts)
+            odds = np.exp(odds - odds.max(axis=-1, keepdims=True))
+            return odds / odds.sum(axis=-1, keepdims=True)
 
         return predict
 
+    def inputs_of(self, batch: Features) -> Features:
+        """The network's inputs for (sequences, rows, ...) of stored features."""
+        rows = {name: batch[name].astype(np.float32, copy=False) for name in self.columns}
+        whole = np.ones((*rows[self.columns[0]].shape[:2], 1), np.float32)
+        return self.prepare(rows | {IN_SEQUENCE: batch.get(IN_SEQUENCE, whole)})
 
-def members_of(weights: Weights) -> dict[str, Weights]:
-    """Each member's own weights, by its prefix: member0, member1, ..."""
-    members: dict[str, Weights] = {}
-    for name in sorted(name for name in weights if name.startswith("member")):
-        member, _, own = name.partition(".")
-        members.setdefault(member, {})[own] = weights[name]
-    return members
+
+def _blocks(count: int, reach: int) -> Iterator[tuple[slice, slice]]:
+    """The rows that a block sees, and those among them that it answers for."""
+    for start in range(0, count, _BLOCK_ROWS):
+        first = max(start - reach, 0)
+        yield (
+            slice(first, start + _BLOCK_ROWS + reach),
+            slice(start - first, start - first + _BLOCK_ROWS),
+        )

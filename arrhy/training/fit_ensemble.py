@@ -3,90 +3,100 @@
 from dataclasses import replace
 from functools import partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import torch
-from scipy.optimize import minimize
-from scipy.special import log_softmax
+from scipy.optimize import minimize_scalar
+from scipy.special import logsumexp
 
-from arrhy.base.arrays import NO_CLASS, Features, Floats, Ints, Weights
+from arrhy.base.arrays import Floats, Ints, Mask, Weights
 from arrhy.base.figures import Epoch
 from arrhy.base.progress import Progress
-from arrhy.models.networks.layers import restore
+from arrhy.records.labels.allowed import ALLOWED
 from arrhy.store.patients import patients_of
 from arrhy.store.rows import Rows
-from arrhy.training.augmentation.synthetic_runs import (
-    RATE_HZ,
-    noise_at,
-    sources_of,
-    synthesize_runs,
-)
+from arrhy.training.augmentation.material import bank_of, make_material
 from arrhy.training.ensemble_learner import EnsembleLearner
-from arrhy.training.fit_network import choose_accelerator, class_weights, run_stage
+from arrhy.training.fit_network import choose_accelerator, run_stage
 from arrhy.training.learner import Fitted, Training
 from arrhy.training.loaders.sequences import Sequences, WholeRuns
-from arrhy.training.modules import Classifier
+from arrhy.training.modules import SetClassifier, main_lead
+from arrhy.training.torch_layers import TorchNetwork
 
 _WEIGHT_DECAY = 0.05
 #: How strongly calibration is pulled toward changing nothing, in units of log-likelihood.
 _PRIOR = 10
-_ROWS_FOR_A_SYNTHETIC_RUN = 500
-_MOST_SYNTHETIC_RUNS = 280
-_MOST_VALIDATION_GROUPS = 40
+_MOST_VALIDATION_GROUPS = 20
 
 
 def train_ensemble(learner: EnsembleLearner, training: Training) -> Fitted:
     rows = training.train.joined(training.validation)
-    epochs, seed = training.epochs or learner.epochs, training.seed
     fold = group_k_fold(rows, learner.members)
-    count = int(fold.max()) + 1
-    runs = _synthesize_runs(learner, training, rows, fold)
-    noise = noise_at(rows.store, training.noise, learner.noise_hz, seed)
-    augment = learner.augmentation(noise) if learner.augmentation else None
+    folds = [list(compress(rows.records, fold == number)) for number in range(fold.max() + 1)]
+    training.progress(0, 1, "making noise and rhythms")
+    material = make_material(learner, training, folds)
     weights: Weights = {}
-    histories, held_out, facts, never_saw = [], [], {}, {}
-    for member in range(count):
-        validation = rows.of_records(compress(rows.records, fold == member))
+    histories, held_out = [], []
+    for member, own in enumerate(folds):
         # A single patient cannot be held out from itself.
-        train = rows.of_records(compress(rows.records, fold != member)) if count > 1 else rows
-        made = [run for other in range(count) if other != member for run in runs[other]]
-        checked = WholeRuns(_some_groups(validation, seed), learner.columns)
-        torch.manual_seed(seed * 100 + member)
-        module = Classifier(
-            learner.build(training.n_classes),
-            Sequences(train, made, learner, seed * 100 + member),
-            checked,
-            class_weights(train, power=0.3, most=learner.largest_weight),
-            learner.learning_rate,
-            patience=None,
-            weight_decay=_WEIGHT_DECAY,
-            loss_q=learner.loss_q,
-            augment=augment,
+        others = [n for n in range(len(folds)) if n != member or len(folds) == 1]
+        seed = training.seed * 100 + member
+        batches = Sequences(
+            rows.of_records(entry for n in others for entry in folds[n]),
+            [run for n in others for run in material[n].runs],
+            bank_of([material[n] for n in others], seed),
+            learner,
+            seed,
         )
-        own = replace(training, progress=partial(_report, training.progress, member, count))
-        state = run_stage(module, own, f"member{member}", epochs, gradient_clip=1.0)
-        kept = {name: value.numpy() for name, value in state["best"].items()}
-        weights |= {f"member{member}.{name}": value for name, value in kept.items()}
-        histories.append(state["history"])
+        checked = WholeRuns(_some_groups(rows.of_records(own), training.seed), learner)
+        report = partial(_report, training.progress, member, len(folds))
+        network, history = train_member(
+            batches, checked, replace(training, progress=report), member
+        )
+        state = network.state_dict()
+        weights |= {f"member{member}.{name}": state[name].half().numpy() for name in state}
+        histories.append(history)
         with torch.inference_mode():
-            network = restore(learner.build(training.n_classes), kept)
-            held_out += [
-                (network(batch).flatten(0, 1).numpy(), batch["label"].flatten().numpy())
-                for batch in checked
-            ]
-        never_saw[f"member{member}"] = [str(entry.id) for entry in validation.records]
-    logits, labels = (np.concatenate(parts) for parts in zip(*held_out, strict=True))
-    weights |= calibrate(
-        logits[labels != NO_CLASS], labels[labels != NO_CLASS], learner.shifts_classes
-    )
+            for batch in checked:
+                known = batch["weight"] > 0
+                held_out.append((main_lead(network(batch))[known], batch[ALLOWED][known]))
+    weights["scale"] = calibrate(*(torch.cat(part).numpy() for part in zip(*held_out, strict=True)))
     history = [
         Epoch(**{key: np.mean([each[key] for each in epoch]) for key in epoch[0]})
         for epoch in zip(*histories, strict=True)
     ]
-    facts["ensemble"] = f"{count} members of {sum(v.size for v in kept.values()):,} parameters"
-    facts["noise"] = ", ".join(str(entry.id) for entry in training.noise) or "simulated"
-    facts["trained on"] = choose_accelerator(training.hardware)
+    size = sum(parameter.numel() for parameter in network.parameters())
+    facts = {
+        "ensemble": f"{len(folds)} members of {size:,} parameters",
+        "noise": ", ".join(str(entry.id) for entry in training.noise) or "simulated",
+        "trained on": choose_accelerator(training.hardware),
+    }
+    never_saw = {f"member{n}": [str(entry.id) for entry in own] for n, own in enumerate(folds)}
     return Fitted(weights, history, facts, never_saw)
+
+
+def train_member(
+    batches: Sequences, checked: WholeRuns, training: Training, member: int
+) -> tuple[TorchNetwork, list[Any]]:
+    """One network, ready to predict, and the figures of its epochs."""
+    learner = batches.learner
+    torch.manual_seed(batches.seed)
+    network = TorchNetwork(learner.network, next(iter(checked)))
+    module = SetClassifier(
+        network,
+        batches,
+        checked,
+        torch.tensor(learner.weights),
+        learner.learning_rate,
+        patience=None,
+        weight_decay=_WEIGHT_DECAY,
+    )
+    module.loss_q = learner.loss_q
+    epochs = training.epochs or learner.epochs
+    state = run_stage(module, training, f"member{member}", epochs, gradient_clip=1.0)
+    network.load_state_dict(state["best"])
+    return network.cpu().eval(), state["history"]
 
 
 def group_k_fold(rows: Rows, count: int) -> Ints:
@@ -99,64 +109,29 @@ def group_k_fold(rows: Rows, count: int) -> Ints:
         rows.class_counts(),
     )
     rare_rows = np.bincount(patient, counts[:, 1] + 1e-3 * counts[:, 2:].sum(axis=1))
-    count = min(count, len(rare_rows))
+    # Patients with labels rank first, so that each fold has one.
+    is_labelled = np.bincount(patient, counts.sum(axis=1)) > 0
+    rare_rows, count = rare_rows + is_labelled, min(count, int(is_labelled.sum()))
     turns = np.r_[0:count, count - 1 : -1 : -1]
     fold = np.full(patient.max() + 1, -1)
     fold[np.argsort(-rare_rows, kind="stable")] = np.resize(turns, len(rare_rows))
     return fold[patient]
 
 
-def calibrate(logits: Floats, labels: Ints, shifts_classes: bool) -> Weights:
-    """One temperature and a bias a class, by the likelihood of patients that were not trained on.
+def calibrate(logits: Floats, allowed: Mask) -> Floats:
+    """The factor on the logits that makes the labels of patients not trained on likeliest."""
 
-    The biases undo the oversampling that training put on the rarer classes.
-    """
-    logits, one_hot = logits.astype(np.float64), np.eye(logits.shape[1])[labels]
-    neutral = np.append(1.0, np.zeros(logits.shape[1]))
+    def cost(scale: float) -> float:
+        scaled = scale * logits.astype(np.float64)
+        likelihood = logsumexp(scaled, axis=1, b=allowed) - logsumexp(scaled, axis=1)
+        return float(_PRIOR * (scale - 1) ** 2 - likelihood.sum())
 
-    def cost(theta: Floats) -> tuple[float, Floats]:
-        log_p = log_softmax(logits * theta[0] + theta[1:], axis=1)
-        error = np.exp(log_p) - one_hot
-        gradient = np.append((error * logits).sum(), error.sum(axis=0)) + 2 * _PRIOR * (
-            theta - neutral
-        )
-        return -(log_p * one_hot).sum() + _PRIOR * np.square(theta - neutral).sum(), gradient
-
-    theta = minimize(
-        cost,
-        neutral,
-        jac=True,
-        bounds=[(0.2, 3)] + [(-3, 3) if shifts_classes else (0, 0)] * logits.shape[1],
-    ).x
-    return {"scale": theta[:1].astype(np.float32), "bias": theta[1:].astype(np.float32)}
-
-
-def _synthesize_runs(
-    learner: EnsembleLearner, training: Training, rows: Rows, fold: Ints
-) -> list[list[Features]]:
-    """For each fold, runs made of its own patients' waves alone, so that none leaks to another."""
-    count = int(fold.max()) + 1
-    if not learner.label_synthetic or count < 2:
-        return [[] for _ in range(count)]
-    training.progress(0, 1, "synthesizing rhythms")
-    sources = sources_of(rows.store, rows.records, training.leads, training.seed)
-    noise = noise_at(rows.store, training.noise, RATE_HZ, training.seed)
-    each = max(
-        1,
-        min(_MOST_SYNTHETIC_RUNS, len(rows) // _ROWS_FOR_A_SYNTHETIC_RUN * learner.synthetic_runs)
-        // count,
-    )
-    fold_of = {entry.id: own for entry, own in zip(rows.records, fold, strict=True)}
-    rng = np.random.default_rng(training.seed)
-    return [
-        list(synthesize_runs(learner, training.feature_extractor, own, each, noise, rng))
-        for member in range(count)
-        for own in [[waves for record, waves in sources.items() if fold_of[record] == member]]
-    ]
+    return np.array([minimize_scalar(cost, bounds=(0.2, 3), options={"xatol": 1e-3}).x], np.float32)
 
 
 def _some_groups(rows: Rows, seed: int) -> Rows:
-    groups = np.random.default_rng(seed).permutation(list(rows.group_sizes()))
+    """A bounded part of the rows, with labelled ones among it."""
+    groups = np.random.default_rng(seed).permutation(list(rows.labelled().group_sizes()))
     return rows.of_groups(groups[:_MOST_VALIDATION_GROUPS].tolist())
 
 

@@ -4,14 +4,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from arrhy.base.arrays import Features, Floats, Ints, Predictor, Weights
+from arrhy.base.arrays import Features, Floats, Predictor, Weights
+from arrhy.base.errors import InputError
 from arrhy.base.figures import Epoch
 from arrhy.base.progress import Progress, silent
+from arrhy.records.labels.reference import Reference
 from arrhy.store.entries import Entry
 from arrhy.store.rows import Rows
 
-#: From (samples, leads) and their rate in hertz, to a function from R peaks to features.
-FeatureExtractor = Callable[[Floats, float], Callable[[Ints], Features]]
+#: From (samples, leads), their rate in hertz and their reference, to the method's rows for them.
+RowMaker = Callable[[Floats, float, Reference], Features]
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,12 @@ class Training:
     hardware: Hardware
     #: The folder in the store where an interrupted training keeps its state.
     checkpoints: str
-    #: The method's features and the leads that it reads, for synthetic signals.
-    feature_extractor: FeatureExtractor
+    #: For signals that the learner makes from the records' raw files, and the leads to read there.
+    make_rows: RowMaker
     leads: Sequence[str] = ()
-    #: Records of noise alone, for augmentation.
+    #: Records of noise alone, and of annotations alone.
     noise: Sequence[Entry] = ()
+    timings: Sequence[Entry] = ()
     progress: Progress = silent
 
 
@@ -66,4 +69,17 @@ class Learner(Protocol):
 
     def fit(self, training: Training) -> Fitted: ...
 
-    def load(self, weights: Weights, n_classes: int) -> Predictor: ...
+    @property
+    def load(self) -> Callable[[Weights, int], Predictor]:
+        """From saved arrays and the number of classes, to a function that predicts."""
+
+
+@dataclass(frozen=True)
+class Retired:
+    """A kind of model that saved models still have, and that is no longer trained."""
+
+    columns: tuple[str, ...]
+    load: Callable[[Weights, int], Predictor]
+
+    def fit(self, training: Training) -> Fitted:
+        raise InputError("An earlier version of a method cannot be trained. Name it without its @.")

@@ -1,7 +1,6 @@
 """The Lightning modules: a classifier, and one layer of an autoencoder's pretraining."""
 
 import math
-from collections.abc import Callable
 from typing import Any, cast
 
 import pytorch_lightning as pl
@@ -13,6 +12,7 @@ from torch.utils.data import DataLoader, IterableDataset
 from arrhy.base.arrays import NO_CLASS
 from arrhy.base.errors import ArrhyError
 from arrhy.models.networks.layers import Batch
+from arrhy.records.labels.allowed import ALLOWED
 from arrhy.training.loaders.streams import Stream
 
 _PREFETCHED_BATCHES = 16
@@ -68,14 +68,11 @@ class Classifier(Streaming):
         learning_rate: float,
         patience: int | None,
         weight_decay: float = 0.0,
-        loss_q: float = 0.0,
-        augment: Callable[[Batch], Batch] | None = None,
     ) -> None:
         super().__init__(network, batches)
         self.register_buffer("class_weights", class_weights)
         self._validation, self._learning_rate, self._patience = validation, learning_rate, patience
-        self._weight_decay, self._loss_q = weight_decay, loss_q
-        self._augment = augment
+        self._weight_decay = weight_decay
         self.history: list[dict[str, float]] = []
         self.best: dict[str, Tensor] = {}
         self._sums: dict[str, list[Tensor]] = {"train": [], "validation": []}
@@ -89,16 +86,13 @@ class Classifier(Streaming):
             self._learning_rate,
             weight_decay=self._weight_decay,
             fused=self._can_fuse,
+            foreach=not self._can_fuse,
         )
         steps = int(self.trainer.estimated_stepping_batches)
         schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda s: _warm_cosine(s, steps))
         return [optimiser], [{"scheduler": schedule, "interval": "step"}]
 
     def training_step(self, batch: Batch) -> Tensor:
-        if self._augment:
-            # Whole batches are distorted on the device that trains, and in full precision.
-            with self.device, torch.autocast(self.device.type, enabled=False):
-                batch = self._augment(batch)
         return self._loss(batch, "train")
 
     def validation_step(self, batch: Batch) -> None:
@@ -131,20 +125,35 @@ class Classifier(Streaming):
         self.history, self.best = checkpoint["history"], checkpoint["best"]
 
     def _loss(self, batch: Batch, side: str) -> Tensor:
+        losses, weights, is_right = self._judge(batch)
+        total, weight, scored = (losses * weights).sum(), weights.sum(), weights > 0
+        sums = [total.detach(), weight, (is_right & scored).sum(), scored.sum()]
+        self._sums[side].append(torch.stack(sums))
+        return total / weight.clamp(min=1e-6)
+
+    def _judge(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
+        """Each row's loss, its weight, and whether it was answered rightly."""
         logits, labels = self.network(batch).flatten(0, -2).float(), batch["label"].flatten()
         losses = functional.cross_entropy(logits, labels, ignore_index=NO_CLASS, reduction="none")
-        if self._loss_q:
-            # Generalised cross-entropy: it is bounded, so a doubtful label is not learnt by heart.
-            losses = -torch.expm1(-self._loss_q * losses) / self._loss_q
-        scored = labels != NO_CLASS
-        weights = self.class_weights[labels] * scored
-        total, weight, right = (
-            (losses * weights).sum(),
-            weights.sum(),
-            (logits.argmax(1) == labels).sum(),
-        )
-        self._sums[side].append(torch.stack([total.detach(), weight, right, scored.sum()]))
-        return total / weight.clamp(min=1e-6)
+        return losses, self.class_weights[labels] * (labels != NO_CLASS), logits.argmax(1) == labels
+
+
+class SetClassifier(Classifier):
+    """For rows whose label is a set of outputs: the loss is that of their summed probability."""
+
+    #: The q of generalised cross-entropy, which is bounded, so a doubtful label is not learnt by heart.
+    loss_q = 0.3
+
+    def _judge(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
+        logits, allowed = main_lead(self.network(batch)).float(), batch[ALLOWED]
+        losses = logits.logsumexp(-1) - logits.masked_fill(~allowed, -1e4).logsumexp(-1)
+        is_right = allowed.gather(-1, logits.argmax(-1, keepdim=True))[..., 0]
+        return -torch.expm1(-self.loss_q * losses) / self.loss_q, batch["weight"], is_right
+
+
+def main_lead(logits: Tensor) -> Tensor:
+    """(sequences, rows, outputs), also from a network that answers for each lead."""
+    return logits[:, :, 0] if logits.ndim == 4 else logits
 
 
 class LayerPretraining(Streaming):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from arrhy.reports.numbers import duration
-from flows.cli.options import STORE, Json, with_settings
+from flows.cli.options import STORE, TABLE, Json, with_settings
 from flows.cli.output import print_json, print_table, warn
 from flows.cli.session import orchestration
 
@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from arrhy.pipeline.settings import Settings
 
 
-@with_settings("lead", "detector", *STORE, "source_endpoint", "cluster", "workers")
+@with_settings("lead", "detector", *TABLE, *STORE, "source_endpoint", "cluster", "workers")
 def annotate(
     paths: Annotated[
         list[str],
-        typer.Argument(metavar="PATH...", help="WFDB, EDF or CSV files, folders or URLs."),
+        typer.Argument(metavar="PATH...", help="Recordings, folders or URLs."),
     ],
     settings: "Settings",
     out: Annotated[str, typer.Option(metavar="DIR", help="Where the outputs go.")] = "arrhy-labels",
@@ -27,27 +27,39 @@ def annotate(
         typer.Option(metavar="ID", help="A model in the store, or champion. Default: the shipped."),
     ] = None,
     fs: Annotated[
-        float | None, typer.Option(metavar="HZ", help="The rate of text files with no time column.")
+        float | None,
+        typer.Option(metavar="HZ", help="The rate of tables and arrays that state none."),
     ] = None,
+    page: Annotated[bool, typer.Option(help="Write each recording's Holter page.")] = True,
+    skip_done: Annotated[
+        bool, typer.Option("--skip-done", help="Skip what the same models have labelled in --out.")
+    ] = False,
     as_json: Json = False,
 ) -> int:
     """Label the beats and episodes of any recordings, with a Holter summary of each."""
+    from arrhy.base.compiling import announce_compiling
     from arrhy.holter.inputs import find_inputs
     from arrhy.pipeline.annotate import annotate_here, make_job
     from tasks.bars import progress_bar
 
-    job = make_job(out, model or [], fs, settings)
+    announce_compiling()
+    job = make_job(out, model or [], fs, settings, page, skip_done)
     items = find_inputs(paths, settings.source_endpoint)
     if settings.cluster:
         with orchestration(settings, len(items)):
             from flows.annotate import annotate
 
-            summary = annotate([item.location for item in items], job.out.url, settings, model, fs)
+            summary = annotate(
+                [item.location for item in items], job.out.url, settings, model, fs, page, skip_done
+            )
     else:
         with progress_bar("annotate", transient=True) as progress:
             summary = annotate_here(job, items, progress)
     for failure in summary.failed:
         warn(f"Error: {failure.record}: {failure.reason}")
+    for each in summary.annotated:
+        for warning in each.warnings:
+            warn(f"WARNING: {each.record}: {warning}")
     if as_json:
         print_json(summary.model_dump())
     elif summary.annotated:
@@ -57,12 +69,14 @@ def annotate(
 
 def print_annotated(summary: "AnnotateSummary") -> None:
     print_table(
-        ["page", "episodes", "length", "beats", "S", "V"],
+        ["recording", "leads", "episodes", "Hz", "length", "beats", "S", "V"],
         [
             [
-                each.report,
+                each.report or each.name,
+                ", ".join(each.leads),
                 ", ".join(f"{count} {kind}" for kind, count in each.episodes.items() if count)
                 or "none",
+                f"{each.fs:.5g}",
                 duration(each.duration_s),
                 *(
                     f"{count:,}"
@@ -71,5 +85,11 @@ def print_annotated(summary: "AnnotateSummary") -> None:
             ]
             for each in summary.annotated
         ],
-        text_columns=2,
+        text_columns=3,
     )
+    if summary.table:
+        skipped = sum(each.skipped for each in summary.annotated)
+        print(
+            f"{skipped:,} were labelled before. " * bool(skipped)
+            + f"All in one table: {summary.table}"
+        )

@@ -31,7 +31,11 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "patients": (str, "PATTERN|CSV", "Each record's patient: a pattern's first group, or a table."),
     "labels": (str, "CSV", "A table that gives records their rhythm labels."),
     "annotator": (str, "EXT", "Extension of the reference annotations. Default: atr."),
-    "fs": (float, "HZ", "The rate of text files with no time column."),
+    "fs": (float, "HZ", "The rate of tables and arrays that state none."),
+    "delimiter": (str, "MARK", "Between the cells of text files: a mark, tab or space."),
+    "decimal": (str, "MARK", "The decimal mark in text files."),
+    "skip_rows": (int, "N", "Lines above the header of text files."),
+    "time_column": (str, "NAME", "A table's time column, by name or number; or none."),
     "connections": (int, "N", "Most connections to a web source. Default: 8 to PhysioNet's host."),
     "lead": (list[str], "NAME", "Main lead, then second lead. Default: MLII or II, then V1."),
     "detector": (str, "NAME", "Beat detector. Default: the method's own."),
@@ -53,6 +57,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
 #: The commands whose failure calls the webhook, even before their flow has begun.
 _WATCHED = ("ingest", "train", "evaluate", "run", "reproduce", "retrain")
 STORE = ("store", "store_endpoint")
+TABLE = ("delimiter", "decimal", "skip_rows", "time_column")
 INGEST = (
     "source",
     "source_endpoint",
@@ -64,6 +69,7 @@ INGEST = (
     "labels",
     "annotator",
     "fs",
+    *TABLE,
     "connections",
     "lead",
     "detector",

@@ -41,13 +41,14 @@ def test_one_recording_in_every_format_and_place_gives_the_same_beats(source, mi
         source / "sim/1.0.0/sim00.dat", source / "<i>b.edf", *remote, settings=settings
     )
     assert (len(summary.annotated), summary.failed) == (5, [])
-    assert len(list(Path("out").iterdir())) == 5 * len(SUFFIXES)
+    assert len(list(Path("out").iterdir())) == 5 * len(SUFFIXES) + 1
     beats = [pd.read_csv(f"out/{each.name}.beats.csv") for each in summary.annotated]
     assert list(beats[0]) == ["sample", "time_s", "label", "confidence"]
     for other in beats[1:]:
         assert other["label"].tolist() == beats[0]["label"].tolist()
         assert (other["sample"] - beats[0]["sample"]).abs().median() == 0
-    for path in Path("out").iterdir():
+    assert b"Secret" not in Path("out/arrhy-summary.csv").read_bytes()
+    for path in set(Path("out").iterdir()) - {Path("out/arrhy-summary.csv")}:
         for unwanted in (b"Secret", b"<b>ECG", b"<i>b", b"<script", b"src=", b'href="http'):
             assert unwanted not in path.read_bytes()
 
@@ -87,3 +88,31 @@ def test_many_files_run_side_by_side_and_a_bad_one_stops_none(source):
         "no file" in summary["failed"][1]["reason"],
     ] == [True, True]
     assert len(arrhy("annotate", "in/bad.csv", status=2).stderr.splitlines()) == 1
+
+
+def test_a_cohort_has_one_table_and_a_stopped_run_goes_on(source):
+    folder = source / "sim/1.0.0"
+    (folder / "RECORDS").unlink()
+    (folder / "=1+1.csv").write_text("no table")
+
+    def skipped(**options):
+        job = make_job("out", (), None, Settings(), **{"page": False, "skip_done": True} | options)
+        summary = annotate_here(job, find_inputs([str(folder)]))
+        return [each.name for each in summary.annotated if each.skipped]
+
+    assert skipped() == []
+    assert not list(Path("out").glob("*.html"))
+    table = pd.read_csv("out/arrhy-summary.csv", index_col="name")
+    assert table.loc["'=1+1", "failure"] == "it holds no table of numbers"
+    beats = pd.read_csv("out/sim00.beats.csv")
+    assert table.loc["sim00", ["beats", "V_beats", "leads", "fs"]].tolist() == [
+        len(beats), (beats.label == "V").sum(), "MLII | V1", 360
+    ]  # fmt: skip
+    Path("out/sim01.beats.csv").unlink()
+    (folder / "sim02.dat").touch()
+    assert skipped() == ["sim00", "sim03", "sim04", "sim05"]
+    pd.testing.assert_frame_equal(
+        pd.read_csv("out/arrhy-summary.csv", index_col="name").drop(columns="key"),
+        table.drop(columns="key"),
+    )
+    assert skipped(skip_done=False) == []

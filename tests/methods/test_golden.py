@@ -2,7 +2,7 @@
 
 `golden` holds a simulated recording, a format-1 model of each released method, and the features
 and probabilities that release 0.1.0 computed for them. Its values are never rewritten. If one of
-these tests fails, undo the change, or make it a new method.
+these tests fails, undo the change, or make it a new version of the method.
 """
 
 from pathlib import Path
@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 from safetensors.numpy import load_file
 
-from arrhy.methods.catalogue import METHOD_NAMES, find_method
+from arrhy.methods.catalogue import METHOD_NAMES, find_method, method_of
 from arrhy.methods.saved import load_model
 from arrhy.signal.detectors.catalogue import DETECTORS
 from arrhy.store.files import Store
-from arrhy.store.models import model_ids
+from arrhy.store.models import load_card, model_ids
 
 FS = 250
 STORE = Store(str(Path(__file__).with_name("golden")))
@@ -28,6 +28,11 @@ MODELS = {name.rpartition("-")[0]: name for name in model_ids(STORE)}
 
 
 def features_of(method):
+    """The version that the stored model of this method has."""
+    return extract(method_of(load_card(STORE, MODELS[method])))
+
+
+def extract(method):
     return find_method(method).feature_extractor(EXPECTED["signal"], FS)(EXPECTED["peaks"])
 
 
@@ -56,6 +61,6 @@ def test_detections_are_those_of_the_release(name):
 @pytest.mark.parametrize("method", METHOD_NAMES)
 def test_every_feature_column_has_its_own_name(method):
     names = find_method(method).feature_names
-    for family, values in features_of(method).items():
+    for family, values in extract(method).items():
         if values.ndim > 1 and values.shape[-1] <= 32 and family != "present":
             assert len(set(names[family])) == len(names[family]) == values.shape[-1], family

@@ -47,9 +47,9 @@ def changed_by(edits, unedited):
 
 def test_edits_that_change_no_result_change_no_key(unedited):
     edits = [
-        ("methods/context.py", "def _filter(", "# A comment.\ndef _filter("),
-        ("methods/context.py", "_filter", "_band_limit"),
-        ("methods/context.py", "A lead that is absent", "A lead which is missing"),
+        ("methods/_leads.py", "def filter_leads(", "# A comment.\ndef filter_leads("),
+        ("methods/context.py", "_allowed", "_permitted"),
+        ("features/beats.py", "Where a lead is absent", "If a lead is missing"),
         ("features/timing.py", "earlier", "previous"),
         ("features/timing.py", "peaks: Ints", "peaks: object"),
         ("training/modules.py", "Training diverged.", "It went wrong."),
@@ -63,7 +63,7 @@ def test_edits_that_change_no_result_change_no_key(unedited):
 @pytest.mark.parametrize(
     ("file", "old", "new", "expected"),
     [
-        ("methods/context.py", "0.7, 35", "0.5, 35", {"context features"}),
+        ("methods/_leads.py", "0.7, 35", "0.5, 35", {"context features"}),
         ("features/timing.py", "_RATIO_GAIN = 8", "_RATIO_GAIN = 9", {"context features"}),
         ("features/frames.py", "beats > 0", "beats >= 0", {"sae features"}),
         ("methods/sae.py", "patience=6", "patience=7", {"sae training", "sae evaluation"}),

@@ -9,11 +9,14 @@ from hypothesis import strategies as st
 from scipy.special import softmax
 
 from arrhy.methods.catalogue import find_method
-from arrhy.models.networks.layers import NearbyLstm
+from arrhy.models.networks.earlier.ensemble import NearbyLstm
+from arrhy.models.networks.layers import to_batch
 from arrhy.pipeline.corpus import rows_of
 from arrhy.synthetic.cohort import simulate_record, write_record
+from arrhy.synthetic.noise import noise_bank
 from arrhy.training.fit_ensemble import calibrate
 from arrhy.training.loaders.sequences import Sequences
+from arrhy.training.torch_layers import TorchNetwork
 from tests.support.running import evaluate, ingest, train
 
 LEARNER = find_method("context").learner()
@@ -64,21 +67,35 @@ def test_calibration_recovers_a_known_distortion():
     rng = np.random.default_rng(0)
     true = rng.normal(0, 2, (20_000, 3))
     labels = (softmax(true, axis=1).cumsum(axis=1) < rng.random((len(true), 1))).sum(axis=1)
-    distorted = 2 * true + [0, 1.5, -1]
-    fitted = calibrate(distorted, labels, shifts_classes=True)
-    np.testing.assert_allclose(
-        softmax(distorted * fitted["scale"] + fitted["bias"], axis=1),
-        softmax(true, axis=1),
-        atol=0.03,
-    )
+    assert calibrate(2 * true, np.eye(3, dtype=bool)[labels]) == pytest.approx(0.5, abs=0.02)
+
+
+def sequences_of(settings, method):
+    settings, learner = settings.but(method=method), find_method(method).learner()
+    rows = rows_of(ingest(settings).entries, method, settings, detected=method == "context")
+    return Sequences(rows, [], noise_bank([], [], np.random.default_rng(0), 10), learner, seed=0)
 
 
 def test_processes_draw_sequences_from_different_records(settings):
-    settings = settings.but(method="context")
-    whole = Sequences(rows_of(ingest(settings).entries, "context", settings), [], LEARNER, seed=0)
+    whole = sequences_of(settings, "context")
     one, two = whole.shard(0, 2), whole.shard(1, 2)
     assert len(list(one)) == len(list(two))
     assert not set(one.rows.records) & set(two.rows.records)
+
+
+@pytest.mark.parametrize("method", ["context", "vf", "af"])
+def test_numpy_in_blocks_predicts_what_torch_does_on_the_whole(method, monkeypatch):
+    monkeypatch.setattr("arrhy.training.ensemble_learner._BLOCK_ROWS", 25)
+    record, learner = simulate_record(0, 150, 250), find_method(method).learner()
+    rows = find_method(method).feature_extractor(record.signal, 250)(record.peaks)
+    batch = to_batch(learner.inputs_of({name: values[None] for name, values in rows.items()}))
+    torch.manual_seed(0)
+    network = TorchNetwork(learner.network, batch).eval().requires_grad_(False)
+    for bias in network.biases.values():
+        bias.normal_(0, 0.1)
+    weights = {f"member0.{name}": value.numpy() for name, value in network.state_dict().items()}
+    found = learner.load_outputs(weights | {"scale": np.ones(1)})(rows)
+    np.testing.assert_allclose(found, network(batch)[0].softmax(dim=-1), atol=1e-4)
 
 
 def test_a_rhythm_model_goes_through_the_same_stages(settings):

@@ -14,6 +14,7 @@ from arrhy.pipeline.outputs import store_of
 from arrhy.synthetic.cohort import simulate_record
 from arrhy.training.fit_network import choose_accelerator
 from arrhy.training.learner import Hardware
+from arrhy.training.torch_layers import TorchNetwork
 from tests.support.records import write_with_rhythms
 from tests.support.running import train
 
@@ -38,7 +39,7 @@ def test_every_network_trains_in_mixed_precision(settings, method):
         for p in ("32-true", "bf16-mixed")
     )
     assert all(
-        values.dtype == np.float32 and np.isfinite(values).all() for values in mixed.values()
+        mixed[name].dtype == full[name].dtype and np.isfinite(mixed[name]).all() for name in full
     )
     assert any((full[name] != mixed[name]).any() for name in full)
 
@@ -58,16 +59,12 @@ def test_loader_workers_change_no_weight(settings, method):
 
 
 @pytest.mark.parametrize("method", ["context", "vf", "af"])
-def test_augmentation_keeps_to_the_device_of_its_batch(method):
+def test_a_network_keeps_to_the_device_of_its_batch(method):
     record, learner = simulate_record(0, 60), find_method(method).learner()
     rows = find_method(method).feature_extractor(record.signal, record.fs)(record.peaks)
-    rows = {name: values[None, :20] for name, values in rows.items()} | {
-        "label": np.zeros((1, 20), int)
-    }
-    batch = {name: values.to("meta") for name, values in to_batch(rows).items()}
-    augment = learner.augmentation(np.ones(99_999))
-    with torch.device("meta"):
-        assert {values.device.type for values in augment(batch).values()} == {"meta"}
+    batch = to_batch(learner.inputs_of({name: values[None, :20] for name, values in rows.items()}))
+    network = TorchNetwork(learner.network, batch).to("meta")
+    assert network({name: rows.to("meta") for name, rows in batch.items()}).device.type == "meta"
 
 
 def test_slurms_variables_do_not_choose_the_environment(settings, monkeypatch):

@@ -1,60 +1,49 @@
 """The network of the `context` method."""
 
-import torch
-from torch import Tensor, nn
+import numpy as np
 
-from arrhy.features.dominant import SHAPE_COLUMNS
-from arrhy.features.timing import TIMING_COLUMNS
-from arrhy.models.networks.layers import Batch, Member, NearbyLstm, pool_leads
+from arrhy.base.arrays import Features, Floats
+from arrhy.models.networks.blocks import (
+    IN_SEQUENCE,
+    Inputs,
+    Layers,
+    Values,
+    compress,
+    pool_leads,
+    read_neighbours,
+)
+from arrhy.records.labels.allowed import BEAT_OUTPUTS
 
-WIDTH = 64
-SPAN = 32
-
-
-class LeadEncoder(nn.Module):
-    """Two strided convolutions over a beat and its difference from the dominant beat.
-
-    They are written as linear layers over windows, which a CPU runs several times faster.
-    """
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.first = nn.Linear(2 * 8, 16)
-        self.second = nn.Linear(3 * 16, 24)
-        self.shape = nn.Linear(7 * 24, 32)
-        self.mix = nn.Sequential(
-            nn.Linear(32 + len(SHAPE_COLUMNS), WIDTH), nn.ReLU(), nn.Linear(WIDTH, WIDTH + 1)
-        )
-        self.dropout = nn.Dropout(0.1)
-
-    def forward(self, patches: Tensor, likeness: Tensor) -> Tensor:
-        x = self.first(patches).relu_()
-        x = self.second(x.flatten(-2).unflatten(-1, (7, 48))).relu_()
-        shape = self.dropout(self.shape(x.flatten(-2)).relu())
-        return self.mix(torch.cat([shape, likeness], dim=-1))
+DILATIONS = (1, 1, 2, 4, 8)
+_WIDTH = 80
 
 
-class ContextNetwork(Member):
-    """From (sequences, beats, ...) to class logits. The order of the leads makes no difference."""
+def prepare(rows: Features) -> Features:
+    beat = rows["beat"]
+    return rows | {
+        "shape": compress(np.stack([beat, beat - rows["dominant"]], axis=-1), 0.17),
+        "diastole": compress(np.diff(rows["diastole"], append=np.float32(0)), 0.05),
+    }
 
-    def __init__(self, n_classes: int) -> None:
-        super().__init__()
-        self.lead = LeadEncoder()
-        self.beat = nn.Sequential(nn.Linear(WIDTH + len(TIMING_COLUMNS), WIDTH), nn.ReLU())
-        self.sequence = NearbyLstm(WIDTH, 40, SPAN)
-        self.classify = nn.Sequential(
-            nn.Linear(WIDTH + 80, WIDTH), nn.ReLU(), nn.Linear(WIDTH, n_classes)
-        )
 
-    def prepare(self, batch: Batch) -> Batch:
-        batch = super().prepare(batch)
-        x = torch.stack([batch["beat"], batch["beat"] - batch["dominant"]], dim=-1)
-        x = x * 6 / (1 + 2 * x.abs())  # so that a P wave counts beside a QRS complex
-        return batch | {"patches": x.flatten(-2)[..., 8:-8].unfold(-1, 16, 8).contiguous()}
+def network(layers: Layers, rows: Inputs) -> Values:
+    """From (sequences, beats, ...) to logits. The order of the leads makes no difference."""
+    xp, outer = layers.xp, rows["present"].shape
+    shape = layers.conv("shape1", rows["shape"], 16, kernel=8, stride=4)
+    shape = layers.conv("shape2", shape, 32, kernel=4, stride=2)
+    shape = layers.dropout(layers.linear("shape3", shape.reshape(*outer, -1), 48), 0.1)
+    diastole = layers.linear("diastole", rows["diastole"], 24)
+    leads = layers.linear("lead1", xp.concatenate([shape, diastole, rows["likeness"]], axis=-1), 96)
+    leads = pool_leads(layers, layers.linear("lead2", leads, 64), rows["present"])
+    timing = layers.linear("timing", rows["timing"], 64)
+    beats = layers.linear("beat", xp.concatenate([leads, timing], axis=-1), _WIDTH)
+    beats = read_neighbours(layers, beats, rows[IN_SEQUENCE], 48, DILATIONS)
+    return layers.linear("output", layers.linear("head", beats, 64), len(BEAT_OUTPUTS), relu=False)
 
-    def decide(self, prepared: Batch) -> Tensor:
-        leads = pool_leads(
-            self.lead(prepared["patches"], prepared["likeness"]), prepared["present"]
-        )
-        beats = self.beat(torch.cat([leads, prepared["timing"]], dim=-1))
-        return self.classify(torch.cat([beats, self.sequence.read(beats)], dim=-1))
+
+def to_classes(outputs: Floats, rows: Features) -> Floats:
+    """A beat conducted in fibrillation is N, and a false detection is Q."""
+    classes = outputs[:, :5].copy()
+    for output, name in (("AF", "N"), ("false", "Q")):
+        classes[:, BEAT_OUTPUTS.index(name)] += outputs[:, BEAT_OUTPUTS.index(output)]
+    return classes

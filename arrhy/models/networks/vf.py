@@ -1,86 +1,60 @@
-"""The network of the `vf` method."""
+"""The network of the `vf` method. It judges each lead by itself."""
 
-import torch
-from torch import Tensor, nn
+import numpy as np
+from scipy.fft import rfft
 
-from arrhy.models.networks.layers import Batch, Member, NearbyLstm, pool_leads
+from arrhy.base.arrays import Features, Floats
+from arrhy.features.waveform import SAMPLES
+from arrhy.models.networks.blocks import IN_SEQUENCE, Inputs, Layers, Values, read_neighbours
+from arrhy.records.labels.windows import VENTRICULAR
 
-RATE_HZ = 64
-#: The samples in a window.
-SAMPLES = 128
-#: Half-hertz bands of the spectrum, from 0.5 Hz.
-_BINS = 40
-SPAN = 20
-#: The gain and offset that bring each summary's usual range near -1 to 1.
-_SCALINGS = {
-    "trough": (3, 1.5),
-    "later_peak": (3, -1.2),
-    "log_kurtosis": (1.5, -2.2),
-    "share_near_baseline": (6, -2.7),
-    "mean_over_rms": (6, -4.2),
-}
-#: The fourth root of a band's usual power.
-_USUAL_BAND_ROOT = 2.5
+DILATIONS = (1, 1, 2, 3)
+NOISE = VENTRICULAR.classes.index("noise")
+#: The spectrum in half-hertz bands up to 16 Hz, and in bands of two hertz from there to 48.
+_FINE_BANDS, _COARSE_BANDS = 32, 16
+_TAPER = np.sqrt(np.hanning(SAMPLES) / SAMPLES).astype(np.float32)
 
 
-class VentricularNetwork(Member):
-    """Each lead's window by its shape, spectrum and peakedness; then a Bi-LSTM over windows."""
-
-    def __init__(self, n_classes: int) -> None:
-        super().__init__()
-        self.first = nn.Linear(8, 16)
-        self.second = nn.Linear(4 * 16, 24)
-        self.mix = nn.Sequential(nn.Linear(48 + _BINS + 12, 64), nn.ReLU(), nn.Linear(64, 33))
-        self.sequence = NearbyLstm(32, 20, SPAN)
-        self.classify = nn.Sequential(nn.Linear(72, 32), nn.ReLU(), nn.Linear(32, n_classes))
-
-    def prepare(self, batch: Batch) -> Batch:
-        wave = batch["wave"].float()
-        strength = wave.square().mean(dim=-1, keepdim=True).sqrt() + 1e-4
-        # The larger deflections point up, so the polarity of a lead makes no difference.
-        x = wave / strength * torch.where(wave.pow(3).sum(dim=-1, keepdim=True) < 0, -1, 1)
-        summary = [strength.log().clamp(-3, 3), *_spectral(x)]
-        summary += [figure for order in range(3) for figure in _peakedness(x.diff(n=order, dim=-1))]
-        patches = x.unfold(-1, 8, 4).contiguous()
-        return {
-            "patches": patches,
-            "summary": torch.cat(summary, dim=-1),
-            "present": batch["present"],
-        }
-
-    def decide(self, prepared: Batch) -> Tensor:
-        x = self.first(prepared["patches"]).relu_()
-        x = self.second(x.flatten(-2).unfold(-1, 4 * 16, 3 * 16).contiguous()).relu_()
-        leads = self.mix(
-            torch.cat([x.mean(dim=-2), x.amax(dim=-2) / 2, prepared["summary"]], dim=-1)
-        )
-        windows = pool_leads(leads, prepared["present"])
-        return self.classify(torch.cat([windows, self.sequence.read(windows)], dim=-1))
+def prepare(rows: Features) -> Features:
+    """From (sequences, windows, leads, ...) to (sequences, leads, windows, ...)."""
+    wave, size, present = (rows[name].swapaxes(1, 2) for name in ("wave", "log_size", "present"))
+    # The larger deflections point up, so the polarity of a lead makes no difference.
+    skew = np.einsum("...s,...s->...", wave * wave, wave)[..., None]
+    wave = np.ascontiguousarray(wave * np.sign(skew))
+    power = np.square(np.abs(rfft(wave * _TAPER)))
+    coarse = power[..., _FINE_BANDS : _FINE_BANDS + 4 * _COARSE_BANDS]
+    bands = [power[..., :_FINE_BANDS], coarse.reshape(*size.shape, -1, 4).sum(axis=-1)]
+    both = np.diff(size) * present[..., 1:] * present[..., :-1]
+    growth = np.concatenate([np.zeros_like(size[..., :1]), np.clip(both, -3, 3)], axis=-1)
+    summary = [np.log(each + 0.02) / 2 + 0.5 for each in bands] + [growth[..., None]]
+    return {
+        "wave": wave[..., None],
+        "summary": np.concatenate(summary, axis=-1),
+        IN_SEQUENCE: rows[IN_SEQUENCE][:, None],
+    }
 
 
-def _spectral(x: Tensor) -> list[Tensor]:
-    """The spectrum, and the autocorrelation's deepest trough and highest peak after 125 ms."""
-    power = torch.view_as_real(torch.fft.rfft(x, 2 * SAMPLES)).square().sum(dim=-1)
-    correlation = torch.fft.irfft(power)[..., : SAMPLES // 2] / SAMPLES
-    bands = power[..., 2 : 2 * _BINS + 2].unflatten(-1, (_BINS, 2)).sum(dim=-1)
-    return [
-        bands.sqrt().sqrt() / _USUAL_BAND_ROOT - 1,
-        _scaled("trough", correlation.amin(dim=-1, keepdim=True)),
-        _scaled("later_peak", correlation[..., RATE_HZ // 8 :].amax(dim=-1, keepdim=True)),
-    ]
+def network(layers: Layers, rows: Inputs) -> Values:
+    """Logits as (sequences, windows, leads, classes)."""
+    xp = layers.xp
+    x = layers.conv("wave1", rows["wave"], 16, kernel=12, stride=4)
+    x = layers.conv("wave2", x, 32, kernel=4, stride=2)
+    x = layers.conv("wave3", x, 32, kernel=4, stride=2)
+    x = layers.conv("wave4", x, 48, kernel=4, stride=2)
+    x = layers.conv("wave5", x, 48, kernel=4, stride=2)
+    spectrum = layers.linear("spectrum", rows["summary"], 32)
+    parts = xp.concatenate([x.mean(axis=-2), xp.amax(x, axis=-2) / 2, spectrum], axis=-1)
+    windows = layers.linear("window", layers.dropout(parts, 0.05), 64)
+    windows = read_neighbours(layers, windows, rows[IN_SEQUENCE], 48, DILATIONS)
+    head = layers.linear("head", windows, 32)
+    return layers.linear("output", head, len(VENTRICULAR.classes), relu=False).swapaxes(1, 2)
 
 
-def _peakedness(x: Tensor) -> list[Tensor]:
-    """Beats are spikes between stretches of baseline; fibrillation has no baseline."""
-    power = x.square().mean(dim=-1, keepdim=True) + 1e-6
-    squared = x.square() / power
-    return [
-        _scaled("log_kurtosis", squared.square().mean(dim=-1, keepdim=True).add(0.1).log()),
-        _scaled("share_near_baseline", (1 / (1 + 10 * squared)).mean(dim=-1, keepdim=True)),
-        _scaled("mean_over_rms", squared.sqrt().mean(dim=-1, keepdim=True)),
-    ]
-
-
-def _scaled(name: str, values: Tensor) -> Tensor:
-    gain, offset = _SCALINGS[name]
-    return values * gain + offset
+def to_classes(outputs: Floats, rows: Features) -> Floats:
+    """A window is noise as far as its best lead is. The readable leads decide its rhythm."""
+    readable = (1 - outputs[..., NOISE]) * rows["present"].astype(np.float32)
+    weight = np.square(readable)[..., None] + 1e-9
+    votes = np.log(np.delete(outputs, NOISE, axis=-1) + 1e-6)
+    rhythm = np.exp((weight * votes).sum(axis=1) / weight.sum(axis=1))
+    best = readable.max(axis=1)
+    return np.insert(rhythm * (best / rhythm.sum(axis=1))[:, None], NOISE, 1 - best, axis=1)

@@ -11,33 +11,16 @@ from arrhy.pipeline.caveats import unlabelled_databases
 from arrhy.pipeline.corpus import rows_of
 from arrhy.pipeline.protocols import balanced_patients
 from arrhy.pipeline.settings import Settings
-from arrhy.records.databases import DATABASES, RecordId, find_database
+from arrhy.records.databases import DATABASES, RecordId
 from arrhy.records.patients import patient_by_name
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store, to_json
 from arrhy.store.models import load_card
-from arrhy.store.patients import as_known_now, patients_of, same_patients, without
+from arrhy.store.patients import as_known_now, patients_of, published_test, same_patients, without
 from arrhy.store.registry import Registry
 from arrhy.store.tables import records_table
 
 GATE_SHARE = 0.25
-
-
-def published_test(entries: Sequence[Entry]) -> list[Entry]:
-    """The records of a standard test set's patients, under any name and in any database.
-
-    The standard training records are not among them, though one shares a patient with the test.
-    """
-    test = [
-        Entry(*record, patient_by_name(record).name, 0, 0, (), "", signal_checksum=str(record))
-        for database in DATABASES.values()
-        for record in (RecordId(database.name, name) for name in database.standard_test)
-    ]
-    return [
-        entry
-        for entry in same_patients(entries, test)
-        if entry.record not in find_database(entry.database).standard_train
-    ]
 
 
 def stored_gate(registry: Registry) -> list[Entry] | None:

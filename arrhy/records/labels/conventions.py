@@ -5,6 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from arrhy.records.recording import TableOptions
+
 #: For each rhythm of a record label: its class for the `af` method and for the `vf` method.
 #: An empty class means that the label says nothing about it.
 RHYTHMS = {
@@ -37,6 +39,7 @@ class Reading:
     labels: tuple[RecordLabel, ...] = ()
     #: The rate of a text file with no time column.
     fs: float | None = None
+    table: TableOptions = TableOptions()  # noqa: RUF009
 
 
 class SideTable(BaseModel, frozen=True, extra="forbid"):
@@ -75,6 +78,10 @@ class Conventions(BaseModel, frozen=True, extra="forbid"):
     by_name: dict[str, RecordLabel] = {}
     by_text: dict[str, RecordLabel] = {}
     table: SideTable | None = None
+    #: Whether a record that is labelled normal has no ectopic beat either.
+    normal_is_plain: bool = False
+    #: Whether the labels are verdicts on a monitor's alarms.
+    labels_are_alarms: bool = False
 
     def extensions(self, reading: Reading) -> tuple[str, ...]:
         """The annotation files that a record may have."""

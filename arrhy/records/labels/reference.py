@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +46,20 @@ class Reference:
     def is_classified(self, beats: Annotations) -> Mask:
         unlabelled = np.isin(beats.symbol, list(self.conventions.unlabelled_beats))
         return ~unlabelled & inside(beats.sample, self.extent) & self.has_beat_classes
+
+    def scaled(self, ratio: float, start: int = 0) -> "Reference":
+        """For the signal at `ratio` times its rate, from its sample `start` on."""
+
+        def moved(samples: Ints) -> Ints:
+            return np.round(np.clip(samples, -(2**50), 2**50) * ratio).astype(np.int64) - start
+
+        return replace(
+            self,
+            marks=replace(self.marks, sample=moved(self.marks.sample)),
+            fs=self.fs * ratio,
+            extent=moved(self.extent),
+            labelled=tuple((rhythm, moved(span)) for rhythm, span in self.labelled),
+        )
 
     def atrial_fibrillation(self) -> Ints:
         return self.marks.rhythm("(AFIB", *self.conventions.also_af)

@@ -17,7 +17,7 @@ from arrhy.base.locations import STORE_MARKER, is_local
 from arrhy.base.retries import with_retries
 from arrhy.base.text import decode_lines, decode_text
 from arrhy.records.databases import DATABASES, Database
-from arrhy.records.formats.read import WFDB, format_of
+from arrhy.records.formats.read import WFDB, WFDB_PARTS, format_of
 from arrhy.records.sources.transport import Transport, open_transport
 
 #: Requests at once, in a listing and by default in all workers together. PhysioNet's host times
@@ -30,7 +30,7 @@ _DEEPEST_FOLDER = 8
 _OFFLINE_REMEDY = "Point --source at a mirror or a folder of records, or try `arrhy demo` offline."
 _NOT_RECORDINGS = re.compile(
     r"(^|/)(\.|~\$|(sha256sums|readme|licen[cs]e|records\.|annotators)[^/]*$)"
-    r"|\.(beats|episodes)\.csv$"
+    r"|\.(beats|episodes)\.csv$|(^|/)arrhy-summary\.csv$"
 )
 
 
@@ -262,13 +262,15 @@ def _records_among(transport: Transport, files: Sequence[str]) -> list[str]:
     """WFDB records, less the segments of others; and the files of any other format."""
     files = [name for name in files if not _NOT_RECORDINGS.search(name.lower())]
     stems = {name[:-4] for name in files if name.endswith(".hea")}
+    headed = set(stems)
     has_signal = {name[:-4] for name in files if name.endswith((".dat", ".mat"))}
     for stem in stems - has_signal:
         names = [line.split()[0] for line in _read_lines(transport, f"{stem}.hea")]
         if names and "/" in names[0]:
             folder = stem[: stem.rfind("/") + 1]
             stems -= {folder + segment for segment in names[1:]}
-    return sorted([*stems, *(name for name in files if format_of(name) != WFDB)])
+    parts = {stem + suffix for stem in headed for suffix in WFDB_PARTS}
+    return sorted([*stems, *(n for n in files if format_of(n) != WFDB and n not in parts)])
 
 
 def _versions(transport: Transport, database: str) -> list[str]:

@@ -3,105 +3,111 @@ that a label gives away."""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
+import torch
 from torch.utils.data import IterableDataset
 
-from arrhy.base.arrays import NO_CLASS, Array, Features, Ints
-from arrhy.models.networks.layers import Batch, to_batch
+from arrhy.base.arrays import Array, Features, Ints
+from arrhy.models.networks.blocks import IN_SEQUENCE
+from arrhy.models.networks.layers import Batch
+from arrhy.records.labels.allowed import ALLOWED
 from arrhy.store.rows import Rows
+from arrhy.synthetic.noise import NoiseBank
 from arrhy.training.ensemble_learner import EnsembleLearner
 from arrhy.training.loaders.streams import Stream, pools_of
 
 #: Sequences from one patient are alike, so a pool must hold many patients.
-POOL_ROWS = 200_000
+POOL_ROWS = 300_000
 _FEWEST_STEPS = 8
+#: Beyond this many rows, a run counts for less than its length: it is still one patient.
+_FULL_WEIGHT_ROWS = 100
 
 
-def labelled_runs(rows: Rows, columns: Sequence[str]) -> Iterator[Features]:
-    """Whole runs of stored rows, with `label` set only where a row is selected."""
-    for block in rows.blocks(columns):
-        label = np.full(len(block.labels), NO_CLASS)
-        label[block.offsets] = block.labels[block.offsets]
-        yield block.features | {"label": label}
+def stored_runs(rows: Rows, learner: EnsembleLearner) -> Iterator[Features]:
+    """Whole runs of stored rows, without those in which no row has a label."""
+    blocks = rows.blocks([*learner.columns, ALLOWED])
+    return (block.features for block in blocks if block.features[ALLOWED].any())
 
 
 @dataclass(eq=False)
 class Sequences(Stream):
-    """An epoch draws about as many rows as there are, from stored and from synthetic runs."""
+    """An epoch draws from stored runs and from `extra` ones, and distorts what it draws."""
 
     rows: Rows
-    synthetic: list[Features]
+    extra: list[Features]
+    noise: NoiseBank
     learner: EnsembleLearner
     seed: int
     steps: int = 0
 
     def __post_init__(self) -> None:
         super().__init__(self.seed)
-        rows_a_step = self.learner.length * self.learner.batch_size
-        self.steps = self.steps or max(_FEWEST_STEPS, math.ceil(len(self.rows) / rows_a_step))
+        steps = self.learner.passes * len(self.rows) / self.learner.length / self.learner.batch_size
+        self.steps = self.steps or max(_FEWEST_STEPS, math.ceil(steps))
         self._whole: list[Features] = []
 
     def shard(self, rank: int, world_size: int) -> "Sequences":
-        """One process's row groups, or its stretch of the rows if there are too few groups."""
+        """One process's row groups. Where there are too few, processes differ in their draws."""
         groups = list(self.rows.group_sizes())
-        own = (
-            self.rows.of_groups(groups[rank::world_size])
-            if len(groups) >= world_size
-            else self.rows.take(np.array_split(np.arange(len(self.rows)), world_size)[rank])
-        )
-        steps = math.ceil(self.steps / world_size)
-        return replace(self, rows=own, synthetic=self.synthetic[rank::world_size], steps=steps)
+        own = self.rows.of_groups(groups[rank::world_size] if len(groups) >= world_size else groups)
+        steps, seed = math.ceil(self.steps / world_size), self.seed + 10_000 * rank
+        return replace(self, rows=own, extra=self.extra[rank::world_size], steps=steps, seed=seed)
 
     def __len__(self) -> int:
         return self.steps
 
     def draw(self, rng: np.random.Generator) -> Iterator[Callable[[], Batch]]:
-        learner = self.learner
-        pools = pools_of(self.rows, rng, POOL_ROWS)
-        for groups, steps in zip(
-            pools, np.array_split(np.arange(self.steps), len(pools)), strict=True
-        ):
-            stored = self._whole or list(
-                labelled_runs(self.rows.of_groups(groups), learner.columns)
-            )
-            self._whole = stored if len(pools) == 1 else []
-            runs = stored + self.synthetic
-            chances = [self._chances(run["label"], learner.oversampling) for run in stored]
-            if self.synthetic:
-                odds = learner.synthetic_share / (1 - learner.synthetic_share)
-                each = odds * sum(map(np.sum, chances)) / len(self.synthetic)
-                made = [self._chances(run["label"], 0) for run in self.synthetic]
-                chances += [own * each / own.sum() for own in made]
-            firsts, chance = np.cumsum([0, *map(len, chances)]), np.concatenate(chances)
-            for starts in rng.choice(
-                len(chance), (len(steps), learner.batch_size), p=chance / chance.sum()
-            ):
+        learner, pools = self.learner, pools_of(self.rows, rng, POOL_ROWS)
+        made = [self._chances(run[ALLOWED]) for run in self.extra]
+        share = learner.extra_runs.share if learner.extra_runs else 0
+        runs: list[Features] = []
+        for groups, steps in zip(pools, np.array_split(range(self.steps), len(pools)), strict=True):
+            runs.clear()  # before the next pool is read
+            runs += self._whole or stored_runs(self.rows.of_groups(groups), learner)
+            self._whole = list(runs) if len(pools) == 1 else []
+            if not runs:  # no record of this pool has a label
+                runs.append(next(stored_runs(self.rows, learner)))
+            stored = [self._chances(run[ALLOWED]) for run in runs]
+            parts = [(stored, 1 - share), (made, share)]
+            chance = np.concatenate([_scaled(own, total) for own, total in parts if own])
+            firsts = np.cumsum([0, *map(len, stored + made)])
+            runs += self.extra
+            shape = (len(steps), learner.batch_size)
+            for starts in rng.choice(len(chance), shape, p=chance / chance.sum()):
                 owners = np.searchsorted(firsts, starts, side="right") - 1
-                yield partial(self._cut, [runs[owner] for owner in owners], starts - firsts[owners])
-            del stored, runs  # before the next pool is read
+                chosen = [runs[owner] for owner in owners]
+                yield partial(
+                    self._build, chosen, starts - firsts[owners], int(rng.integers(2**63))
+                )
 
-    def _chances(self, labels: Ints, oversampling: float) -> Array:
+    def _chances(self, allowed: Array) -> Array:
         """For each possible start: none without a label in reach, more with rare ones."""
-        window = np.ones(min(self.learner.length, len(labels)))
-        known, rare = (np.convolve(rows, window, "valid") for rows in (labels >= 0, labels > 0))
-        return (known > 0) * (1 + oversampling * np.minimum(rare, 3) / 3)
+        rarity = _of_sets(self.learner.oversampling)[allowed]
+        window = np.ones(min(self.learner.length, len(allowed)))
+        known, rare = (np.convolve(rows, window, "valid") for rows in (allowed > 0, rarity))
+        chances = np.sqrt(known / len(window)) * (1 + np.minimum(rare / 3, rarity.max()))
+        weight = len(allowed) * min(1, _FULL_WEIGHT_ROWS / len(allowed)) ** 0.15
+        return chances * weight / len(chances)
 
-    def _cut(self, runs: list[Features], starts: Ints) -> Batch:
+    def _build(self, runs: list[Features], starts: Ints, seed: int) -> Batch:
         """A run shorter than a sequence is followed by rows of zeros without labels."""
         shape = (len(runs), self.learner.length)
-        batch = {
-            name: np.zeros(shape + rows.shape[1:], rows.dtype) for name, rows in runs[0].items()
-        }
-        batch["label"][:] = NO_CLASS
+        batch = {n: np.zeros(shape + rows.shape[1:], rows.dtype) for n, rows in runs[0].items()}
+        in_sequence = np.zeros((*shape, 1), np.float32)
         for place, (run, start) in enumerate(zip(runs, starts, strict=True)):
             for name, rows in run.items():
                 part = rows[start : start + shape[1]]
                 batch[name][place, : len(part)] = part
-        return to_batch(batch)
+            in_sequence[place, : len(part)] = 1
+        # torch converts from half precision several times faster than NumPy.
+        batch |= {n: torch.from_numpy(batch[n]).float().numpy() for n in self.learner.columns}
+        batch[IN_SEQUENCE] = in_sequence
+        rng = np.random.default_rng(seed)
+        return as_inputs(self.learner, self.learner.augmentation(batch, self.noise, rng))
 
 
 @dataclass(eq=False)
@@ -109,12 +115,35 @@ class WholeRuns(IterableDataset[Batch]):
     """Each run as one sequence, as at prediction. Runs of one length share a batch."""
 
     rows: Rows
-    columns: Sequence[str]
+    learner: EnsembleLearner
 
     def __iter__(self) -> Iterator[Batch]:
-        for group in self.rows.group_sizes():
-            by_length = defaultdict(list)
-            for run in labelled_runs(self.rows.of_groups([group]), self.columns):
-                by_length[len(run["label"])].append(run)
-            for runs in by_length.values():
-                yield to_batch({name: np.stack([run[name] for run in runs]) for name in runs[0]})
+        by_length = defaultdict(list)
+        for run in stored_runs(self.rows, self.learner):
+            by_length[len(run[ALLOWED])].append(run)
+        for length, runs in by_length.items():
+            for first in range(0, len(runs), step := max(1, 4096 // length)):
+                own = runs[first : first + step]
+                yield as_inputs(self.learner, {n: np.stack([r[n] for r in own]) for n in own[0]})
+
+
+def as_inputs(learner: EnsembleLearner, batch: Features) -> Batch:
+    """The network's inputs, the outputs that each row allows, and each row's weight in the loss."""
+    allowed = batch[ALLOWED]
+    inputs = learner.inputs_of(batch) | {
+        ALLOWED: (allowed[..., None] >> np.arange(len(learner.weights), dtype=np.uint8)) % 2 > 0,
+        "weight": _of_sets(learner.weights)[allowed],
+    }
+    return {name: torch.from_numpy(np.ascontiguousarray(rows)) for name, rows in inputs.items()}
+
+
+@cache
+def _of_sets(values: tuple[float, ...]) -> Array:
+    """For each set of outputs, the least of their values; 0 for the empty set."""
+    members = (np.arange(256)[:, None] >> np.arange(len(values))) % 2 > 0
+    return np.nan_to_num(np.where(members, values, np.inf).min(axis=1), posinf=0).astype(np.float32)
+
+
+def _scaled(chances: list[Array], total: float) -> Array:
+    joined = np.concatenate(chances)
+    return joined * total / joined.sum()

@@ -1,0 +1,56 @@
+"""Which windows of each lead show an ECG. It runs first, and what it rejects feeds nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from arrhy.base.arrays import Features, Floats, Mask
+from arrhy.methods.method import Filtered
+from arrhy.methods.saved import Model
+from arrhy.models.networks.vf import NOISE, to_classes
+from arrhy.signal.windows import hysteresis
+
+#: A window is rejected from the first probability of noise, and so are those beside it above the
+#: second. A readable stretch needs a window below the third.
+NOISE_ONSET, NOISE_HOLD, SURELY_READABLE = 0.6, 0.4, 0.2
+#: A lead above the first is left out wherever the other lead is below the second.
+DOUBTFUL, CLEAN = 0.25, 0.03
+#: As a share of the lead's ordinary windows, a size that no heartbeat or fibrillation has.
+_QUIET = 0.04
+_FEWEST_ORDINARY = 5
+
+
+class Quality(NamedTuple):
+    #: (windows, leads)
+    rejected: Mask
+    #: (windows, leads, classes), and the leads' joint verdict, (windows, classes).
+    by_lead: Floats
+    joint: Floats
+
+
+def judge_leads(model: Model, filtered: Filtered, n_leads: int) -> Quality:
+    """`model` is one of version 2 or later of `vf`."""
+    rows = model.method.features_at(filtered, np.empty(0, np.int64))
+    rows = {name: values[:, :n_leads] for name, values in rows.items()}
+    outputs = model.predict_outputs(rows)
+    outputs[_is_quiet(rows, outputs)] = np.eye(outputs.shape[-1])[NOISE]
+    noise = outputs[..., NOISE]
+    rejected = np.column_stack([_rejected(lead) for lead in noise.T])
+    is_carried = (noise > DOUBTFUL) & ((noise < CLEAN) & ~rejected)[:, ::-1]
+    return Quality(rejected | is_carried, outputs, to_classes(outputs, rows))
+
+
+def _rejected(noise: Floats) -> Mask:
+    readable = ~hysteresis(noise, NOISE_ONSET, NOISE_HOLD)
+    return ~hysteresis((1 - noise) * readable, 1 - SURELY_READABLE, 0)
+
+
+def _is_quiet(rows: Features, outputs: Floats) -> Mask:
+    """The model sees only a window's shape and its neighbours. This knows how large beats are."""
+    quiet = rows["present"] == 0
+    for lead, size in enumerate(rows["log_size"].T.astype(np.float32)):
+        ordinary = size[(outputs[:, lead, 0] > 0.9) & ~quiet[:, lead]]
+        if len(ordinary) >= _FEWEST_ORDINARY:
+            is_small = size < np.median(ordinary) + np.log(_QUIET)
+            quiet[:, lead] |= is_small & (outputs[:, lead, 0] < 0.9)
+    return quiet

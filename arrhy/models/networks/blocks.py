@@ -1,0 +1,105 @@
+"""Networks as plain functions of their layers.
+
+One definition then serves twice: torch trains it, and NumPy predicts with it, which spares every
+prediction the seconds that importing torch takes. Channels are the last axis throughout.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from arrhy.base.arrays import Floats, Weights
+
+#: A NumPy array or a torch tensor.
+Values = Any
+Inputs = Mapping[str, Values]
+#: 1 for the rows of a sequence, and 0 for the padding after them: (sequences, rows, 1).
+IN_SEQUENCE = "in_sequence"
+
+
+class Layers(Protocol):
+    """The layers of one network, by name."""
+
+    @property
+    def xp(self) -> Any:
+        """numpy or torch, for the functions that both have."""
+
+    def linear(self, name: str, x: Values, size: int, relu: bool = True) -> Values: ...
+
+    def conv(
+        self, name: str, x: Values, size: int, kernel: int, stride: int = 1, dilation: int = 1
+    ) -> Values:
+        """A ReLU convolution along the last axis but one, which `stride` must divide."""
+
+    def dropout(self, x: Values, rate: float) -> Values: ...
+
+
+Network = Callable[[Layers, Inputs], Values]
+
+
+def padding_of(kernel: int, stride: int, dilation: int) -> int:
+    return ((kernel - 1) * dilation + 1 - stride) // 2
+
+
+@dataclass(frozen=True)
+class SavedLayers:
+    """Layers from saved arrays."""
+
+    weights: Weights
+    xp: Any = np
+
+    def linear(self, name: str, x: Floats, size: int, relu: bool = True) -> Floats:
+        y = x.reshape(-1, x.shape[-1]) @ self.weights[f"weights.{name}"].T
+        y += self.weights[f"biases.{name}"]
+        return (np.maximum(y, 0, out=y) if relu else y).reshape(*x.shape[:-1], size)
+
+    def conv(
+        self, name: str, x: Floats, size: int, kernel: int, stride: int = 1, dilation: int = 1
+    ) -> Floats:
+        *outer, length, channels = x.shape
+        margin = padding_of(kernel, stride, dilation)
+        padded = np.zeros((*outer, length + 2 * margin, channels), np.float32)
+        padded[..., margin : margin + length, :] = x
+        windows = sliding_window_view(padded, (kernel - 1) * dilation + 1, axis=-2)
+        patches = windows[..., ::stride, :, ::dilation].swapaxes(-1, -2)
+        return self.linear(
+            name, np.ascontiguousarray(patches).reshape(*outer, -1, kernel * channels), size
+        )
+
+    def dropout(self, x: Floats, rate: float) -> Floats:
+        return x
+
+
+def read_neighbours(
+    layers: Layers, rows: Values, in_sequence: Values, hidden: int, dilations: tuple[int, ...]
+) -> Values:
+    """Residual convolutions over (sequences, rows, channels), which reach sum(dilations) rows."""
+    for number, dilation in enumerate(dilations):
+        rows = rows * in_sequence
+        near = layers.conv(f"near{number}", rows, hidden, 3, dilation=dilation)
+        rows = rows + 0.3 * layers.linear(f"back{number}", near, rows.shape[-1], relu=False)
+    return rows
+
+
+def pool_leads(layers: Layers, leads: Values, present: Values) -> Values:
+    """The weighted mean over leads. Each learns to say how far it should be trusted."""
+    trust = layers.xp.tanh(layers.linear("trust", leads, 1, relu=False)) + 1.02
+    trust = trust * present[..., None]
+    return (leads * trust).sum(axis=-2) / (trust.sum(axis=-2) + 1e-4)
+
+
+def compress(x: Floats, knee: float) -> Floats:
+    """About x / knee for small values, and at most 3: so a P wave counts beside a QRS complex."""
+    return 3 * x / (3 * knee + np.abs(x))
+
+
+def members_of(weights: Weights) -> dict[str, Weights]:
+    """Each member's own weights, by its prefix: member0, member1, ..."""
+    members: dict[str, Weights] = {}
+    for name in sorted(name for name in weights if name.startswith("member")):
+        member, _, own = name.partition(".")
+        members.setdefault(member, {})[own] = weights[name]
+    return members

@@ -1,0 +1,1 @@
+"""The torch networks of earlier versions of our methods."""

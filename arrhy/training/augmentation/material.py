@@ -1,0 +1,184 @@
+"""What training makes from the store's raw files: noise, distorted stretches, and synthetic ECG.
+
+Each fold's material comes from its own patients alone, so that none leaks to another.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from arrhy.base.arrays import Features, Floats
+from arrhy.base.spans import inside
+from arrhy.records.labels.allowed import ALLOWED
+from arrhy.records.labels.conventions import Conventions
+from arrhy.records.labels.reference import Reference
+from arrhy.records.labels.symbols import DE_CHAZAL
+from arrhy.records.leads import choose_leads, ecg_channels, other_channels
+from arrhy.signal.chunks import CHUNK_S
+from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR, DETECTORS
+from arrhy.signal.filters import band_pass, bridge_gaps
+from arrhy.signal.matching import match_beats
+from arrhy.signal.resampling import resample
+from arrhy.store.entries import Entry
+from arrhy.store.raw import has_raw, load_reference, raw_folder, recording_in, reference_in
+from arrhy.synthetic import noise as noises
+from arrhy.synthetic.distortion import distort, some_stretch
+from arrhy.synthetic.noise import NoiseBank, log_uniform, noise_bank
+from arrhy.synthetic.recorded_rhythms import recorded_rhythm, telling_part
+from arrhy.synthetic.retiming import synthesize_ecg
+from arrhy.synthetic.rhythms import IN_FIBRILLATION, Rhythm, synthesize_rhythm
+from arrhy.synthetic.waves import RATE_HZ, Waves, extract_waves
+from arrhy.training.ensemble_learner import EnsembleLearner, ExtraRuns
+from arrhy.training.learner import Training
+
+#: For each fold, at most this many records of each database are read, and this many seconds.
+_MOST_RECORDS, _MOST_S = 350, 40_000
+_MOST_RHYTHMS = 600
+_BEATS_A_RUN = (25, 400)
+Generator = np.random.Generator
+
+
+@dataclass
+class Material:
+    """Stretches of recorded artefact and of other signals, and runs of the method's rows."""
+
+    artefact: list[Floats] = field(default_factory=list)
+    other_signals: list[Floats] = field(default_factory=list)
+    runs: list[Features] = field(default_factory=list)
+
+
+def make_material(
+    learner: EnsembleLearner, training: Training, folds: Sequence[Sequence[Entry]]
+) -> list[Material]:
+    rng, store = np.random.default_rng(training.seed), training.train.store
+    shared = [part for entry in training.noise for part in _stretches(_read(training, entry)[0])]
+    rhythms = [
+        rhythm
+        for index in rng.permutation(len(training.timings))[
+            : _MOST_RHYTHMS * bool(learner.extra_runs)
+        ]
+        if len((rhythm := recorded_rhythm(load_reference(store, training.timings[index]))).kinds)
+        > 50
+    ]
+    stored_rows, made = len(training.train) + len(training.validation), []
+    for number, entries in enumerate(folds):
+        material, sources = Material(artefact=shared[number :: len(folds)]), []
+        for entry in _some_records(entries, rng):
+            if has_raw(store, entry):
+                signal, others, reference = _read(training, entry, rng)
+                material.other_signals += _stretches(others)[:: 1 + entry.n_samples // 20_000]
+                if [rhythm for rhythm, _ in reference.labelled] == ["noise"]:
+                    material.artefact += _stretches(signal)[:4]
+                elif learner.extra_runs:
+                    sources.append((signal, reference))
+        if plan := learner.extra_runs:
+            count = max(
+                2, min(plan.most, int(plan.for_1000_rows * stored_rows / 1000)) // len(folds)
+            )
+            noise = bank_of([material], training.seed + number)
+            examples = _examples(sources, rhythms, plan, count, noise, rng)
+            rows = (training.make_rows(*example) for example in examples)
+            material.runs = [run for run in rows if run[ALLOWED].any()]
+        made.append(material)
+    return made
+
+
+def bank_of(materials: Sequence[Material], seed: int) -> NoiseBank:
+    return noise_bank(
+        [stretch for material in materials for stretch in material.artefact],
+        [stretch for material in materials for stretch in material.other_signals],
+        np.random.default_rng(seed),
+        least=200,
+    )
+
+
+def _some_records(entries: Sequence[Entry], rng: Generator) -> Iterator[Entry]:
+    for database in sorted({entry.database for entry in entries}):
+        own, seconds = [entry for entry in entries if entry.database == database], 0.0
+        for index in rng.permutation(len(own))[:_MOST_RECORDS]:
+            if (seconds := seconds + min(own[index].duration_s, CHUNK_S)) <= _MOST_S:
+                yield own[index]
+
+
+def _read(
+    training: Training, entry: Entry, rng: Generator | None = None
+) -> tuple[Floats, Floats, Reference]:
+    """Up to half an hour of its leads and of its other channels at RATE_HZ, and its reference."""
+    with raw_folder(training.train.store, entry) as folder:
+        recording = recording_in(folder, entry, training.leads)
+        leads, named = choose_leads(recording.leads, training.leads), ecg_channels(recording.leads)
+        if rng and len(named) > 2 and not training.leads:
+            leads = tuple(rng.permutation(named)[:2].tolist())
+        others = [n for n in other_channels(recording.leads) if n not in leads]
+        signal = recording.samples(0, round(CHUNK_S * entry.fs), [*leads, *others])
+        reference = reference_in(folder, entry)
+    signal, ratio = resample(bridge_gaps(signal), entry.fs, RATE_HZ)
+    return signal[:, : len(leads)], signal[:, len(leads) :], reference.scaled(ratio)
+
+
+def _stretches(signal: Floats) -> list[Floats]:
+    """Each channel in pieces for the noise bank. A short one is mirrored to fill a piece."""
+    slower = resample(signal, RATE_HZ, noises.RATE_HZ)[0] if signal.size else signal
+    missing = max(noises.SAMPLES - len(slower), 0)
+    slower = np.pad(slower, ((0, missing), (0, 0)), "reflect")
+    pieces = slower[: len(slower) // noises.SAMPLES * noises.SAMPLES].T.reshape(-1, noises.SAMPLES)
+    # Joined end to start by the bank's filter, a piece must end at the level at which it begins.
+    ramp = np.linspace(0, 1, noises.SAMPLES, dtype=np.float32)
+    return [piece - piece[0] - (piece[-1] - piece[0]) * ramp for piece in pieces if np.ptp(piece)]
+
+
+def _examples(
+    sources: Sequence[tuple[Floats, Reference]],
+    rhythms: Sequence[Rhythm],
+    plan: ExtraRuns,
+    count: int,
+    noise: NoiseBank,
+    rng: Generator,
+) -> Iterator[tuple[Floats, float, Reference]]:
+    """Signals with their rate and reference: synthetic ones, then real stretches."""
+    everyone = [waves for source in sources if (waves := _waves(*source))]
+    patients = [waves for waves in everyone if waves.has_p_waves]
+    donors = [waves.ectopic for waves in everyone if len(waves.ectopic) > 3]
+    in_fibrillation = [
+        r.rr_s[own] for r in rhythms if (own := r.kinds == IN_FIBRILLATION).sum() > 50
+    ]
+    # Most sources have one lead, and most recordings that are labelled have two.
+    chances = np.array([waves.atria.shape[2] ** 2.5 for waves in patients])
+    for _ in range(round(plan.synthetic * count) if patients else 0):
+        waves = patients[rng.choice(len(patients), p=chances / chances.sum())]
+        beats = int(log_uniform(rng, *_BEATS_A_RUN))
+        if rhythms and rng.random() < 0.4:
+            rhythm = telling_part(rhythms[int(rng.integers(len(rhythms)))], beats, rng)
+            rhythm = replace(rhythm, rr_s=rhythm.rr_s * rng.uniform(0.85, 1.15))
+        else:
+            is_recorded = in_fibrillation and rng.random() < 0.6
+            recorded = in_fibrillation[rng.integers(len(in_fibrillation))] if is_recorded else None
+            rr_s = float(np.clip(waves.rr_s * np.exp(rng.normal(0, 0.2)), 0.5, 1.7))
+            rhythm = synthesize_rhythm(
+                rng, rr_s, beats, plan.fibrillation, recorded, plan.ventricular
+            )
+        signal, marks = synthesize_ecg(waves, donors, rhythm, rng)
+        whole = np.array([[0, len(signal)]])
+        reference = Reference(marks, RATE_HZ, Conventions(), whole, True, True)
+        yield distort(signal, noise, rng, plan.bursts), RATE_HZ, reference
+    chances = np.array([len(signal) ** 0.7 for signal, _ in sources])
+    for _ in range(round((1 - plan.synthetic) * count) if sources else 0):
+        signal, reference = some_stretch(
+            *sources[rng.choice(len(sources), p=chances / chances.sum())], rng
+        )
+        # Played faster or slower, at one of a few rates, for which the filters are designed once.
+        fs = RATE_HZ + 16 * int(np.clip(round(rng.normal(0.5, 2.2)), -4, 7))
+        yield distort(signal, noise, rng, plan.bursts), fs, reference
+
+
+def _waves(signal: Floats, reference: Reference) -> Waves | None:
+    peaks, beats = DETECTORS[DEFAULT_DETECTOR](signal, RATE_HZ), reference.marks.beats()
+    classes = np.append(reference.beat_classes(beats, DE_CHAZAL), "")
+    classes = classes[match_beats(beats.sample, peaks, RATE_HZ)]
+    sinus = (classes == "N") & ~inside(peaks, reference.atrial_fibrillation())
+    for rhythm, span in reference.labelled:
+        sinus |= inside(peaks, span) & (rhythm == "N")
+    if not sinus.any():
+        return None
+    return extract_waves(band_pass(signal, RATE_HZ, 0.5, 45), peaks, sinus, classes == "V")
