@@ -14,12 +14,23 @@ if TYPE_CHECKING:
     from arrhy.evaluation.score_files import score
     from arrhy.holter.annotate import annotate
     from arrhy.records.formats.read import read
+    from arrhy.review.groups import group_beats
     from arrhy.signal.detectors.detect import detect_beats
 
-__all__ = ["ArrhyError", "InputError", "__version__", "annotate", "detect_beats", "read", "score"]
+__all__ = [
+    "ArrhyError",
+    "InputError",
+    "__version__",
+    "annotate",
+    "detect_beats",
+    "group_beats",
+    "read",
+    "score",
+]
 
 _HOMES = {
     "annotate": "arrhy.holter.annotate",
+    "group_beats": "arrhy.review.groups",
     "read": "arrhy.records.formats.read",
     "detect_beats": "arrhy.signal.detectors.detect",
     "score": "arrhy.evaluation.score_files",

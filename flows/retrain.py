@@ -56,6 +56,7 @@ def _with_gate_ingested(round_: Round, settings: Settings) -> Round:
     databases = sorted({record.database for record in records})
     settings = settings.but(
         source=None,
+        reviewed=None,
         records=[],
         patients=None,
         labels=None,

@@ -43,7 +43,8 @@ def ingest_on_cluster(runner: "DaskTaskRunner", plan: Plan, settings: Settings) 
 
     def calls(packs: list[list[Job]]) -> Iterator[tuple[list[Job], dict[str, Any]]]:
         for pack in packs:
-            if settings.cluster and settings.source and is_local(settings.source):
+            source = settings.source_of(pack[0].record.database)
+            if settings.cluster and source and is_local(source):
                 pack = _staged(store, pack, outcomes)
             if pack:
                 name = str(pack[0].record) + (f" and {len(pack) - 1} more" if pack[1:] else "")

@@ -69,10 +69,11 @@ def scored_beats(reference: Reference, found: Annotations) -> tuple[Annotations,
     marks = reference.marks
     unknown = np.isin(marks.symbol, BEAT_SYMBOLS) & ~reference.is_classified(marks)
     kept = inside(found.sample, reference.extent)
-    if unknown.any():
+    if unknown.any() or not reference.conventions.marks_every_beat:
         beats = marks.beats()
         partner = match_beats(beats.sample, found.sample, reference.fs)
-        kept &= np.append(reference.is_classified(beats), True)[partner]
+        is_known = np.append(reference.is_classified(beats), False)[partner]
+        kept &= np.where(partner < 0, reference.could_be_false(found.sample), is_known)
     return marks.take(~unknown), found.take(kept)
 
 

@@ -19,7 +19,7 @@ from arrhy.holter.findings import CLASSES, Findings, beat_table, episode_table
 from arrhy.holter.lead_choice import Choice, choose_channels, no_ecg
 from arrhy.holter.models import AnnotationModels, find_models
 from arrhy.holter.rate_check import check_heart_rate, check_stated_rate
-from arrhy.holter.rhythms import atrial_spans, vt_vf_probability
+from arrhy.holter.rhythms import Ventricular, atrial_spans, vt_vf_probability
 from arrhy.holter.scan import Scan, scan_recording
 from arrhy.records.formats.arrays import from_array
 from arrhy.records.leads import choose_leads, leads_among
@@ -158,7 +158,7 @@ def conclude(scan: Scan, choice: Choice, models: AnnotationModels) -> Findings:
         if not len(intervals):
             raise no_ecg(recording)
         check_heart_rate(60 * fs / float(np.median(intervals)), recording)
-    label, confidence = _labels(scan, kept, atrial, ventricular.tachycardia, fs)
+    label, confidence = _labels(scan, kept, atrial, ventricular, fs)
     spans = {
         "VF": fibrillation,
         "VT": tachycardias(sample, label, "V", fs, breaks),
@@ -191,15 +191,18 @@ def conclude(scan: Scan, choice: Choice, models: AnnotationModels) -> Findings:
 
 
 def _labels(
-    scan: Scan, kept: Mask, atrial: Ints, tachycardia: Ints, fs: float
+    scan: Scan, kept: Mask, atrial: Ints, ventricular: Ventricular, fs: float
 ) -> tuple[Array, Floats]:
     """Each kept beat's label and confidence, once the rhythm around it is known."""
     sample, probabilities = scan.peaks[kept], scan.probabilities[kept]
     # An early beat in atrial fibrillation is no ectopic one. And where ventricular tachycardia is
     # most of a recording, it is the dominant beat, which the beat model alone would call normal.
     _move(probabilities, inside(sample, atrial), "S", "N")
-    in_vt, own_v = inside(sample, tachycardia), probabilities[:, CLASSES.index("V")].copy()
-    _move(probabilities, in_vt, "NS", "V")
+    in_vt, own_v = (
+        inside(sample, ventricular.tachycardia),
+        probabilities[:, CLASSES.index("V")].copy(),
+    )
+    _move(probabilities, in_vt, ventricular.overruled, "V")
     # A label that the rhythm imposed is no surer than the rhythm.
     window = (sample / fs / WINDOW_S).astype(int)
     rhythm = vt_vf_probability(scan.ventricular).take(window, mode="clip")

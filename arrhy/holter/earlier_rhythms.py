@@ -63,4 +63,5 @@ def ventricular_spans(
         fibrillation,
         subtract(fast, subtract(fast, steady)),
         subtract(merge(noise, SHORTEST_NOISE_S * fs), fast),
+        overruled="NS",
     )

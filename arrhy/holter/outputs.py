@@ -1,15 +1,22 @@
 """The files that `annotate` writes for a recording."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from arrhy.base.arrays import Array
 from arrhy.base.spans import inside
-from arrhy.holter.findings import Findings
+from arrhy.holter.findings import CLASSES, Findings, beat_table
+from arrhy.holter.origin import origin_comments, read_origin
 from arrhy.records.labels.annotation_writer import encode_annotations
 from arrhy.records.labels.annotations import Annotations
+from arrhy.records.recording import Recording
 
 _RHYTHM_NOTES = {"AF": "(AFIB", "SVT": "(SVTA", "VT": "(VT"}
 _BOTH_UNREADABLE = -1
 SUFFIXES = (".arrhy", ".beats.csv", ".episodes.csv")
+#: The folder of a recording's review, and the file in it that says that the outputs are its result.
+REVIEW_SUFFIX, FINISHED = ".review", "finished.json"
 
 
 def tables_of(findings: Findings) -> dict[str, bytes]:
@@ -17,11 +24,47 @@ def tables_of(findings: Findings) -> dict[str, bytes]:
     beats = (f"{s},{t:.3f},{label},{c:.3f}\n" for s, t, label, c in findings.beats.tolist())
     episodes = (f"{kind},{a:.3f},{b:.3f}\n" for kind, a, b in findings.episodes.tolist())
     contents = (
-        encode_annotations(to_annotations(findings), findings.fs),
+        encode_annotations(to_annotations(findings), findings.fs, origin_comments(findings)),
         "".join(["sample,time_s,label,confidence\n", *beats]).encode(),
         "".join(["kind,start_s,end_s\n", *episodes]).encode(),
     )
     return dict(zip(SUFFIXES, contents, strict=True))
+
+
+def findings_in(files: Mapping[str, bytes], recording: Recording) -> Findings | None:
+    """The reverse of `tables_of`; None unless the files are whole, and are of this recording."""
+    annotations, beats, episodes = (files[suffix] for suffix in SUFFIXES)
+    if not (origin := read_origin(annotations)) or not (analysed := origin.find_in(recording)):
+        return None
+    try:
+        columns = [("sample", "i8"), ("time_s", "f8"), ("label", "U1"), ("confidence", "f4")]
+        beat_rows = _rows(beats, columns)
+        episode_rows = _rows(episodes, [("kind", "U10"), ("start_s", "f8"), ("end_s", "f8")])
+    except ValueError:
+        return None
+    sample, label = beat_rows["sample"], beat_rows["label"]
+    is_in_order = (np.diff(sample, prepend=-1, append=analysed.n_samples) > 0).all()
+    if not (is_in_order and np.isin(label, CLASSES).all()):
+        return None
+    return Findings(
+        beat_table(sample, label, beat_rows["confidence"], analysed.fs),
+        episode_rows.view(np.recarray),
+        analysed.fs,
+        tuple(analysed.leads[channel] for channel in origin.channels),
+        origin.model,
+        origin.warnings,
+        analysed,
+        origin.channels,
+    )
+
+
+def _rows(table: bytes, columns: list[tuple[str, str]]) -> Array:
+    lines = table.decode().splitlines()[1:]
+    return (
+        np.loadtxt(lines, np.dtype(columns), delimiter=",", ndmin=1)
+        if lines
+        else np.empty(0, columns)
+    )
 
 
 def to_annotations(findings: Findings) -> Annotations:

@@ -14,7 +14,7 @@ from arrhy.records.labels.windows import ATRIAL, VENTRICULAR
 from arrhy.signal.windows import WINDOW_S, hysteresis, window_spans
 
 #: An episode needs one window above the first, and lasts while they are above the second.
-FAST_ONSET, FAST_HOLD = 0.7, 0.35
+FAST_ONSET, FAST_HOLD = 0.85, 0.4
 #: By the version of the `af` method.
 AF_THRESHOLDS = {1: (0.6, 0.35), 2: (0.6, 0.25)}
 SHORTEST_VF_S, SHORTEST_AF_S = 4.0, 8.0
@@ -23,9 +23,10 @@ FLUTTER_RR_S = 1 / 3
 #: Even beats make an episode tachycardia, unless the probability of VF itself is above this.
 SURE_OF_VF = 0.6
 #: An episode is fibrillation only if some window gives VF itself this probability.
-LEAST_VF = 0.3
+LEAST_VF = 0.4
 #: Chest compressions hide a sustained episode. It is taken to go on under them, up to a limit.
-SUSTAINED_S, LONGEST_HIDDEN_S = 16.0, 240.0
+SUSTAINED_S, LONGEST_HIDDEN_S = 16.0, 180.0
+FAST_OUTPUTS = [VENTRICULAR.classes.index(name) for name in ("VF", "VT")]
 _IRREGULAR = 0.12
 _SHORTEST_VT_S = 6.0
 
@@ -34,11 +35,13 @@ class Ventricular(NamedTuple):
     fibrillation: Ints
     tachycardia: Ints
     noise: Ints
+    #: The labels that become V in tachycardia. An S beat was seen to have the ordinary shape.
+    overruled: str = "N"
 
 
 def vt_vf_probability(probabilities: Floats) -> Floats:
     """Each window's probability of either fast ventricular rhythm."""
-    return probabilities[:, [VENTRICULAR.classes.index(name) for name in ("VF", "VT")]].sum(axis=1)
+    return probabilities[:, FAST_OUTPUTS].sum(axis=1)
 
 
 def ventricular_spans(

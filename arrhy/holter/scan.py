@@ -14,6 +14,7 @@ from arrhy.holter.earlier_rhythms import beatless_windows
 from arrhy.holter.episodes import PAUSE_S
 from arrhy.holter.findings import CLASSES
 from arrhy.holter.models import AnnotationModels
+from arrhy.holter.ordinary_beats import without_conducted_rhythms
 from arrhy.holter.quality import judge_leads
 from arrhy.methods.method import Filtered, Method
 from arrhy.methods.saved import Model
@@ -129,6 +130,9 @@ def _scan_chunk(
         ventricular = models.vf.predict(leads.features(models.vf, peaks))
         beatless = beatless_windows(leads.signal, fs, ventricular)
     peaks, probabilities = _label_beats(models.beats, partial(leads.features, models.beats), peaks)
+    if models.judges_quality:
+        seen, is_normal = leads.filtered(models.vf.method), probabilities.argmax(axis=1) == 0
+        ventricular = without_conducted_rhythms(ventricular, seen, fs, peaks, is_normal)
     own_beats, own_windows = chunk.owns(peaks + chunk.start), chunk.owns(centres + chunk.start)
     return Scan(
         peaks[own_beats] + chunk.start,

@@ -6,8 +6,10 @@ import numpy as np
 
 from arrhy.base.arrays import Floats, Ints
 from arrhy.base.spans import overlap
-from arrhy.holter.episodes import beat_runs, unbroken
+from arrhy.holter.episodes import PAUSE_S, beat_runs, unbroken
 from arrhy.holter.findings import CLASSES, KINDS, Findings
+
+_FEWEST_DIFFERENCES = 5
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,28 @@ class Ectopy:
     couplets: int
     runs: int
     longest: int
+
+
+@dataclass(frozen=True)
+class Checked:
+    """How much a person has checked: counts of beats, and of episodes."""
+
+    beats: int
+    #: Of `beats`, those that were not confirmed as part of a group.
+    one_by_one: int
+    #: Relabelled, added or deleted.
+    changed: int
+    episodes: int
+
+
+@dataclass(frozen=True)
+class Variability:
+    """Heart rate variability in the time domain, as the Task Force of 1996 defines it."""
+
+    intervals: int
+    sdnn_ms: float
+    rmssd_ms: float
+    pnn50: float
 
 
 def breaks_of(findings: Findings) -> Ints:
@@ -81,4 +105,24 @@ def ectopy(findings: Findings, label: str) -> Ectopy:
         couplets=int((lengths == 2).sum()),
         runs=int((lengths > 2).sum()),
         longest=int(lengths.max(initial=min(total, 1))),
+    )
+
+
+def variability(findings: Findings) -> Variability | None:
+    """Over the intervals between two N beats, outside AF and pauses; None if there are too few.
+
+    A difference is taken only between two such intervals that share a beat.
+    """
+    sample, is_normal = findings.beats["sample"], findings.beats["label"] == "N"
+    intervals_ms = 1000 * np.diff(sample) / findings.fs
+    usable = is_normal[:-1] & is_normal[1:] & (intervals_ms <= 1000 * PAUSE_S)
+    usable &= unbroken(sample, findings.spans("VF", "unreadable", "AF"))
+    differences_ms = (1000 * np.diff(sample, 2) / findings.fs)[usable[:-1] & usable[1:]]
+    if len(differences_ms) < _FEWEST_DIFFERENCES:
+        return None
+    return Variability(
+        intervals=int(usable.sum()),
+        sdnn_ms=float(intervals_ms[usable].std(ddof=1)),
+        rmssd_ms=float(np.sqrt(np.mean(np.square(differences_ms)))),
+        pnn50=float((np.abs(differences_ms) > 50).sum() / usable.sum()),
     )

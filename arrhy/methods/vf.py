@@ -22,14 +22,14 @@ def _learner() -> EnsembleLearner:
         reach=sum(vf.DILATIONS) + 1,
         to_classes=vf.to_classes,
         # other, VF, VT and noise
-        weights=(1, 2, 1.5, 0.8),
+        weights=(1, 2, 1.5, 1),
         oversampling=(0, 7, 2, 3),
         augmentation=augment_windows,
         extra_runs=ExtraRuns(
             6, most=1200, share=0.2, synthetic=1, fibrillation=0.2, ventricular=0.6, bursts=0
         ),
         epochs=6,
-        passes=3,
+        passes=4,
         length=14,
         batch_size=48,
     )

@@ -8,28 +8,34 @@ from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from functools import cache, lru_cache, partial
 
-import numpy as np
 from pydantic import BaseModel
 
 from arrhy.base.compiling import announce_compiling
 from arrhy.base.digests import key_of
-from arrhy.base.errors import InputError, StoreError, describe
+from arrhy.base.errors import InputError, RecordError, StoreError, describe
 from arrhy.base.locations import is_http, normalise
 from arrhy.base.processes import KILLED_ITS_WORKER, map_in_processes
 from arrhy.base.progress import Progress, silent
 from arrhy.base.threads import one_thread
 from arrhy.base.versions import VERSION
 from arrhy.holter.annotate import annotate_with, choose_for
-from arrhy.holter.findings import CLASSES, KINDS
+from arrhy.holter.findings import Findings
 from arrhy.holter.inputs import Input, on_this_machine, stamp_of_input
 from arrhy.holter.models import AnnotationModels, find_models
-from arrhy.holter.outputs import SUFFIXES, tables_of
+from arrhy.holter.outputs import FINISHED, REVIEW_SUFFIX, SUFFIXES, findings_in, tables_of
 from arrhy.methods.saved import locate_model
-from arrhy.pipeline.cohort import TABLE_NAME, Annotated, CohortTable, NotAnnotated
+from arrhy.pipeline.cohort import (
+    REVIEWED,
+    TABLE_NAME,
+    Annotated,
+    CohortTable,
+    NotAnnotated,
+    outcome_of,
+)
 from arrhy.pipeline.outputs import store_of
 from arrhy.pipeline.settings import Settings
 from arrhy.records.formats.read import open_recording
-from arrhy.records.recording import Options, check_rate
+from arrhy.records.recording import Options, Recording, check_rate
 from arrhy.store.files import Store
 
 _log = logging.getLogger(__name__)
@@ -134,6 +140,8 @@ def annotate_file(job: AnnotationJob, item: Input, progress: Progress = silent) 
     try:
         with on_this_machine(item.location, settings.source_endpoint) as path:
             recording = open_recording(path, Options(job.fs, tuple(settings.lead), settings.table))
+            if reviewed := _reviewed(job.out, item.name, recording):
+                return outcome_of(item.location, item.name, reviewed, job.out)
             choice = choose_for(models, recording, settings.lead)
             findings = annotate_with(models, choice, settings.detector, job.threads, progress)
             files = tables_of(findings)
@@ -151,21 +159,20 @@ def annotate_file(job: AnnotationJob, item: Input, progress: Progress = silent) 
     except Exception as error:
         _log.debug("%s failed", item.location, exc_info=True)
         return NotAnnotated(record=item.location, reason=describe(error))
-    duration_s = choice.recording.duration_s
-    lost_s, af_s = (np.diff(findings.spans(k)).sum() / findings.fs for k in ("unreadable", "AF"))
-    return Annotated(
-        record=item.location,
-        name=item.name,
-        duration_s=duration_s,
-        fs=findings.fs,
-        leads=list(findings.leads),
-        warnings=list(findings.warnings),
-        readable_share=round(1 - lost_s / duration_s, 4),
-        af_burden=round(af_s / max(duration_s - lost_s, 1e-9), 4),
-        beats={name: int((findings.beats["label"] == name).sum()) for name in CLASSES},
-        episodes={kind: int((findings.episodes["kind"] == kind).sum()) for kind in KINDS},
-        report=job.out.url_of(f"{item.name}.html") if job.page else None,
-    )
+    return outcome_of(item.location, item.name, findings, job.out if job.page else None)
+
+
+def _reviewed(out: Store, name: str, recording: Recording) -> Findings | None:
+    """The outputs of a finished review, which no model's labels replace."""
+    if not out.exists(f"{name}{REVIEW_SUFFIX}/{FINISHED}"):
+        return None
+    files = {suffix: out.read(name + suffix) for suffix in SUFFIXES if out.exists(name + suffix)}
+    if len(files) < len(SUFFIXES):
+        return None
+    if not (findings := findings_in(files, recording)):
+        raise RecordError(f"{out.url} has reviewed labels of that name; give another --out")
+    kept = f"{REVIEWED} They were kept: give another --out to label it again."
+    return replace(findings, warnings=(*findings.warnings, kept))
 
 
 def annotate_here(

@@ -9,11 +9,13 @@ import re
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
+import numpy as np
 from pydantic import BaseModel
 
 from arrhy.base.text import decode_text
-from arrhy.holter.findings import CLASSES, KINDS
+from arrhy.holter.findings import CLASSES, KINDS, Findings
 from arrhy.store.files import Store
 
 TABLE_NAME = "arrhy-summary.csv"
@@ -24,6 +26,7 @@ COLUMNS = (
     *(f"{kind}_episodes" for kind in KINDS),
     "warnings", "failure", "report", "model", "key",
 )  # fmt: skip
+REVIEWED = "A person has reviewed its labels."
 _WRITE_EVERY_S = 1.0
 _BETWEEN = " | "
 #: A spreadsheet would run such text as a formula, or turn it into a number or a date.
@@ -54,12 +57,42 @@ class NotAnnotated(BaseModel, frozen=True):
     reason: str
 
 
+def outcome_of(record: str, name: str, findings: Findings, pages: Store | None) -> Annotated:
+    """`pages` is the folder that has its page, if one does."""
+    duration_s = findings.recording.duration_s if findings.recording else np.nan
+    lost_s, af_s = (np.diff(findings.spans(k)).sum() / findings.fs for k in ("unreadable", "AF"))
+    return Annotated(
+        record=record,
+        name=name,
+        duration_s=duration_s,
+        fs=findings.fs,
+        leads=list(findings.leads),
+        warnings=list(findings.warnings),
+        readable_share=round(1 - lost_s / duration_s, 4),
+        af_burden=round(af_s / max(duration_s - lost_s, 1e-9), 4),
+        beats={label: int((findings.beats["label"] == label).sum()) for label in CLASSES},
+        episodes={kind: int((findings.episodes["kind"] == kind).sum()) for kind in KINDS},
+        report=pages.url_of(f"{name}.html") if pages else None,
+    )
+
+
+def record_review(out: Store, name: str, findings: Findings) -> None:
+    """Put a finished review's figures in the recording's row, if the folder has a table."""
+    table = CohortTable(out, findings.model)
+    if row := table.row(name):
+        findings = replace(findings, warnings=(*findings.warnings, REVIEWED))
+        table.add(name, row["key"], outcome_of(row["record"], name, findings, out))
+
+
 class CohortTable:
     """A row for each name of outputs in a folder, those of earlier commands included."""
 
     def __init__(self, out: Store, model: str) -> None:
         self._out, self._model, self._due = out, model, 0.0
         self._rows = {row["name"]: row for row in _read(out)}
+
+    def row(self, name: str) -> Mapping[str, str] | None:
+        return self._rows.get(name)
 
     def done(self, name: str, key: str) -> Annotated | None:
         """An earlier outcome, if it was reached from the same file in the same way."""

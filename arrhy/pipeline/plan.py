@@ -81,7 +81,9 @@ def plan_ingest(
     catalogues = {db.name: _Held.scan(records_table(store), db.name) for db in _distinct(databases)}
     listings = {
         db.name: None
-        if prefer_store and catalogues[db.name].entries and not settings.source
+        if prefer_store
+        and catalogues[db.name].entries
+        and not (settings.source or settings.reviewed)
         else _list(db, settings)
         for db in _distinct(databases)
     }
@@ -256,7 +258,7 @@ def _changed(
 def _list(database: Database, settings: Settings) -> Listing:
     wanted = [name.removeprefix(f"{database.name}/") for name in settings.records]
     return list_database(
-        settings.source,
+        settings.source_of(database.name),
         database,
         settings.source_endpoint,
         list(dict.fromkeys(wanted + settings.records)),

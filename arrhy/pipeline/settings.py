@@ -27,6 +27,7 @@ from arrhy.base.errors import InputError, unknown_name
 from arrhy.base.locations import normalise
 from arrhy.base.text import decode_text, detect_encoding
 from arrhy.methods.catalogue import DEFAULT_METHOD, EARLIER_METHODS, METHOD_NAMES
+from arrhy.records.databases import REVIEWED_DATABASE
 from arrhy.records.formats.read import table_options
 from arrhy.records.recording import TableOptions, check_rate
 from arrhy.signal.detectors.catalogue import DETECTORS
@@ -54,6 +55,9 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
         None, description="A root laid out like PhysioNet, or a folder of records."
     )
     source_endpoint: str | None = Field(None, description="S3 endpoint of the source.")
+    reviewed: str | None = Field(
+        None, description="The folder or bucket of finished reviews. Empty: ./arrhy-reviewed."
+    )
     store: str = Field("arrhy-store", description="A folder or s3://bucket/prefix.")
     store_endpoint: str | None = Field(None, description="S3 endpoint of the store.")
     cluster: str | None = Field(None, description="Address of a Dask scheduler. Empty: local.")
@@ -122,6 +126,15 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
         return self
 
     @property
+    def reviews_url(self) -> str:
+        return self.reviewed or normalise("arrhy-reviewed")
+
+    def source_of(self, database: str) -> str | None:
+        """Finished reviews have a source of their own, unless only `source` is set."""
+        is_own = database == REVIEWED_DATABASE and (self.reviewed or not self.source)
+        return self.reviews_url if is_own else self.source
+
+    @property
     def methods(self) -> list[str]:
         return self.method or [DEFAULT_METHOD]
 
@@ -129,7 +142,7 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
         """A copy with some settings changed."""
         return Settings.model_validate(self.model_dump() | changes)
 
-    @field_validator("source", "store", "labels", "source_endpoint", "store_endpoint")
+    @field_validator("source", "reviewed", "store", "labels", "source_endpoint", "store_endpoint")
     @classmethod
     def _location(cls, url: str | None) -> str | None:
         return None if url is None else normalise(url)

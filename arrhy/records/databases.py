@@ -62,6 +62,8 @@ DATABASES = {
     name: Database(name=name, **facts)
     for name, facts in tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8")).items()
 }
+#: The database of finished reviews, which has a source of its own.
+REVIEWED_DATABASE = "reviewed"
 DS1, DS2 = DATABASES["mitdb"].standard_train, DATABASES["mitdb"].standard_test
 
 

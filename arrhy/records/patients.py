@@ -3,10 +3,14 @@
 import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
+from urllib.parse import unquote
 
 from arrhy.records.databases import DATABASES, RecordId, find_database
+from arrhy.records.labels.conventions import REVIEWED_COMMENT
 
 Basis = Literal["catalogue", "user", "header", "assumed"]
+#: In a reviewed record's header it precedes the patient's ID, which is percent-encoded.
+PATIENT_COMMENT = "patient: "
 
 
 class Patient(NamedTuple):
@@ -37,6 +41,11 @@ def patient_by_name(record: RecordId) -> Patient:
 
 def patient_in_header(record: RecordId, comments: Sequence[str]) -> Patient | None:
     pattern = find_database(record.database).patients.comment
+    if REVIEWED_COMMENT in comments:  # a person typed the ID, and it holds across databases
+        typed = (comment for comment in comments if comment.startswith(PATIENT_COMMENT))
+        for comment in typed:
+            name = unquote(comment.removeprefix(PATIENT_COMMENT))
+            return Patient(patient_named_by_user(name).name, "header")
     for comment in comments:
         if match := re.search(pattern, comment, re.IGNORECASE):
             return Patient(f"{record.database}/patient {match[1]}", "header")

@@ -72,8 +72,10 @@ def least_certain(findings: Findings) -> list[Moment]:
     for sample, _, label, confidence in findings.beats[
         np.argsort(findings.beats["confidence"])[:500]
     ].tolist():
-        if len(chosen) < _DOUBTS_SHOWN and all(
-            abs(sample - m.sample) > 5 * findings.fs for m in chosen
+        if (
+            confidence < 1
+            and len(chosen) < _DOUBTS_SHOWN
+            and all(abs(sample - m.sample) > 5 * findings.fs for m in chosen)
         ):
             chosen.append(Moment(sample, f"{label} with confidence {confidence:.2f}"))
     return chosen

@@ -7,12 +7,11 @@ import numpy as np
 
 from arrhy.base.arrays import Array, Floats, Ints
 from arrhy.records.recording import Recording
-from arrhy.signal.filters import band_pass, bridge_gaps
+from arrhy.signal.display import for_display
 
 MM_PER_S = 25
 LEAD_HEIGHT_MM = 25
 _POINTS_PER_S = 200
-_SETTLE_S = 2.0
 # Gains that a reader of ECGs knows, the standard one first.
 _GAINS_MM_PER_MV = (10.0, 5.0, 2.5)
 
@@ -42,10 +41,7 @@ def draw_strip(
     """The signal around a sample, with the labels of the `beats` in view."""
     fs, length = recording.fs, round(duration_s * recording.fs)
     start = max(0, min(centre - length // 2, recording.n_samples - length))
-    lead_in = min(start, round(_SETTLE_S * fs))
-    raw = recording.samples(start - lead_in, start + length + round(_SETTLE_S * fs), channels)
-    signal = band_pass(bridge_gaps(raw), fs, 0.4, 70)
-    signal = np.where(np.isfinite(raw), signal, np.nan)[lead_in : lead_in + length]
+    signal = for_display(recording, channels, start, start + length)
     known = signal[np.isfinite(signal)]
     extent = float(np.percentile(np.abs(known), 99.7)) if len(known) else 0.0
     fitting = [g for g in _GAINS_MM_PER_MV if 0.1 < extent <= 0.7 * LEAD_HEIGHT_MM / g]

@@ -50,13 +50,19 @@ def noise_bank(
         size = stretches.std(axis=1, keepdims=True)
         return (stretches / (size + 1e-30))[size[:, 0] > 0].astype(np.float32)
 
+    artefact = [*artefact, *(_at_another_speed(stretch, rng) for stretch in artefact)]
+    not_heart = (_brain, _brain, _gait, _gait, _pulse, _tone, _steps, _last_bit)
     return NoiseBank(
-        filled(artefact, (_coloured, _coloured, _muscle, _motion, _motion, _hum)),
-        filled(
-            other_signals,
-            (_coloured, _brain, _brain, _gait, _gait, _pulse, _tone, _steps, _last_bit, _motion),
-        ),
+        filled(artefact, (coloured_noise, coloured_noise, _muscle, _motion, _motion, _hum, _sway)),
+        filled(other_signals, (coloured_noise, _motion, _sway, _sway, *not_heart)),
     )
+
+
+def _at_another_speed(stretch: Floats, rng: Generator) -> Floats:
+    there_and_back = np.append(stretch, stretch[::-1])
+    places = np.arange(SAMPLES) * log_uniform(rng, 0.55, 1.9)
+    moved = np.interp(places, np.arange(2 * SAMPLES), there_and_back)
+    return moved - np.linspace(moved[0], moved[-1], SAMPLES)
 
 
 def _shaped(rng: Generator, spectrum: Floats) -> Floats:
@@ -72,19 +78,27 @@ def log_uniforms(rng: Generator, low: float, high: float, shape: tuple[int, ...]
     return np.exp(rng.uniform(np.log(low), np.log(high), shape)).astype(np.float32)
 
 
-def _swell(rng: Generator, depth: float, hz: float = 0.5) -> Floats:
+def drifting_gain(rng: Generator, depth: float, hz: float = 0.5) -> Floats:
     """A gain that drifts about 1."""
     return np.exp(depth * _shaped(rng, 1 / (1 + (_HZ / hz) ** 3)))
 
 
-def _coloured(rng: Generator) -> Floats:
+def coloured_noise(rng: Generator) -> Floats:
     spectrum = _HZ ** rng.uniform(-1.5, 0.3) / (1 + (_HZ / log_uniform(rng, 3, 200)) ** 2)
-    return _shaped(rng, spectrum) * _swell(rng, rng.choice([0, 0, 0.4]))
+    return _shaped(rng, spectrum) * drifting_gain(rng, rng.choice([0, 0, 0.4]))
+
+
+def _sway(rng: Generator) -> Floats:
+    """Slow noise with nothing above some hertz. Unlike fibrillation, it has no one pace."""
+    low_hz = log_uniform(rng, 0.2, 1.5)
+    high_hz, order = max(log_uniform(rng, 1.5, 12), 3.5 * low_hz), rng.choice([2, 2, 3, 4, 6])
+    power = 1 / (1 + (low_hz / _HZ) ** (2 * order)) / (1 + (_HZ / high_hz) ** (2 * order))
+    return _shaped(rng, np.sqrt(power)) * drifting_gain(rng, rng.choice([0, 0, 0.3]))
 
 
 def _muscle(rng: Generator) -> Floats:
-    bursts = _swell(rng, rng.uniform(0.2, 1), log_uniform(rng, 0.2, 2))
-    return _shaped(rng, _HZ ** rng.uniform(0, 1)) * bursts + rng.uniform(0, 2) * _coloured(rng)
+    bursts = drifting_gain(rng, rng.uniform(0.2, 1), log_uniform(rng, 0.2, 2))
+    return _shaped(rng, _HZ ** rng.uniform(0, 1)) * bursts + rng.uniform(0, 2) * coloured_noise(rng)
 
 
 def _motion(rng: Generator) -> Floats:
@@ -93,13 +107,13 @@ def _motion(rng: Generator) -> Floats:
     response = 1 / (1 + 1j * _HZ / log_uniform(rng, 0.3, 6))
     response /= (1 + 1j * _HZ / log_uniform(rng, 5, 60)) ** 2
     signal = irfft(rfft(jolts) * response)
-    return signal / (signal.std() + 1e-9) + rng.uniform(0.05, 0.8) * _coloured(rng)
+    return signal / (signal.std() + 1e-9) + rng.uniform(0.05, 0.8) * coloured_noise(rng)
 
 
 def _hum(rng: Generator) -> Floats:
     """Mains, or what a low sampling rate folds it to."""
     hz = rng.choice([50, 60, rng.uniform(15, 45)])
-    return np.sin(2 * np.pi * hz * _TIME_S) + log_uniform(rng, 0.003, 0.3) * _coloured(rng)
+    return np.sin(2 * np.pi * hz * _TIME_S) + log_uniform(rng, 0.003, 0.3) * coloured_noise(rng)
 
 
 def _brain(rng: Generator) -> Floats:
@@ -109,40 +123,42 @@ def _brain(rng: Generator) -> Floats:
         centre = rng.choice([rng.uniform(0.8, 3), rng.uniform(4, 8), *rng.uniform(8, 14, 2), 20])
         strength = log_uniform(rng, 1, 4 if 3 < centre < 8 else 12)
         spectrum *= 1 + strength * np.exp(-0.5 * ((_HZ - centre) / rng.uniform(0.3, 1.5)) ** 2)
-    return _shaped(rng, spectrum) * _swell(rng, rng.uniform(0, 0.3))
+    return _shaped(rng, spectrum) * drifting_gain(rng, rng.uniform(0, 0.3))
 
 
-def _phase(rng: Generator, hz: float, wobble: float) -> Floats:
-    return 2 * np.pi * np.cumsum(hz * _swell(rng, wobble)) / RATE_HZ
+def drifting_phase(rng: Generator, hz: float, wobble: float, wobble_hz: float = 0.5) -> Floats:
+    return 2 * np.pi * np.cumsum(hz * drifting_gain(rng, wobble, wobble_hz)) / RATE_HZ
 
 
 def _gait(rng: Generator) -> Floats:
     """An accelerometer: a few harmonics of the pace, and noise."""
-    phase = _phase(rng, rng.triangular(0.4, 1.7, 2.9), rng.choice([0, 0.01, 0.05]))
+    phase = drifting_phase(rng, rng.triangular(0.4, 1.7, 2.9), rng.choice([0, 0.01, 0.05]))
     harmonics = np.arange(1, rng.integers(2, 7))[:, None]
     sizes = rng.uniform(0.2, 1, harmonics.shape) * harmonics ** -rng.uniform(0.7, 2)
     signal = (sizes * np.sin(harmonics * phase + rng.uniform(0, 7, harmonics.shape))).sum(axis=0)
-    noise = log_uniform(rng, 0.01, 0.7) * _coloured(rng)
-    return signal / signal.std() * _swell(rng, rng.choice([0, 0.2])) + noise
+    noise = log_uniform(rng, 0.01, 0.7) * coloured_noise(rng)
+    return signal / signal.std() * drifting_gain(rng, rng.choice([0, 0.2])) + noise
 
 
 def _pulse(rng: Generator) -> Floats:
     """A pulse wave, with its dicrotic wave."""
     cycle = (
-        _phase(rng, rng.triangular(0.6, 1.2, 2.4), rng.choice([0.01, 0.05, 0.15])) / (2 * np.pi) % 1
+        drifting_phase(rng, rng.triangular(0.6, 1.2, 2.4), rng.choice([0.01, 0.05, 0.15]))
+        / (2 * np.pi)
+        % 1
     )
     cycle = cycle[:, None] + np.array([-1, 0, 1])
     main = np.exp(-0.5 * ((cycle - 0.25) / rng.uniform(0.07, 0.14)) ** 2)
     second = np.exp(-0.5 * ((cycle - rng.uniform(0.45, 0.6)) / rng.uniform(0.07, 0.18)) ** 2)
     signal = (main + rng.uniform(0.1, 0.6) * second).sum(axis=1)
-    return signal + log_uniform(rng, 0.001, 0.05) * _coloured(rng)
+    return signal + log_uniform(rng, 0.001, 0.05) * coloured_noise(rng)
 
 
 def _tone(rng: Generator) -> Floats:
     """A test signal. No heart keeps its rate and size so exactly."""
     wave = np.sin(2 * np.pi * log_uniform(rng, 0.3, 25) * _TIME_S)
     wave = rng.choice([wave, wave, wave, np.sign(wave), np.arcsin(wave)])
-    return wave + log_uniform(rng, 0.0005, 0.3) * _coloured(rng)
+    return wave + log_uniform(rng, 0.0005, 0.3) * coloured_noise(rng)
 
 
 def _steps(rng: Generator) -> Floats:
@@ -153,9 +169,9 @@ def _steps(rng: Generator) -> Floats:
     held = (
         (_TIME_S * hz).astype(int) if is_regular else np.cumsum(rng.random(SAMPLES) < hz / RATE_HZ)
     )
-    return rng.standard_normal(SAMPLES + 1)[held] + 1e-3 * _coloured(rng)
+    return rng.standard_normal(SAMPLES + 1)[held] + 1e-3 * coloured_noise(rng)
 
 
 def _last_bit(rng: Generator) -> Floats:
     """A quiet input, of which only the converter's rounding is left."""
-    return np.round(rng.uniform(0.3, 1.5) * _coloured(rng) + rng.random())
+    return np.round(rng.uniform(0.3, 1.5) * coloured_noise(rng) + rng.random())

@@ -82,13 +82,15 @@ def synthesize_rhythm(
     lasts = rng.random() < 0.25 and own[0] not in (heart.tachycardia, heart.exertion)
     made: list[Beat] = list(islice(own[0](), beats if lasts else 0))
     sinus_beats = rng.uniform(0.05, 0.5) * beats
-    while len(made) < beats:
+    # A recording may start at any moment of a rhythm.
+    unseen = int(rng.integers(beats)) * (not lasts and rng.random() < 0.3)
+    while len(made) < unseen + beats:
         made += islice(heart.sinus(), int(rng.exponential(sinus_beats)) + 2)
         arrhythmia = own[rng.integers(2)]
         length = int(np.exp(rng.uniform(np.log(18), np.log(max(0.8 * beats, 20)))))
         made += islice(arrhythmia(), beats if arrhythmia == heart.exertion else length)
         made.append(Beat(heart.cycle() * rng.uniform(1, 1.3 if made[-1].kind != "N" else 1), "N"))
-    intervals, kinds, delay_s, blocked_s = map(np.array, zip(*made[:beats], strict=True))
+    intervals, kinds, delay_s, blocked_s = map(np.array, zip(*made[unseen:][:beats], strict=True))
     shortest_s = np.where(kinds == "V", _SHORTEST_VENTRICULAR_S, SHORTEST_S)
     return Rhythm(np.maximum(intervals, shortest_s), kinds, delay_s, blocked_s, heart.flutter_s)
 
@@ -106,7 +108,7 @@ class _Heart:
         )
         self.jitter = rng.uniform(0.004, 0.022)
         self.focus = str(rng.choice(["S", "V"], p=[0.62, 0.38]))
-        self.coupling, self.spread = rng.uniform(0.48, 0.88), rng.uniform(0.01, 0.09)
+        self.coupling, self.spread = rng.uniform(0.48, 0.91), rng.uniform(0.01, 0.09)
         self.pause, self.flutter_s = rng.uniform(1, 1.3), rng.uniform(0.18, 0.3)
         self.fusion = rng.choice([0, 0, 0.1, 0.3]) * (self.focus == "V")
 
@@ -126,7 +128,7 @@ class _Heart:
             yield Beat(self.cycle() * self.rng.uniform(0.93, 1), "F")
             yield Beat(self.cycle() * self.rng.uniform(1, 1.05), "N")
             return
-        coupling = min(self.coupling * np.exp(self.rng.normal(0, self.spread)), 0.9)
+        coupling = min(self.coupling * np.exp(self.rng.normal(0, self.spread)), 0.92)
         cycle_s = self.cycle()
         interval_s = min(cycle_s * (coupling if beats == 1 else min(coupling, 0.75)), 1.0)
         for _ in range(beats):
@@ -206,7 +208,7 @@ class _Heart:
     def exertion(self) -> Iterator[Beat]:
         """The sinus rate rises over some seconds or a minute, stays, and comes down."""
         rise = math.log(self.rr_s / min(self.rng.uniform(0.35, 0.65), 0.8 * self.rr_s))
-        up, stay, down = np.exp(self.rng.uniform(np.log([7, 3, 8]), np.log([90, 200, 90])))
+        up, stay, down = np.exp(self.rng.uniform(np.log([7, 3, 8]), np.log([90, 200, 150])))
         edges = np.cumsum([0, up, stay, down])
         for level in np.interp(np.arange(edges[-1]), edges, [0, 1, 1, 0]):
             rr_s = (1 - level) * math.log(self.cycle()) + level * (math.log(self.rr_s) - rise)

@@ -13,23 +13,23 @@ if TYPE_CHECKING:
     from arrhy.pipeline.annotate import AnnotateSummary
     from arrhy.pipeline.settings import Settings
 
+Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Recordings, folders or URLs.")]
+Models = Annotated[
+    list[str] | None,
+    typer.Option(metavar="ID", help="A model in the store, or champion. Default: the shipped."),
+]
+Fs = Annotated[
+    float | None, typer.Option(metavar="HZ", help="The rate of tables and arrays that state none.")
+]
+
 
 @with_settings("lead", "detector", *TABLE, *STORE, "source_endpoint", "cluster", "workers")
 def annotate(
-    paths: Annotated[
-        list[str],
-        typer.Argument(metavar="PATH...", help="Recordings, folders or URLs."),
-    ],
+    paths: Paths,
     settings: "Settings",
     out: Annotated[str, typer.Option(metavar="DIR", help="Where the outputs go.")] = "arrhy-labels",
-    model: Annotated[
-        list[str] | None,
-        typer.Option(metavar="ID", help="A model in the store, or champion. Default: the shipped."),
-    ] = None,
-    fs: Annotated[
-        float | None,
-        typer.Option(metavar="HZ", help="The rate of tables and arrays that state none."),
-    ] = None,
+    model: Models = None,
+    fs: Fs = None,
     page: Annotated[bool, typer.Option(help="Write each recording's Holter page.")] = True,
     skip_done: Annotated[
         bool, typer.Option("--skip-done", help="Skip what the same models have labelled in --out.")

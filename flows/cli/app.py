@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from arrhy.base.versions import VERSION
-from flows.cli import annotate, demo, jobs, registry, reproduce, score, serve
+from flows.cli import annotate, demo, jobs, registry, reproduce, review, score, serve
 from flows.cli.options import command
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ app = typer.Typer(
 for _function in (
     demo.demo,
     annotate.annotate,
+    review.review,
     jobs.run,
     jobs.ingest,
     jobs.train,

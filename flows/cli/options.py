@@ -23,6 +23,11 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on sta
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "source": (str, "URL", "A root laid out like PhysioNet (the default), or a folder of records."),
     "source_endpoint": (str, "URL", "S3 endpoint of the source."),
+    "reviewed": (
+        str,
+        "URL",
+        "The folder or bucket of finished reviews. Default: ./arrhy-reviewed.",
+    ),
     "store": (str, "URL", "A folder or s3://bucket/prefix. Default: ./arrhy-store."),
     "store_endpoint": (str, "URL", "S3 endpoint of the store. Default: AWS_ENDPOINT_URL, or AWS."),
     "cluster": (str, "ADDRESS", "A Dask scheduler. Default: a local cluster."),
@@ -61,6 +66,7 @@ TABLE = ("delimiter", "decimal", "skip_rows", "time_column")
 INGEST = (
     "source",
     "source_endpoint",
+    "reviewed",
     *STORE,
     "cluster",
     "workers",

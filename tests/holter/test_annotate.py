@@ -192,7 +192,7 @@ def test_windows_are_cut_at_their_own_time_at_any_rate(method, fs, onset_s):
     extract = find_method(method).feature_extractor(signal[:, None].astype(np.float32), fs)
     features = extract(np.round(beats_s * fs).astype(int))
     if method == "vf":
-        strength = features["wave"][:, 0].astype(float).std(axis=1)
+        strength = np.exp(features["log_size"][:, 0].astype(float))
         changed = strength > 0.8 * strength.max()
     else:
         rr = features["irregularity"][:, IRREGULARITY_COLUMNS.index("local_rr")]
@@ -217,7 +217,7 @@ def test_a_rhythm_model_does_the_job_of_its_classes_whatever_its_method(monkeypa
     def model_with(**changes):
         model = Model(shipped.card.model_copy(update=changes), shipped.weights)
         monkeypatch.setattr(
-            "arrhy.holter.models.find_model", lambda _, name: model if name == "new" else shipped
+            "arrhy.holter.models.find_model", lambda _, name, **__: model if name == "new" else shipped
         )
         return model
 

@@ -56,7 +56,8 @@ def allowed_beats(reference: Reference, detections: Ints, partner: Ints) -> Arra
     classes = reference.beat_classes(beats, DE_CHAZAL)
     if len(known := beats.sample[classes != ""]):
         is_between = (detections >= known[0]) & (detections <= known[-1])
-        allowed[is_between & (partner < 0)] = bits(BEAT_OUTPUTS, "false")
+        is_false = is_between & (partner < 0) & reference.could_be_false(detections)
+        allowed[is_false] = bits(BEAT_OUTPUTS, "false")
         found = np.append(classes, "")[partner]
         for name in DE_CHAZAL.classes:
             allowed[found == name] = bits(BEAT_OUTPUTS, name)

@@ -1,17 +1,25 @@
 """Writing WFDB annotation files. wfdb's writer limits record names, and takes seconds a day."""
 
 import struct
+from collections.abc import Sequence
 
 from arrhy.records.labels.annotations import Annotations
 
-_CODES = {"N": 1, "V": 5, "F": 6, "S": 9, "Q": 13, "~": 14, '"': 22, "+": 28, "[": 32, "]": 33}
+_CODES = {
+    "N": 1, "V": 5, "F": 6, "S": 9, "Q": 13, "~": 14, "|": 16, '"': 22, "+": 28, "?": 30, "[": 32,
+    "]": 33,
+}  # fmt: skip
 _SKIP, _SUBTYPE, _NOTE = 59, 61, 63
 _LONGEST_STEP, _LONGEST_SKIP = 1023, 2**31 - 1
 
 
-def encode_annotations(annotations: Annotations, fs: float) -> bytes:
-    """The MIT format: 16-bit words of a 6-bit code and the samples since the last annotation."""
-    parts = [_word(_CODES['"'], 0), _note(f"## time resolution: {fs:.12g}")]
+def encode_annotations(annotations: Annotations, fs: float, comments: Sequence[str] = ()) -> bytes:
+    """The MIT format: 16-bit words of a 6-bit code and the samples since the last annotation.
+
+    `comments` are ASCII, of at most 255 characters. Readers pass over them.
+    """
+    notes = [f"## time resolution: {fs:.12g}", *comments]
+    parts = [_word(_CODES['"'], 0) + _note(text) for text in notes]
     parts += [_skip(-1), _word(0, 1)]  # the null annotation that ends the file's own definitions
     previous = 0
     columns = (annotations.sample, annotations.symbol, annotations.subtype, annotations.note)

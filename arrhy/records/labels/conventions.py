@@ -61,6 +61,8 @@ class Conventions(BaseModel, frozen=True, extra="forbid"):
     has_beat_classes: bool = True
     #: Symbols that mean "a beat that nobody labelled".
     unlabelled_beats: str = ""
+    #: If False, a detection is known to be false only where an artefact, `|`, is marked.
+    marks_every_beat: bool = True
     #: Where AF is known to be absent: under other rhythm marks; also around S beats in a record
     #: without marks; everywhere outside AF marks; or nowhere.
     atrial: Literal["marked", "marked-or-near-s-beats", "only-af-is-marked", "none"] = (
@@ -86,3 +88,12 @@ class Conventions(BaseModel, frozen=True, extra="forbid"):
     def extensions(self, reading: Reading) -> tuple[str, ...]:
         """The annotation files that a record may have."""
         return (reading.annotator,) if reading.annotator else self.annotators + self.unaudited
+
+
+#: The header comment of a record that `arrhy review` wrote. Whatever database it is put in, only
+#: what a person confirmed is truth: the other beats are there for their timing alone.
+REVIEWED_COMMENT = "reviewed with arrhy"
+UNCHECKED_BEAT, ARTEFACT = "?", "|"
+REVIEWED = Conventions(
+    unlabelled_beats=UNCHECKED_BEAT, marks_every_beat=False, atrial="marked", extent="whole"
+)

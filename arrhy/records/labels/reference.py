@@ -11,7 +11,14 @@ from arrhy.base.arrays import Array, Ints, Mask
 from arrhy.base.errors import RecordError
 from arrhy.base.spans import NO_SPANS, inside, subtract
 from arrhy.records.labels.annotations import FOREVER, Annotations, joined, read_annotations
-from arrhy.records.labels.conventions import Conventions, Reading, RecordLabel
+from arrhy.records.labels.conventions import (
+    ARTEFACT,
+    REVIEWED,
+    REVIEWED_COMMENT,
+    Conventions,
+    Reading,
+    RecordLabel,
+)
 from arrhy.records.labels.symbols import BEAT_SYMBOLS, ClassMap
 
 VF_NOTES = ("(VF", "(VFIB", "(VFL")
@@ -21,6 +28,7 @@ _EXTENT_MARGIN_S = 0.2
 _BEATS_OF_A_SERIES = 20
 #: Where only its onset is known, VF is taken to last this long, and what follows is unknown.
 _VF_AFTER_ONSET_S = 120
+_ARTEFACT_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,13 @@ class Reference:
     def is_classified(self, beats: Annotations) -> Mask:
         unlabelled = np.isin(beats.symbol, list(self.conventions.unlabelled_beats))
         return ~unlabelled & inside(beats.sample, self.extent) & self.has_beat_classes
+
+    def could_be_false(self, detections: Ints) -> Mask:
+        """Whether each detection is false if no beat is marked at it."""
+        if self.conventions.marks_every_beat:
+            return np.ones(len(detections), bool)
+        artefacts = self.marks.sample[self.marks.symbol == ARTEFACT]
+        return inside(detections, artefacts[:, None] + np.array([-1, 1]) * _ARTEFACT_S * self.fs)
 
     def scaled(self, ratio: float, start: int = 0) -> "Reference":
         """For the signal at `ratio` times its rate, from its sample `start` on."""
@@ -76,6 +91,8 @@ def read_reference(
 ) -> Reference:
     """`files` are the record's annotation files, by their extension."""
     read = {extension: read_annotations(path).at_rate(fs) for extension, path in files.items()}
+    if REVIEWED_COMMENT in comments:
+        conventions = REVIEWED
     if reading.annotator and reading.annotator not in conventions.unaudited:
         conventions = conventions.model_copy(update={"annotators": (reading.annotator,)})
     audited = joined([read[each] for each in conventions.annotators if each in read])

@@ -16,7 +16,7 @@ from arrhy.base.errors import InputError, RecordError, TransientError, unknown_n
 from arrhy.base.locations import STORE_MARKER, is_local
 from arrhy.base.retries import with_retries
 from arrhy.base.text import decode_lines, decode_text
-from arrhy.records.databases import DATABASES, Database
+from arrhy.records.databases import DATABASES, REVIEWED_DATABASE, Database
 from arrhy.records.formats.read import WFDB, WFDB_PARTS, format_of
 from arrhy.records.sources.transport import Transport, open_transport
 
@@ -143,6 +143,8 @@ def _find(
             f"Cannot reach the source {source} ({error}). {_OFFLINE_REMEDY}"
         ) from error
     remedy = f"Nothing of that name is at {source}: check --source, or give NAME/VERSION."
+    if database.name == REVIEWED_DATABASE:
+        remedy = f"No finished review is at {source}: give their folder as --reviewed."
     if database.name in DATABASES:
         raise InputError(f"Found no records of {database.name}. {remedy}")
     raise unknown_name("database", database.name, folders if is_mirror else DATABASES, remedy)

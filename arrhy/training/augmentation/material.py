@@ -154,7 +154,7 @@ def _examples(
         else:
             is_recorded = in_fibrillation and rng.random() < 0.6
             recorded = in_fibrillation[rng.integers(len(in_fibrillation))] if is_recorded else None
-            rr_s = float(np.clip(waves.rr_s * np.exp(rng.normal(0, 0.2)), 0.5, 1.7))
+            rr_s = float(np.clip(waves.rr_s * np.exp(rng.normal(0, 0.22)), 0.42, 1.7))
             rhythm = synthesize_rhythm(
                 rng, rr_s, beats, plan.fibrillation, recorded, plan.ventricular
             )

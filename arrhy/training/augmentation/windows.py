@@ -11,6 +11,7 @@ from arrhy.features.waveform import RATE_HZ, SAMPLES
 from arrhy.models.networks.blocks import IN_SEQUENCE
 from arrhy.records.labels.allowed import ALLOWED, bits
 from arrhy.records.labels.windows import VENTRICULAR
+from arrhy.synthetic.fibrillation import simulate_fibrillation
 from arrhy.synthetic.noise import NoiseBank, log_uniforms
 from arrhy.training.augmentation.beats import chance, normal
 
@@ -25,6 +26,7 @@ def augment_windows(batch: Features, noise: NoiseBank, rng: Generator) -> Featur
     """Speed, a recorder's filters, noise on the ECG, and noise or another signal in its place."""
     signal, allowed, in_sequence = _at_another_speed(*_one_lead(batch, rng), rng)
     signal = _reshaped(signal, allowed, rng)
+    signal, allowed = _with_simulated_fibrillation(signal, allowed, rng)
     signal, allowed, in_sequence = _spliced(signal, allowed, in_sequence, rng)
     signal, allowed = _with_noise(signal, allowed, noise, rng)
     signal, allowed = _replaced(signal, allowed, noise, rng)
@@ -78,6 +80,15 @@ def _reshaped(signal: Floats, allowed: Array, rng: Generator) -> Floats:
     return signal
 
 
+def _with_simulated_fibrillation(
+    signal: Floats, allowed: Array, rng: Generator
+) -> tuple[Floats, Array]:
+    for own in np.flatnonzero(rng.random(len(signal)) < 0.02):
+        signal[own] = simulate_fibrillation(rng)[: signal[own].size].reshape(-1, SAMPLES)
+        allowed[own] = _VF
+    return signal, allowed
+
+
 def _spliced(
     signal: Floats, allowed: Array, in_sequence: Floats, rng: Generator
 ) -> tuple[Floats, Array, Floats]:
@@ -124,7 +135,7 @@ def _replaced(
     signal: Floats, allowed: Array, noise: NoiseBank, rng: Generator
 ) -> tuple[Floats, Array]:
     """An electrode comes off, or the channel is not ECG at all."""
-    own = np.flatnonzero(rng.random(len(signal)) < 0.22)
+    own = np.flatnonzero(rng.random(len(signal)) < 0.26)
     shape = (len(own), *signal.shape[1:])
     other = noise.draw(rng, len(own), shape[1] * SAMPLES, artefact_share=0.4).reshape(shape)
     other *= log_uniforms(rng, 0.01, 8, (len(own), 1, 1))

@@ -1,0 +1,1 @@
+"""Reviewing a recording's labels in a browser, and keeping what was confirmed."""

@@ -1,0 +1,123 @@
+"""A review on disk: the labels that it started from, and a journal that only grows.
+
+Every write is flushed to the disk before it returns, so a kill loses no edit that was shown.
+"""
+
+import json
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import ValidationError
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save
+
+from arrhy.base.arrays import Ints
+from arrhy.base.errors import RecordError
+from arrhy.base.versions import FORMAT_VERSION, check_format
+from arrhy.holter.findings import KINDS, Findings, beat_table, episode_table
+from arrhy.holter.origin import Origin, origin_of
+from arrhy.holter.outputs import FINISHED
+from arrhy.records.recording import Recording
+from arrhy.review.edits import EDIT, Edit
+
+_START, _JOURNAL = "start.safetensors", "edits.jsonl"
+
+
+class Finished(NamedTuple):
+    """The number of edits when the review was last finished, and the patient's ID."""
+
+    revision: int
+    patient: str
+
+
+@dataclass(frozen=True)
+class ReviewFolder:
+    path: Path
+
+    @property
+    def has_work(self) -> bool:
+        journal = self.path / _JOURNAL
+        return (journal.exists() and journal.stat().st_size > 0) or bool(self.finished())
+
+    def save_start(self, findings: Findings, recording: Recording, groups: Ints) -> None:
+        beats = findings.beats
+        arrays = {name: np.ascontiguousarray(beats[name]) for name in ("sample", "confidence")}
+        arrays |= {"label": beats["label"].astype("S1").view(np.uint8), "group": groups}
+        arrays |= {kind: findings.spans(kind) for kind in KINDS}
+        origin = origin_of(findings, recording).model_dump_json()
+        self._replace(_START, save(arrays, {"format": str(FORMAT_VERSION), "origin": origin}))
+
+    def load_start(self, recording: Recording) -> tuple[Findings, Ints] | None:
+        """The model's findings and their groups; None if there are none of this recording."""
+        if not (path := self.path / _START).exists():
+            return None
+        try:
+            with safe_open(path, "numpy") as file:
+                check_format(int(file.metadata()["format"]), f"The review {self.path}")
+                origin = Origin.model_validate_json(file.metadata()["origin"])
+                names = ("sample", "label", "confidence", "group", *KINDS)
+                arrays = {name: file.get_tensor(name) for name in names}
+        except (SafetensorError, ValidationError) as error:
+            raise RecordError(f"{path} is damaged; move {self.path} away to start again") from error
+        if not (analysed := origin.find_in(recording)):
+            return None
+        label = arrays["label"].view("S1").astype("U1")
+        findings = Findings(
+            beat_table(arrays["sample"], label, arrays["confidence"], origin.fs),
+            episode_table({kind: arrays[kind] for kind in KINDS}, origin.fs),
+            origin.fs,
+            tuple(analysed.leads[channel] for channel in origin.channels),
+            origin.model,
+            origin.warnings,
+            analysed,
+            origin.channels,
+        )
+        return findings, arrays["group"]
+
+    def append(self, edit: Edit) -> None:
+        with (self.path / _JOURNAL).open("a+b") as file:
+            file.seek(0)
+            # A line that a kill or a full disk cut short was never shown as done.
+            file.truncate(file.read().rfind(b"\n") + 1)
+            file.write(edit.model_dump_json().encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())
+        self._flush_names()
+
+    def edits(self) -> list[Edit]:
+        path, edits = self.path / _JOURNAL, []
+        for number, line in enumerate(path.read_bytes().split(b"\n")[:-1] if path.exists() else ()):
+            try:
+                edits.append(EDIT.validate_json(line))
+            except ValidationError as error:
+                raise RecordError(f"line {number + 1} of {path} is damaged") from error
+        return edits
+
+    def finished(self) -> Finished | None:
+        if not (path := self.path / FINISHED).exists():
+            return None
+        content = json.loads(path.read_bytes())
+        return Finished(content["revision"], content["patient"])
+
+    def mark_finished(self, finished: Finished) -> None:
+        self._replace(FINISHED, json.dumps(finished._asdict()).encode())
+
+    def _replace(self, name: str, data: bytes) -> None:
+        with (scratch := self.path / f".{name}.part").open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(self.path / name)
+        self._flush_names()
+
+    def _flush_names(self) -> None:
+        with suppress(OSError):  # Windows cannot open a folder, and need not
+            folder = os.open(self.path, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)

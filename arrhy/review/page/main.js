@@ -1,0 +1,114 @@
+// The page as a whole: which recording and which view, the keys, and finishing.
+
+import { act, afterEachAction, say } from "./actions.js";
+import * as groups from "./groups.js";
+import * as recording from "./recording.js";
+import { edit, get, post, request, review } from "./server.js";
+
+const byId = (id) => document.getElementById(id);
+const views = { groups, recording };
+const finishing = byId("finishing");
+let shown = "groups";
+
+async function open(number) {
+  Object.assign(review, { number, summary: null });
+  for (const name in views) byId(name).hidden = true;
+  byId("progress").textContent = "Opening…";
+  history.replaceState(null, "", `#${number + 1}`);
+  groups.start((sample) => {
+    shown = "recording";
+    recording.show(sample);
+  });
+  recording.start();
+  review.summary = await get("summary").finally(() => (byId("progress").textContent = ""));
+  shown = review.summary.groups.length ? "groups" : "recording";
+}
+
+function checkedPart() {
+  const { beats, checked_beats, episodes, checked_episodes } = review.summary;
+  const [some, all] = [checked_beats, beats].map((count) => count.toLocaleString("en"));
+  return `${some} of ${all} beats and ${checked_episodes} of ${episodes} episodes checked`;
+}
+
+afterEachAction(() => {
+  const { warnings, can_undo, is_finished } = review.summary;
+  for (const name in views) {
+    byId(name).hidden = name !== shown;
+    byId(`tab-${name}`).ariaCurrent = String(name === shown);
+  }
+  Object.assign(byId("warnings"), { textContent: warnings.join(" "), hidden: !warnings.length });
+  byId("progress").textContent = checkedPart() + (is_finished ? " · finished" : "");
+  byId("undo").disabled = !can_undo;
+  return views[shown].draw();
+});
+
+async function press(key) {
+  if (!review.summary) return;
+  if (key === "g" || key === "r") shown = key === "g" ? "groups" : "recording";
+  else if (key !== "u") await views[shown].press(key);
+  else {
+    const before = review.summary.groups;
+    await edit({ edit: "undo" });
+    groups.follow(before);
+  }
+}
+
+document.onkeydown = (event) => {
+  const isCommand = event.metaKey || (event.ctrlKey && !event.altKey);
+  const isOwn = event.target.matches("select") || (event.target.matches("button") && /^(Enter| )$/.test(event.key));
+  if (finishing.open || isOwn || (isCommand && event.key !== "z")) return;
+  if (/^(Tab|F\d+|Shift|Alt.*)$/.test(event.key) || (event.altKey && event.key.length > 1)) return;
+  event.preventDefault();
+  // A key that is held down may scroll. It must not confirm groups that nobody has seen.
+  if (event.repeat && !/^(Arrow.*|Page.*| )$/.test(event.key)) return;
+  act(() => press(isCommand ? "u" : event.key));
+};
+
+for (const button of document.querySelectorAll("[data-key]")) {
+  button.onclick = (event) => {
+    if (event.detail) button.blur(); // after a click, Enter confirms and does not click again
+    act(() => press(button.dataset.key));
+  };
+}
+
+byId("names").onchange = ({ target }) => {
+  target.blur();
+  act(() => open(target.selectedIndex));
+};
+
+byId("finish").onclick = () =>
+  act(() => {
+    if (!review.summary) return;
+    byId("unchecked").textContent = `${checkedPart()}.`;
+    byId("patient").value = review.summary.patient;
+    byId("refusal").textContent = "";
+    byId("finish").blur();
+    finishing.showModal();
+  });
+
+byId("cancel").onclick = () => finishing.close();
+
+finishing.querySelector("form").onsubmit = (event) => {
+  event.preventDefault();
+  act(async () => {
+    try {
+      const { page, record } = await post("finish", { patient: byId("patient").value });
+      say(`Finished. The Holter page is ${page}, and the record for retraining is ${record}.`, false, 30);
+    } catch (error) {
+      if (!error.isOutOfDate) return (byId("refusal").textContent = error.message);
+      finishing.close();
+      throw error;
+    }
+    finishing.close();
+  });
+};
+
+window.onresize = () => act(() => {});
+
+act(async () => {
+  const names = await request("api/names");
+  const number = Math.max(0, Math.min((parseInt(location.hash.slice(1)) || 1) - 1, names.length - 1));
+  byId("names").append(...names.map((name) => new Option(name)));
+  byId("names").selectedIndex = number;
+  await open(number);
+});

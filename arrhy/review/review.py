@@ -1,0 +1,127 @@
+"""One recording's review: its labels now, and the edits that led there."""
+
+import threading
+from collections import deque
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from arrhy.base.arrays import Ints
+from arrhy.base.errors import ArrhyError, InputError, RecordError
+from arrhy.holter.findings import Findings
+from arrhy.holter.outputs import REVIEW_SUFFIX, SUFFIXES, findings_in
+from arrhy.records.recording import Recording
+from arrhy.review.edits import Change, Edit, SplitGroup, Undo, members
+from arrhy.review.folder import ReviewFolder
+from arrhy.review.groups import group_beats, split_group
+from arrhy.review.labels import Labels
+
+#: So many edits are undone at once. Before those, the journal is played again.
+_KEPT_STATES = 20
+
+
+class OutOfDate(ArrhyError):
+    """An edit was made from a page that had not seen the latest one."""
+
+
+class NotLabelled(RecordError):
+    """The output folder has no labels of this recording."""
+
+
+def starting_point(out: Path, name: str, recording: Recording) -> tuple[Findings, Ints | None]:
+    """The model's findings that a review of this recording starts from, and their groups if known.
+
+    Once a person has done anything, those stay the same, whatever is labelled later.
+    """
+    folder = ReviewFolder(out / f"{name}{REVIEW_SUFFIX}")
+    stored = folder.load_start(recording)
+    if folder.has_work:
+        if not stored:
+            raise RecordError(
+                f"{folder.path} is the review of another recording of that name, or of this one "
+                "read with other options; give another --out"
+            )
+        return stored
+    paths = {suffix: out / f"{name}{suffix}" for suffix in SUFFIXES}
+    has_all = all(path.is_file() for path in paths.values())
+    findings = has_all and findings_in({s: p.read_bytes() for s, p in paths.items()}, recording)
+    if not findings:
+        raise NotLabelled(f"{out} has no labels of it")
+    is_same = stored and stored[0].model == findings.model
+    if stored and is_same and np.array_equal(stored[0].beats, findings.beats):
+        return stored
+    return findings, None
+
+
+class Review:
+    """`revision` counts the edits ever made, undoing among them. Hold `lock` to use it."""
+
+    def __init__(self, out: Path, name: str, recording: Recording) -> None:
+        self.out, self.name, self.lock = out, name, threading.Lock()
+        self.folder = ReviewFolder(out / f"{name}{REVIEW_SUFFIX}")
+        self.folder.path.mkdir(exist_ok=True)
+        self._owner = FileLock(self.folder.path / ".lock", thread_local=False)
+        try:
+            self._owner.acquire(blocking=False)
+        except Timeout as error:
+            raise RecordError("another `arrhy review` has it open") from error
+        try:
+            self.model, groups = starting_point(out, name, recording)
+            self.recording = self.model.recording or recording
+            if groups is None:
+                groups = group_beats(self.recording, self.model)
+                self.folder.save_start(self.model, self.recording, groups)
+            edits = self.folder.edits()
+        except BaseException:
+            self.close()
+            raise
+        self._start = Labels.start(self.model, groups, self.recording.n_samples)
+        self.revision, self.changes = len(edits), _without_undone(edits)
+        self._states = deque([self._replayed()], _KEPT_STATES)
+
+    @property
+    def labels(self) -> Labels:
+        return self._states[-1]
+
+    def check_revision(self, seen: int) -> None:
+        if seen != self.revision:
+            raise OutOfDate("This review was changed in another tab, so that was not done.")
+
+    def edit(self, edit: Edit, seen: int) -> None:
+        """`seen` is the revision that the person was looking at."""
+        self.check_revision(seen)
+        if isinstance(edit, Undo):
+            if not self.changes:
+                raise InputError("There is nothing to undo.")
+            self.folder.append(edit)
+            self.changes.pop()
+            self._states.pop()
+            self._states.extend([] if self._states else [self._replayed()])
+        else:
+            if isinstance(edit, SplitGroup):
+                own, channels = members(self.labels, edit.group), self.model.channels
+                moved = split_group(self.recording, channels, self.labels.sample, own)
+                edit = SplitGroup.of(edit.group, moved)
+            labels = edit.apply(self.labels)
+            self.folder.append(edit)
+            self.changes.append(edit)
+            self._states.append(labels)
+        self.revision += 1
+
+    def close(self) -> None:
+        self._owner.release()
+
+    def _replayed(self) -> Labels:
+        return reduce(lambda labels, change: change.apply(labels), self.changes, self._start)
+
+
+def _without_undone(edits: list[Edit]) -> list[Change]:
+    changes: list[Change] = []
+    for edit in edits:
+        if isinstance(edit, Undo):
+            del changes[-1:]
+        else:
+            changes.append(edit)
+    return changes

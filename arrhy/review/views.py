@@ -1,0 +1,178 @@
+"""What the page is sent. Only the stretch in view holds samples, so its cost does not grow."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from arrhy.base.arrays import Array, Floats, Ints
+from arrhy.base.errors import InputError
+from arrhy.base.spans import merge, overlap
+from arrhy.holter.findings import COLOURS
+from arrhy.holter.summary import heart_rate
+from arrhy.review.edits import members
+from arrhy.review.finish import checked_part
+from arrhy.review.labels import NO_GROUP, Labels
+from arrhy.review.review import Review
+from arrhy.signal.display import for_display
+
+View = dict[str, Any]
+Target = Literal["ectopic", "episode"]
+LONGEST_VIEW_S = 120
+_OVERVIEW_POINTS, _MOST_POINTS = 700, 5000
+_OVERLAID, EXAMPLES = 24, 5
+#: Seconds before and after the R peak: of an overlaid beat, and of an example in its context.
+_BEAT_S, _CONTEXT_S = (0.35, 0.5), (2.6, 2.6)
+#: Samples are sent as whole numbers, of which this many make the lead's usual beat height.
+STEPS_A_BEAT = 200
+
+
+def summary(review: Review) -> View:
+    labels, recording, finished = review.labels, review.recording, review.folder.finished()
+    checked, start = checked_part(labels), recording.start
+    return {
+        "fs": recording.fs,
+        "samples": recording.n_samples,
+        "leads": review.model.leads,
+        "start_s": start and 3600 * start.hour + 60 * start.minute + start.second,
+        "warnings": review.model.warnings,
+        "revision": review.revision,
+        "can_undo": bool(review.changes),
+        "patient": finished.patient if finished else "",
+        "is_finished": bool(finished and finished.revision == review.revision),
+        "beats": int(labels.is_reported.sum()),
+        "checked_beats": checked.beats,
+        "episodes": sum(map(len, labels.episodes.values())),
+        "checked_episodes": checked.episodes,
+        "groups": _groups(labels),
+        "overview": _overview(review),
+        "colours": COLOURS,
+    }
+
+
+def overlay(review: Review, heights: Floats, group: int) -> View:
+    """Evenly spaced beats of a group, each as its leads."""
+    peaks = evenly_spaced(review.labels.sample[members(review.labels, group)], _OVERLAID)
+    before, after = (round(seconds * review.recording.fs) for seconds in _BEAT_S)
+    return {"beats": [_leads(review, heights, p - before, p + after, 120) for p in peaks.tolist()]}
+
+
+def examples(review: Review, heights: Floats, group: int, turn: int) -> View:
+    """Evenly spaced beats of a group in their context. Each `turn` gives others."""
+    own = review.labels.sample[members(review.labels, group)]
+    before, after = (round(seconds * review.recording.fs) for seconds in _CONTEXT_S)
+    peaks = np.sort(evenly_spaced(np.roll(own, -turn * (1 + len(own) // 37)), EXAMPLES)).tolist()
+    return {"strips": [strip(review, heights, p - before, p + after) | {"at": p} for p in peaks]}
+
+
+def strip(review: Review, heights: Floats, start: int, stop: int) -> View:
+    labels = review.labels
+    if not 0 < stop - start <= LONGEST_VIEW_S * labels.fs + 1:
+        raise InputError(f"A view is at most {LONGEST_VIEW_S} s long.")
+    rows = np.arange(*np.searchsorted(labels.sample, [start, stop]))
+    rows = rows[labels.outside_breaks[rows]]
+    columns = labels.sample, labels.reported_label, labels.checked
+    return {
+        "start": start,
+        "stop": stop,
+        "leads": _leads(review, heights, start, stop, _MOST_POINTS),
+        "beats": list(zip(*(column[rows].tolist() for column in columns), strict=True)),
+        "episodes": [
+            _episode(labels, kind, span)
+            for kind, spans in labels.episodes.items()
+            for span in spans[(spans[:, 0] < stop) & (spans[:, 1] > start)]
+        ],
+    }
+
+
+def next_event(labels: Labels, target: Target, sample: int, backward: bool) -> View:
+    """The nearest ectopic beat, or start of an episode, after or before a sample."""
+    if target == "ectopic":
+        places = labels.sample[labels.is_reported & np.isin(labels.reported_label, list("SVF"))]
+    else:
+        places = np.concatenate([spans[:, 0] for spans in labels.episodes.values()])
+    ahead = places[places < sample] if backward else places[places > sample]
+    if not len(ahead):
+        return {"sample": None}
+    found = int(ahead.max() if backward else ahead.min())
+    episodes = [
+        _episode(labels, kind, span)
+        for kind, spans in labels.episodes.items()
+        for span in spans[(spans[:, 0] == found) & (target == "episode")]
+    ]
+    return {"sample": found, "episode": episodes[0] if episodes else None}
+
+
+def lead_heights(review: Review) -> Floats:
+    """Each lead's usual beat height, so that every view has the same scale."""
+    recording, half = review.recording, round(0.1 * review.recording.fs)
+    peaks = evenly_spaced(review.model.beats["sample"], 40)
+    peaks = peaks if len(peaks) else evenly_spaced(np.arange(0, recording.n_samples, half), 40)
+    beats = (recording.samples(p - half, p + half, review.model.channels) for p in peaks.tolist())
+    heights = np.median([np.nan_to_num(np.ptp(beat, axis=0)) for beat in beats], axis=0)
+    return np.where(heights > 0, heights, heights.max() or 1)
+
+
+def evenly_spaced(items: Array, count: int) -> Array:
+    count = min(count, len(items))
+    return items[((np.arange(count) + 0.5) * len(items) / max(count, 1)).astype(int)]
+
+
+def _groups(labels: Labels) -> list[View]:
+    """The most doubtful first. Their order does not change as they are decided."""
+    own = np.flatnonzero(labels.group != NO_GROUP)
+    numbers, firsts, sizes = np.unique(labels.group[own], return_index=True, return_counts=True)
+    doubts = np.bincount(labels.group[own], 1 - labels.model_confidence[own])[numbers] / sizes
+    return [
+        {
+            "group": int(numbers[place]),
+            "beats": int(sizes[place]),
+            "doubt": round(float(doubts[place]), 4),
+            "label": str(labels.label[first]),
+            "model_label": str(labels.model_label[first]),
+            "checked": bool(labels.checked[first]),
+        }
+        for place in np.argsort(-doubts, kind="stable")
+        for first in [own[firsts[place]]]
+    ]
+
+
+def _overview(review: Review) -> View:
+    """The heart rate, and for each lane the shares of the recording at which it is marked."""
+    labels, total = review.labels, review.recording.n_samples
+    points = int(np.clip(review.recording.duration_s / 2.5, 2, _OVERVIEW_POINTS))
+    edges_s = np.linspace(0, review.recording.duration_s, points + 1)
+    lanes = dict(labels.episodes)
+    for name in "VS":
+        own = labels.sample[labels.is_reported & (labels.reported_label == name)]
+        lanes[name] = np.column_stack([own, own])
+    return {
+        "rate": _with_gaps(heart_rate(labels.as_findings(review.model), edges_s)),
+        "lanes": [
+            [name, np.round(merge(spans, total / _OVERVIEW_POINTS) / total, 5).tolist()]
+            for name, spans in lanes.items()
+            if len(spans)
+        ],
+    }
+
+
+def _episode(labels: Labels, kind: str, span: Ints) -> View:
+    start, stop = span.tolist()
+    is_checked = overlap(span[None], labels.stated[kind])[0] >= stop - start
+    return {"kind": kind, "start": start, "stop": stop, "checked": bool(is_checked)}
+
+
+def _leads(review: Review, heights: Floats, start: int, stop: int, most: int) -> list[list[Any]]:
+    """Evenly spaced points. Where there are too many, each is the extreme of those it stands for."""
+    signal = for_display(review.recording, review.model.channels, start, stop)
+    step = -(-len(signal) // most)
+    blocks = np.pad(signal, ((0, -len(signal) % step), (0, 0)), "edge").T.reshape(
+        len(heights), -1, step
+    )
+    extremes = np.take_along_axis(blocks, np.abs(blocks).argmax(axis=-1)[..., None], axis=-1)
+    return [_with_gaps(lead) for lead in extremes[..., 0] * STEPS_A_BEAT / heights[:, None]]
+
+
+def _with_gaps(values: Floats) -> list[Any]:
+    """Whole numbers, and None where there is none."""
+    whole = np.round(np.clip(np.nan_to_num(values), -(10**6), 10**6)).astype(int).astype(object)
+    return np.where(np.isfinite(values), whole, np.array(None)).tolist()

@@ -1,0 +1,159 @@
+"""The page in a real browser."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.running import arrhy
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on PATH: apt install chromium")
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture
+def tabs():
+    """Opens tabs at a laptop's size. A script error, or a request elsewhere, fails the test."""
+    faults = []
+    with sync_playwright() as playwright:
+        offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=[offline])
+
+        def open_tab(address):
+            page = browser.new_page(viewport={"width": 1366, "height": 720})
+            page.on("pageerror", lambda error: faults.append(error))
+            page.on("request", lambda r: r.url.startswith(address) or faults.append(r.url))
+            page.goto(address)
+            return page
+
+        yield open_tab
+        browser.close()
+    assert not faults
+
+
+def settle(page):
+    expect(page.locator("body")).to_have_attribute("aria-busy", "false")
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+    settle(page)
+
+
+def point(page, share, lane=False):
+    box = page.locator("#paper").bounding_box()
+    return box["x"] + share * box["width"], box["y"] + box["height"] - (10 if lane else 150)
+
+
+def drag(page, start, stop):
+    page.mouse.move(*point(page, start))
+    page.mouse.down()
+    page.mouse.move(*point(page, stop), steps=4)
+    page.mouse.up()
+    settle(page)
+
+
+def test_groups_are_decided_by_one_key_each_and_the_review_is_finished(holter, serving, tabs):
+    with serving("records/holter") as server:
+        page = tabs(server.address)
+        settle(page)
+        cards = page.locator(".card")
+        count = cards.count()
+        assert page.locator("#examples canvas").count() >= 1
+        page.wait_for_function(
+            "() => document.querySelector('.card canvas').getContext('2d')"
+            ".getImageData(0, 0, 99, 99).data.some(Boolean)"
+        )
+        press(page, "q", "x", "Enter")
+        assert cards.locator("b").all_inner_texts()[:2] == ["Q", "X"]
+        expect(page.locator(".card.checked")).to_have_count(3)
+        press(page, "u")
+        expect(page.locator(".card.checked")).to_have_count(2)
+        expect(cards.nth(2)).to_have_attribute("aria-selected", "true")
+        cards.last.click()
+        press(page, "d")
+        expect(cards).to_have_count(count + 1)
+
+        page.reload()
+        settle(page)
+        press(page, *["Enter"] * (count - 1))
+        expect(page.locator(".card.checked")).to_have_count(count + 1)
+        page.click("#finish")
+        page.fill("#patient", "patient 7")
+        page.keyboard.press("Enter")
+        expect(page.locator("#progress")).to_contain_text("finished")
+    assert "(100.0%)" in Path("labels/holter.html").read_text()
+    assert "patient: patient%207" in next(Path("arrhy-reviewed").glob("*.hea")).read_text()
+
+
+def test_beats_and_episodes_are_edited_on_the_paper(holter, serving, tabs):
+    with serving("records/holter") as server:
+        page = tabs(server.address)
+        settle(page)
+        selection, progress = page.locator("#selection"), page.locator("#progress")
+        total = len(holter.peaks)
+        press(page, "r", "j")
+        expect(selection).to_contain_text("Beat")
+        assert selection.inner_text()[5] in "SVF"
+        press(page, "q")
+        expect(selection).to_contain_text("Beat Q")
+        press(page, "x")
+        expect(progress).to_contain_text(f"0 of {total - 1} beats")
+
+        press(page, "Home")
+        page.mouse.click(*point(page, (holter.peaks[3] + holter.peaks[4]) / 2 / 3600))
+        expect(selection).to_contain_text("Add a beat")
+        press(page, "v")
+        expect(progress).to_contain_text(f"1 of {total} beats")
+
+        drag(page, 0.2, 0.8)
+        press(page, "1")
+        expect(selection).to_have_text(re.compile(r"AF from 0:00:0[12], 6.0 s"))
+        drag(page, 0.8, 0.6)
+        expect(selection).to_contain_text("4.0 s")
+        press(page, "PageDown", "PageDown")
+        page.mouse.click(*point(page, 0.5))
+        press(page, "]", "6", "Escape", "Home", "e")
+        expect(selection).to_contain_text("unreadable from")
+        assert float(selection.inner_text().split()[-2]) == pytest.approx(23, abs=0.2)
+        press(page, "Escape")
+        page.mouse.click(*point(page, 0.5, lane=True))
+        press(page, "x")
+        expect(progress).to_contain_text(f"1 of {total} beats and 0 of")
+
+        box = page.locator("#overview").bounding_box()
+        page.mouse.click(box["x"] + box["width"] - 1, box["y"] + 20)
+        expect(page.locator("#where")).to_have_text("0:04:50 to 0:05:00")
+
+
+def test_a_second_tab_is_told_and_names_stay_text(holter, serving, tabs):
+    name = "<img src=x onerror=alert(1)>"
+    rows = "".join(f"{value:.3f}\n" for value in holter.signal[:36_000, 0])
+    Path(f"{name}.csv").write_text(f"ECG <b>1\n{rows}")
+    with serving(f"{name}.csv", "--fs", 360) as server:
+        first, second = tabs(server.address), tabs(server.address)
+        for page in (first, second):
+            settle(page)
+        expect(first.locator("#names")).to_have_text(name)
+        assert first.locator("img").count() == 0
+        press(first, "q")
+        press(second, "f")
+        expect(second.locator("#message")).to_contain_text("another tab")
+        expect(second.locator(".card b").first).to_have_text("Q")
+        server.kill()
+        press(second, "f")
+        expect(second.locator("#message")).to_contain_text("server has stopped")
+        expect(second.locator(".card.checked")).to_have_count(1)
+
+
+def test_the_holter_page_prints_within_the_width_of_the_paper(holter, tabs):
+    arrhy("annotate", "records/holter", "--out", "labels")
+    page = tabs(Path("labels/holter.html").absolute().as_uri())
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 703, "height": 1000})  # A4 within its margins
+    assert page.evaluate("document.documentElement.scrollWidth") <= 703
+    assert 1 <= page.pdf(format="A4").count(b"/Type /Page\n") <= 4

@@ -1,0 +1,77 @@
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+
+from arrhy.synthetic.cohort import simulate_record, write_record
+from tests.support.running import arrhy
+
+CONFIRM = {"revision": 0, "change": {"edit": "group", "group": 0, "label": "Q"}}
+
+
+def client(server):
+    return httpx.Client(base_url=server.address, trust_env=False, timeout=60)
+
+
+def test_only_its_own_page_is_answered(holter, serving):
+    with serving("records/holter") as server, client(server) as page:
+        root = server.address.rsplit("/", 2)[0]
+        (listening,) = psutil.Process(server.pid).net_connections()
+        assert listening.laddr.ip == "127.0.0.1"
+        assert "script-src 'self'" in page.get("").headers["content-security-policy"]
+        for address in ("/", "/api/0/summary", "/wrong/api/0/summary", "/%C3%A9/"):
+            assert page.get(root + address).status_code == 403
+        for headers in (
+            {"Host": "example.org"},
+            {"Origin": "http://example.org"},
+            {"Origin": "null"},
+        ):
+            assert page.get("api/0/summary", headers=headers).status_code == 403
+            assert page.post("api/0/edit", json=CONFIRM, headers=headers).status_code == 403
+        for address in ("%2e%2e/app.py", "records/holter.hea", "api/../../holter.hea%00"):
+            assert page.get(address).status_code in (403, 404)
+        assert page.get("api/1/summary").json() == {"error": "There is no such recording."}
+        assert page.get("api/0/strip?start=0&stop=100000").status_code == 400
+        assert page.get("api/0/strip?start=soon").status_code == 400
+        assert page.post("api/0/edit", content=b"{").status_code == 400
+        assert page.post("api/0/edit", content=b" " * 20_000).status_code == 413
+        assert page.get("api/0/summary").json()["revision"] == 0
+        for start in (-5000, -100, 107_000, 200_000):
+            strip = page.get("api/0/strip", params={"start": start, "stop": start + 3600}).json()
+            shown = sum(value is not None for value in strip["leads"][0])
+            assert shown == len(set(range(start, start + 3600)) & set(range(108_000)))
+        assert page.post("api/0/edit", json=CONFIRM, headers={"Origin": root}).status_code == 200
+        assert page.post("api/0/edit", json=CONFIRM).status_code == 409
+
+
+def test_an_edit_survives_a_kill_and_finishing_updates_the_cohort_table(holter, serving):
+    write_record(simulate_record(seed=5, duration_s=30), Path("records"), "second")
+    with serving("records") as server, client(server) as page:
+        size = page.post("api/0/edit", json=CONFIRM).json()["checked_beats"]
+        server.kill()
+        first_address = server.address
+    with serving("records") as server, client(server) as page:
+        assert server.address.split("/")[3] != first_address.split("/")[3]
+        assert page.get("api/names").json() == ["holter", "second"]
+        assert page.get("api/0/summary").json()["checked_beats"] == size > 0
+        assert page.post("api/0/finish", json={"revision": 1, "patient": "p"}).json()["is_finished"]
+    assert server.returncode == 0
+    assert Path("labels/arrhy-summary.csv").read_text().count("A person has reviewed") == 1
+
+
+def test_another_recording_of_the_same_name_never_gets_those_labels(holter, serving):
+    write_record(simulate_record(seed=9, duration_s=300), Path("other"), "holter")
+    arrhy("annotate", "other/holter", "--out", "labels")
+    with serving("records/holter") as server, client(server) as page:
+        assert page.post("api/0/edit", json=CONFIRM).json()["beats"] == len(holter.peaks)
+    refusal = arrhy("review", "other/holter", "--out", "labels", "--no-browser", status=2)
+    assert "review of another recording" in refusal.stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [(["nothing.edf"], "there is no file"), (["records/holter", "--out", "s3://b/x"], "a folder")],
+)
+def test_what_cannot_be_reviewed_is_refused(holter, words, message):
+    assert message in arrhy("review", *words, "--no-browser", status=2).stderr
