@@ -12,7 +12,8 @@ NO_SPANS = np.empty((0, 2), np.int64)
 
 def runs_of(mask: Mask) -> Ints:
     """The spans in which `mask` is true."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate([[False], mask, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def merge(spans: Array, gap: float = 0) -> Ints:
@@ -38,6 +39,8 @@ def at_least(spans: Ints, length: float) -> Ints:
 
 def subtract(spans: Ints, others: Ints) -> Ints:
     """What is left of disjoint `spans` outside `others`."""
+    if not len(spans):
+        return NO_SPANS
     others = merge(others)
     edges = np.unique(np.concatenate([spans.ravel(), others.ravel()]))
     pieces = np.column_stack([edges[:-1], edges[1:]])

@@ -73,7 +73,8 @@ class Findings:
 
     def spans(self, *kinds: str) -> Ints:
         """The episodes of some kinds, as (n, 2) samples."""
-        own = self.episodes[np.isin(self.episodes["kind"], kinds)]
+        episodes = self.episodes.view(np.ndarray)  # a record array is slow to index
+        own = episodes[(episodes["kind"][:, None] == kinds).any(axis=1)]
         return np.round(np.column_stack([own["start_s"], own["end_s"]]) * self.fs).astype(np.int64)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from arrhy.base.errors import RecordError, abridge
 from arrhy.holter.quality import judge_leads
+from arrhy.holter.rate_check import check_stated_rate
 from arrhy.methods.saved import Model
 from arrhy.models.networks.vf import NOISE
 from arrhy.records.leads import choose_leads, ecg_channels, is_named_as_ecg, other_channels
@@ -20,6 +21,7 @@ _STRETCHES, _STRETCH_S = 16, 16
 _NAMED, _UNNAMED, _MISNAMED = 0.03, 0.15, 0.8
 #: A lead is passed over for another if it is readable less than this share as often.
 _AS_GOOD = 0.5
+_CHECKED_FOR_RATE = 4
 
 
 class Choice(NamedTuple):
@@ -85,6 +87,9 @@ def choose_channels(recording: Recording, quality: Model) -> Choice:
 
 
 def no_ecg(recording: Recording) -> RecordError:
+    """At a rate that is far off, an ECG is unreadable too; then that is raised in its place."""
+    for channel in range(len(recording.leads))[:_CHECKED_FOR_RATE]:
+        check_stated_rate(recording, channel, is_unreadable=True)
     names = [name for each in (recording, *recording.other_rates) for name in each.leads]
     return RecordError(
         f"no ECG channel among {abridge(names, 40) or 'its signals'}: no heartbeats were found in "

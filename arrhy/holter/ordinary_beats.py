@@ -46,7 +46,7 @@ def without_conducted_rhythms(
     is_conducted = (alike >= MOSTLY * beats) & (alike >= _FEWEST_ALIKE)
     corrected = ventricular.copy()
     corrected[is_conducted, _OTHER] += fast[is_conducted]
-    corrected[np.ix_(is_conducted, FAST_OUTPUTS)] = 0
+    corrected[np.flatnonzero(is_conducted)[:, None], FAST_OUTPUTS] = 0
     return corrected
 
 

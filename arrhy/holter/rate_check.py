@@ -13,6 +13,8 @@ SLOWEST_BPM, FASTEST_BPM = 22, 260
 EXCERPT = 60_000
 _OTHER_RATES_HZ = (125, 250, 500, 1000)
 _FEWEST_BEATS = 8
+#: As shares of the beats that the detector is sure of.
+_CLEAR, _FAR_CLEARER = 0.8, 0.3
 
 
 def check_heart_rate(bpm: float, recording: Recording) -> None:
@@ -24,23 +26,23 @@ def check_heart_rate(bpm: float, recording: Recording) -> None:
         )
 
 
-def check_stated_rate(recording: Recording, channel: int) -> None:
+def check_stated_rate(recording: Recording, channel: int, is_unreadable: bool = False) -> None:
     """If the lead is a far clearer ECG at another rate, those are its beats; are they possible?"""
     lead, fs = recording.samples(0, EXCERPT, [channel])[:, 0], recording.fs
-    others = [
-        _confident_share(lead, rate) for rate in _OTHER_RATES_HZ if abs(np.log2(rate / fs)) > 1
-    ]
-    clarity, rr_samples = max(others)
-    if clarity > max(0.8, _confident_share(lead, fs)[0] + 0.3):
-        check_heart_rate(60 * fs / rr_samples, recording)
+    needed = max(_CLEAR, 0 if is_unreadable else _confident_share(lead, fs)[0] + _FAR_CLEARER)
+    if needed < 1:
+        others = (rate for rate in _OTHER_RATES_HZ if abs(np.log2(rate / fs)) > 1)
+        clarity, rr_samples = max(_confident_share(lead, rate) for rate in others)
+        if clarity > needed:
+            check_heart_rate(60 * fs / rr_samples, recording)
 
 
 def _confident_share(lead: Floats, fs: float) -> tuple[float, float]:
     """The share of beats that the detector is sure of at this rate, and their median interval."""
     scored = score_lead(lead, fs)
-    beats, shape = scored.found[scored.logits > 0], scored.traces.shape.astype(np.float64)
+    beats, power = scored.found[scored.logits > 0], np.square(scored.traces.shape, dtype=np.float64)
     # Flutter, slowed down, could pass for wide beats; but it never rests between them.
-    spiky = np.mean(shape**4) > 5 * np.mean(shape**2) ** 2
+    spiky = np.mean(power**2) > 5 * np.mean(power) ** 2
     if len(beats) < _FEWEST_BEATS or not spiky:
         return 0.0, 1.0
     return float((scored.logits > CONFIDENT).sum() / len(beats)), float(

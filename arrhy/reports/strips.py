@@ -74,4 +74,5 @@ def trace_path(height_mm: Floats, fs: float, baseline_mm: float, mm_per_s: float
     points = np.column_stack([kept / fs * mm_per_s, baseline_mm - height_mm[kept]])
     moves = np.diff(np.round(10 * points).astype(int), axis=0, prepend=[[0, 0]])
     lifted = np.diff(kept, prepend=-2 * fs) > 1.5 * max(1, fs // _POINTS_PER_S)
-    return "".join(f"{'m' if up else ' '}{x},{y}" for (x, y), up in zip(moves, lifted, strict=True))
+    steps = zip(np.where(lifted, "m", " ").tolist(), *moves.T.tolist(), strict=True)
+    return "".join(f"{pen}{x},{y}" for pen, x, y in steps)

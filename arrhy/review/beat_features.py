@@ -45,6 +45,7 @@ def beat_timing(sample: Ints) -> dict[str, Floats]:
         "prematurity": before - cycle,
         "pause": after - cycle,
         "rate": cycle - np.median(cycle),
+        "interval": before - np.median(cycle),
     }
     return {name: _compressed(ratio[:, None] / _CLEAR_INTERVAL) for name, ratio in ratios.items()}
 

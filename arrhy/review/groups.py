@@ -11,26 +11,26 @@ from arrhy.base.threads import one_thread
 from arrhy.holter.findings import Findings
 from arrhy.records.recording import Recording
 from arrhy.review.beat_features import beat_timing, beat_waves
+from arrhy.review.clustering import bisecting_k_means, two_means
 
 #: The most groups for a recording of so many hours, and in between by the logarithm of its length.
 _HOURS, _MOST_GROUPS = (0.55, 24.0), (20, 60)
 #: How much each feature counts in the distance between beats. Chosen on training patients.
-WEIGHTS = {
-    "p": 0.5, "qrs": 1.0, "t": 0.5, "prematurity": 1.0, "pause": 0.7, "rate": 0.7, "doubt": 0.7,
+_SCALES = {
+    "p": 0.5, "qrs": 1.0, "t": 0.5, "prematurity": 1.0, "pause": 0.7, "rate": 0.7, "interval": 0.5,
+    "doubt": 0.7,
 }  # fmt: skip
 #: A beat weighs as its doubt to this power, so that groups are finest where the model is unsure.
-DOUBT_POWER = 1.0
-LEAST_DOUBT = 0.002
-#: A group that is this tight is not worth a second decision.
-_LEAST_SCATTER = 0.25
-_MOST_FITTED, _STEPS = 2000, 8
+_DOUBT_POWER = 1.3
+#: Doubt that is added to the model's own: for any beat, and for an N beat that is clearly early.
+_LEAST_DOUBT, _EARLY_DOUBT = 0.006, 0.01
 
 
 def group_beats(recording: Any, findings: Findings, *, most: int | None = None) -> Ints:
     """Sort a recording's beats into groups that are alike in shape, timing and label.
 
     A reviewer can then confirm or correct a whole group at once. Starting from one group for each
-    label, the group whose doubtful beats differ most is split in two by k-means, again and again.
+    label, it keeps splitting the group whose doubtful beats differ most, by weighted k-means.
 
     Args:
         recording: What was given to `arrhy.annotate`.
@@ -62,64 +62,29 @@ def group_beats(recording: Any, findings: Findings, *, most: int | None = None) 
         most = int(np.interp(np.log(hours), np.log(_HOURS), _MOST_GROUPS))
     with one_thread():
         parts = beat_waves(recording, channels, beats["sample"]) | beat_timing(beats["sample"])
-        return bisect(parts, beats["label"], beats["confidence"], most)
+        return _group(parts, beats["label"], beats["confidence"], most)
 
 
-def bisect(parts: dict[str, Floats], label: Array, confidence: Floats, most: int) -> Ints:
-    """The groups, from each beat's waves and timing."""
-    doubt = np.clip(1 - confidence, 0, 1) + LEAST_DOUBT
+def _group(parts: dict[str, Floats], label: Array, confidence: Floats, most: int) -> Ints:
+    doubt = np.clip(1 - confidence, 0, 1) + _LEAST_DOUBT
+    is_early = np.maximum(-parts["interval"][:, 0], 0) * (label == "N")
+    weight = ((doubt + _EARLY_DOUBT * is_early) ** _DOUBT_POWER).astype(np.float32)
     points = _points(parts | {"doubt": np.log(doubt)[:, None]})
-    weight = (doubt**DOUBT_POWER).astype(np.float32)
-    groups = [np.flatnonzero(label == name) for name in np.unique(label)]
-    scatters = [_scatter(points[own], weight[own]) for own in groups]
-    while len(groups) < most and max(scatters) > _LEAST_SCATTER:
-        own = groups[worst := int(np.argmax(scatters))]
-        side = two_means(points[own], weight[own])
-        if side.all() or not side.any():
-            scatters[worst] = 0
-            continue
-        groups[worst : worst + 1] = halves = own[side], own[~side]
-        scatters[worst : worst + 1] = (_scatter(points[half], weight[half]) for half in halves)
-    numbers = np.empty(len(label), np.int64)
-    for number, own in enumerate(sorted(groups, key=lambda own: -doubt[own].mean())):
-        numbers[own] = number
-    return numbers
+    groups = bisecting_k_means(points, weight, np.unique(label, return_inverse=True)[1], most)
+    mean_doubt = np.bincount(groups, doubt) / np.bincount(groups)
+    return np.argsort(np.argsort(-mean_doubt, kind="stable"))[groups]
 
 
 def split_group(recording: Recording, channels: Sequence[int], sample: Ints, own: Mask) -> Mask:
-    """One of the two most different halves of the beats `own`, for a group that looks mixed."""
+    """The smaller of the two most different parts of the beats `own`, for a group that is mixed."""
     timing = {name: values[own] for name, values in beat_timing(sample).items()}
     waves = {name: values[own] for name, values in beat_waves(recording, channels, sample).items()}
     side = two_means(_points(waves | timing), np.ones(own.sum(), np.float32))
     return side if side.mean() <= 0.5 else ~side
 
 
-def two_means(points: Floats, weight: Floats) -> Mask:
-    """Weighted k-means with two centres, started from a cut across the main axis."""
-    fitted, share = points, weight / weight.sum()
-    if len(points) > _MOST_FITTED:  # an even sample by weight stands for them all
-        steps = (np.arange(_MOST_FITTED) + 0.5) / _MOST_FITTED
-        fitted = points.take(np.searchsorted(np.cumsum(share, dtype=float), steps), 0, mode="clip")
-        share = np.full(_MOST_FITTED, 1 / _MOST_FITTED, np.float32)
-    middle = share @ fitted
-    axis = np.linalg.eigh(((fitted - middle).T * share) @ (fitted - middle))[1][:, -1]
-    for _ in range(_STEPS):
-        side = fitted @ axis > middle @ axis
-        if side.all() or not side.any():
-            break
-        one, other = (share[own] @ fitted[own] / share[own].sum() for own in (side, ~side))
-        axis, middle = one - other, (one + other) / 2
-    return np.asarray(points @ axis > middle @ axis)
-
-
 def _points(parts: dict[str, Floats]) -> Floats:
-    return np.hstack([WEIGHTS[name] * values for name, values in parts.items()], dtype=np.float32)
-
-
-def _scatter(points: Floats, weight: Floats) -> float:
-    centre = weight @ points / weight.sum()
-    squares = weight @ np.einsum("bf,bf->b", points, points)
-    return float(squares - weight.sum() * (centre @ centre)) if len(points) > 1 else 0.0
+    return np.hstack([_SCALES[name] * values for name, values in parts.items()], dtype=np.float32)
 
 
 def _analysed(given: Any, findings: Findings) -> tuple[Recording, Sequence[int]]:

@@ -27,7 +27,7 @@ def dead_samples(signal: Floats, fs: float) -> Mask:
         railed = at_least(still, _RAIL_S * fs)
         railed = railed[np.isin(lead[railed[:, 0]], [values.min(), values.max()])]
         # A drawn or simulated ECG may rest on its lowest value; a rail is far from the usual level.
-        railed = railed[lead[railed[:, 0]] != np.median(values[::16])]
+        railed = railed[lead[railed[:, 0]] != np.median(values[::16])] if len(railed) else railed
         spans = [
             at_least(runs_of(~known), SHORTEST_GAP_S * fs),
             at_least(still, _FLAT_S * fs),

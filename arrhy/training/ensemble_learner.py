@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from arrhy.base.arrays import Features, Floats, Predictor, Weights
-from arrhy.models.networks.blocks import IN_SEQUENCE, Network, SavedLayers, members_of
+from arrhy.models.networks.blocks import IN_SEQUENCE, Network, members_of
+from arrhy.models.networks.saved_layers import SavedLayers
 from arrhy.synthetic.noise import NoiseBank
 from arrhy.training.learner import Fitted, Training
 
@@ -77,8 +78,7 @@ class EnsembleLearner:
 
     def load_outputs(self, weights: Weights) -> Predictor:
         """A function from one run of rows to the probability of each of the network's outputs."""
-        exact = {name: values.astype(np.float32) for name, values in weights.items()}
-        members = [SavedLayers(own) for own in members_of(exact).values()]
+        members = [SavedLayers(own) for own in members_of(weights).values()]
 
         def predict(rows: Features) -> Floats:
             parts = []

@@ -217,7 +217,8 @@ def test_a_rhythm_model_does_the_job_of_its_classes_whatever_its_method(monkeypa
     def model_with(**changes):
         model = Model(shipped.card.model_copy(update=changes), shipped.weights)
         monkeypatch.setattr(
-            "arrhy.holter.models.find_model", lambda _, name, **__: model if name == "new" else shipped
+            "arrhy.holter.models.find_model",
+            lambda _, name, **__: model if name == "new" else shipped,
         )
         return model
 

@@ -5,11 +5,9 @@ prediction the seconds that importing torch takes. Channels are the last axis th
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from arrhy.base.arrays import Floats, Weights
 
@@ -42,35 +40,6 @@ Network = Callable[[Layers, Inputs], Values]
 
 def padding_of(kernel: int, stride: int, dilation: int) -> int:
     return ((kernel - 1) * dilation + 1 - stride) // 2
-
-
-@dataclass(frozen=True)
-class SavedLayers:
-    """Layers from saved arrays."""
-
-    weights: Weights
-    xp: Any = np
-
-    def linear(self, name: str, x: Floats, size: int, relu: bool = True) -> Floats:
-        y = x.reshape(-1, x.shape[-1]) @ self.weights[f"weights.{name}"].T
-        y += self.weights[f"biases.{name}"]
-        return (np.maximum(y, 0, out=y) if relu else y).reshape(*x.shape[:-1], size)
-
-    def conv(
-        self, name: str, x: Floats, size: int, kernel: int, stride: int = 1, dilation: int = 1
-    ) -> Floats:
-        *outer, length, channels = x.shape
-        margin = padding_of(kernel, stride, dilation)
-        padded = np.zeros((*outer, length + 2 * margin, channels), np.float32)
-        padded[..., margin : margin + length, :] = x
-        windows = sliding_window_view(padded, (kernel - 1) * dilation + 1, axis=-2)
-        patches = windows[..., ::stride, :, ::dilation].swapaxes(-1, -2)
-        return self.linear(
-            name, np.ascontiguousarray(patches).reshape(*outer, -1, kernel * channels), size
-        )
-
-    def dropout(self, x: Floats, rate: float) -> Floats:
-        return x
 
 
 def read_neighbours(

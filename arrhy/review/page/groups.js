@@ -75,7 +75,7 @@ export async function draw() {
   examples.replaceChildren(...strips.map(() => document.createElement("canvas")));
   strips.forEach((strip, place) => {
     const canvas = examples.children[place];
-    const { pen, height } = drawStrip(canvas, strip, { gain: 1.3, chosen: strip.at });
+    const { pen, height } = drawStrip(canvas, strip, { chosen: strip.at });
     write(pen, timeOf(strip.at), "#5a6575", 4, height - 4);
     canvas.title = "Show it in the recording";
     canvas.onclick = () => act(() => showBeat(strip.at));
@@ -114,5 +114,5 @@ function drawOverlay(canvas, beats) {
   const { pen, width, height } = surface(canvas);
   pen.strokeStyle = "#14181f";
   pen.globalAlpha = Math.max(0.22, 1 / beats.length);
-  for (const leads of beats) drawLeads(pen, leads, width, 0, height, 1.2);
+  for (const leads of beats) drawLeads(pen, leads, width, 0, height, 0.9);
 }

@@ -57,8 +57,8 @@ export function line(pen, values, left, width, baseline, scale) {
 
 export function drawLeads(pen, leads, width, top, height, gain) {
   const each = height / leads.length;
-  const scale = (gain * Math.min(each, 170) * 0.55) / STEPS_A_BEAT;
-  leads.forEach((lead, row) => line(pen, lead, 0, width, top + each * (row + 0.55), scale));
+  const scale = (gain * Math.min(each, 190) * 0.48) / STEPS_A_BEAT;
+  leads.forEach((lead, row) => line(pen, lead, 0, width, top + each * (row + 0.5), scale));
 }
 
 /** The signal and its beats' labels, above a lane of episodes if `lane` is its height. */

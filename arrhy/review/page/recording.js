@@ -120,7 +120,7 @@ function drawPaper() {
   const shown = drag?.moved ? drag.span : span;
   if (shown) {
     fill(pen, "#2563a8", 0.1, x(shown.start), 0, x(shown.stop) - x(shown.start), height);
-    for (const edge of [shown.start, shown.stop]) fill(pen, "#2563a8", 1, x(edge) - 1.5, 0, 3, height);
+    for (const edge of [shown.start, shown.stop]) fill(pen, "#2563a8", 1, x(edge) - 1, 20, 2, height);
   }
   if (cursor !== null && !beatAtCursor()) fill(pen, "#14181f", 0.6, x(cursor), 0, 1, height);
 }
