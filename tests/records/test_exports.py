@@ -171,3 +171,17 @@ def test_options_override_each_guess():
     assert_holds_the_ecg(read(clocks, time_column="none", fs=FS), "ECG")
     with pytest.raises(arrhy.InputError, match="it has time, uhr, ECG"):
         read(clocks, time_column="zeit")
+
+
+@pytest.mark.parametrize(
+    ("stamp", "start"),
+    [
+        ("2024-03-01T22:15:{:06.3f}+02:00", "2024-03-01 22:15:10"),
+        ("01/03/2024 10:15:{:06.3f} PM", "0001-01-01 22:15:10"),
+        ("00:00:{:06.3f}", "None"),
+    ],
+)
+def test_a_column_of_timestamps_gives_the_start(stamp, start):
+    rows = "".join(f"{stamp.format(10 + n / 250)},{n * n % 7}\n" for n in range(2000))
+    Path("x.csv").write_text(f"Born 1950-01-02 03:04:05\ntime,ECG\n{rows}")
+    assert str(arrhy.read("x.csv").start) == start

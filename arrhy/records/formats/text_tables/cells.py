@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,22 @@ def is_nothing(cell: str) -> bool:
 
 def is_clock(cell: str) -> bool:
     return bool(_CLOCK.search(cell)) and not re.search(r"[a-zA-Z]{4}", _ZONE_OR_DAYS.sub("", cell))
+
+
+def start_in(row: str) -> datetime | None:
+    """The timestamp in a row, as its own clock shows it. A time with no date may be elapsed time.
+
+    Only a date that starts with its year is unmistakable. Any other gives the year 1: no date.
+    """
+    found = re.search(r"(\d+[-./]\d\d?[-./]\d+)[T_ ]+(\d\d?:\d\d:\d\d(\.\d+)?( ?[AaPp][Mm])?)", row)
+    if not found:
+        return None
+    try:
+        return parse(
+            f"{found[1] if found[1][:4].isdigit() else ''} {found[2]}", default=datetime.min
+        )
+    except (ValueError, OverflowError):
+        return None
 
 
 def is_value(cell: str) -> bool:

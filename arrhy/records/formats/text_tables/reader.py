@@ -17,6 +17,7 @@ from arrhy.records.formats.text_tables.assembly import MOST_COLUMNS, assemble, c
 from arrhy.records.formats.text_tables.cells import (
     Calendar,
     is_value,
+    start_in,
     tidy,
     to_clock_seconds,
     to_numbers,
@@ -74,6 +75,8 @@ def open_text(path: Path, options: Options = NO_OPTIONS) -> Recording:
     restarts: list[int] = []
     rows = _joined(chain([first], blocks), roles[0], options.fs or stated_fs, restarts)
     recording = assemble(path.stem, layout.columns, roles, rows, options.fs, stated_fs)
+    if roles[0] and layout.columns[roles[0][0]].is_clock:
+        recording = replace(recording, start=start_in(whole_lines[len(layout.preamble)]))
     if restarts:
         warning = (
             f"It holds {len(restarts) + 1} blocks, and does not say how long the breaks between "
