@@ -110,6 +110,19 @@ def labelled_af(title: str, records: Sequence[Case]) -> None:
     row(f"AF Se and Sp, {title}", percent(sensitivity, 1), percent(specificity, 1))
 
 
+def paroxysms(title: str, records: Sequence[Case]) -> None:
+    """Marked episodes of AF that last 10 to 60 s."""
+    lengths, found = [], []
+    for case in records:
+        spans = case.reference.marks.rhythm("(AFIB").clip(max=_end(case))
+        seconds = np.diff(spans)[:, 0] / case.reference.fs
+        spans = spans[(seconds >= 10) & (seconds <= 60)]
+        lengths += np.diff(spans)[:, 0].tolist()
+        found += overlap(spans, case.findings.spans("AF")).tolist()
+    by_duration = percent(ratio(sum(found), sum(lengths)), 1)
+    row(f"paroxysms, {title}: by duration, and found", by_duration, _share([f > 0 for f in found]))
+
+
 def calibration(title: str, records: Sequence[Case]) -> None:
     confidence, right = [], []
     for case in records:
@@ -199,6 +212,8 @@ def report(groups: dict[str, list[Case]]) -> None:
         for title in titles:
             if records := [case for part in title.split(" + ") for case in groups.get(part, [])]:
                 episodes(kind, title, records)
+    if "mitdb" in groups:
+        paroxysms("mitdb", groups["mitdb"])
     for title, figures in (("challenge-2017", strips), ("challenge-2015", alarms)):
         if title in groups:
             figures(groups[title])

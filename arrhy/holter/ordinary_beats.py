@@ -21,6 +21,8 @@ ALIKE = 0.85
 MOSTLY = 0.75
 #: Two beats a window, as they are counted over three windows.
 _FEWEST_ALIKE = 8
+#: The usual change from one interval to the next, as the logarithm of their ratio.
+_UNEVEN = 0.07
 
 
 def without_conducted_rhythms(
@@ -30,6 +32,8 @@ def without_conducted_rhythms(
     window = np.minimum(peaks / fs / WINDOW_S, len(ventricular) - 1).astype(int)
     ordinary = is_normal & (ventricular[window, _OTHER] > _SURELY_OTHER)
     fast = vt_vf_probability(ventricular)
+    if ordinary.sum() < _FEWEST_ORDINARY and _is_uneven(peaks):
+        ordinary = is_normal  # beats of one shape at uneven intervals are atrial fibrillation
     if ordinary.sum() < _FEWEST_ORDINARY or fast.max() < FAST_HOLD:
         return ventricular
     half = round(_HALF_QRS_S * fs * filtered.ratio)
@@ -48,6 +52,11 @@ def without_conducted_rhythms(
     corrected[is_conducted, _OTHER] += fast[is_conducted]
     corrected[np.flatnonzero(is_conducted)[:, None], FAST_OUTPUTS] = 0
     return corrected
+
+
+def _is_uneven(peaks: Ints) -> bool:
+    changes = np.abs(np.diff(np.log(np.diff(peaks))))
+    return len(changes) > 0 and bool(np.median(changes) > _UNEVEN)
 
 
 def _unit(shapes: Floats) -> Floats:

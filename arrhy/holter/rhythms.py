@@ -14,18 +14,18 @@ from arrhy.records.labels.windows import ATRIAL, VENTRICULAR
 from arrhy.signal.windows import WINDOW_S, hysteresis, window_spans
 
 #: An episode needs one window above the first, and lasts while they are above the second.
-FAST_ONSET, FAST_HOLD = 0.85, 0.4
+FAST_ONSET, FAST_HOLD = 0.9, 0.3
 #: By the version of the `af` method.
-AF_THRESHOLDS = {1: (0.6, 0.35), 2: (0.6, 0.25)}
+AF_THRESHOLDS = {1: (0.6, 0.35), 2: (0.7, 0.15)}
 SHORTEST_VF_S, SHORTEST_AF_S = 4.0, 8.0
 #: A regular ventricular rhythm slower than this, 180 a minute, is tachycardia and has beats.
 FLUTTER_RR_S = 1 / 3
 #: Even beats make an episode tachycardia, unless the probability of VF itself is above this.
 SURE_OF_VF = 0.6
-#: An episode is fibrillation only if some window gives VF itself this probability.
+#: A brief episode is fibrillation only if some window gives VF itself this probability.
 LEAST_VF = 0.4
 #: Chest compressions hide a sustained episode. It is taken to go on under them, up to a limit.
-SUSTAINED_S, LONGEST_HIDDEN_S = 16.0, 180.0
+SUSTAINED_S, LONGEST_HIDDEN_S = 10.0, 240.0
 FAST_OUTPUTS = [VENTRICULAR.classes.index(name) for name in ("VF", "VT")]
 _IRREGULAR = 0.12
 _SHORTEST_VT_S = 6.0
@@ -53,16 +53,19 @@ def ventricular_spans(
     def spans(windows: Mask) -> Ints:
         return window_spans(windows, fs, n_samples)
 
-    noise, is_fast = spans(rejected), hysteresis(fast * ~rejected, FAST_ONSET, FAST_HOLD)
+    # Fine fibrillation looks much like noise. Such a window may prolong an episode, but start none.
+    evidence = np.where(rejected, np.minimum(fast, FAST_ONSET), fast)
+    noise, is_fast = spans(rejected), hysteresis(evidence, FAST_ONSET, FAST_HOLD)
     episodes = merge(spans(is_fast), WINDOW_S * fs + 1)
     # The detector may take every second wave of flutter for a beat; the model is then sure of VF.
     steady = subtract(steady_stretches(peaks, fs), spans(vf > SURE_OF_VF))
     found = at_least(subtract(episodes, steady), SHORTEST_VF_S * fs - 1)
-    found = found[overlap(found, spans(vf > LEAST_VF)) > 0]
+    is_sustained = np.diff(found)[:, 0] >= SUSTAINED_S * fs - 1
+    found = found[is_sustained | (overlap(found, spans(vf > LEAST_VF)) > 0)]
     fibrillation = _with_hidden(found, merge(noise, WINDOW_S * fs + 1), fs)
-    return Ventricular(
-        fibrillation, subtract(spans(is_fast), fibrillation), subtract(noise, fibrillation)
-    )
+    # Uneven beats are left to the beat model: fast atrial fibrillation can look much the same.
+    tachycardia = subtract(steady, subtract(steady, subtract(episodes, fibrillation)))
+    return Ventricular(fibrillation, tachycardia, subtract(noise, fibrillation))
 
 
 def _with_hidden(episodes: Ints, noise: Ints, fs: float) -> Ints:

@@ -30,9 +30,9 @@ def _learner() -> EnsembleLearner:
         weights=(1, 1.5, 1.5, 3, 1, 1, 1),
         oversampling=(0, 2, 2, 4, 0, 0, 1),
         augmentation=augment_beats,
-        extra_runs=ExtraRuns(12, most=5000, share=0.55, synthetic=0.7, fibrillation=0.3),
+        extra_runs=ExtraRuns(12, most=5000, share=0.5, synthetic=0.7, fibrillation=0.3),
         epochs=6,
-        passes=2,
+        passes=3,
         length=40,
         batch_size=32,
     )

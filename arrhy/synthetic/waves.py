@@ -1,6 +1,6 @@
 """A training patient's own waves, cut apart so that they can be laid out in another rhythm."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.signal.windows import tukey
@@ -29,6 +29,19 @@ class Waves:
         """Whether much of what precedes the beats repeats, in either lead."""
         repeating = self.atria.mean(axis=0).var(axis=0)
         return bool((repeating > 0.45 * self.atria.var(axis=1).mean(axis=0)).any())
+
+    def widened(self, factor: float) -> "Waves":
+        """As in bundle branch block: the QRS complex takes longer, and the T wave the rest."""
+        length, qrs_end = self.ventricles.shape[1], 2 * QRS_START
+        places = np.interp(
+            np.arange(length), [0, factor * qrs_end, length], [0, qrs_end, length - 1]
+        )
+        before = np.minimum(places.astype(int), length - 2)
+        share = (places - before)[:, None].astype(np.float32)
+        ventricles = (
+            self.ventricles[:, before] * (1 - share) + self.ventricles[:, before + 1] * share
+        )
+        return replace(self, ventricles=ventricles)
 
 
 def extract_waves(signal: Floats, peaks: Ints, sinus: Mask, ventricular: Mask) -> Waves | None:

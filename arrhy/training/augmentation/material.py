@@ -36,6 +36,8 @@ from arrhy.training.learner import Training
 _MOST_RECORDS, _MOST_S = 350, 40_000
 _MOST_RHYTHMS = 600
 _BEATS_A_RUN = (25, 400)
+#: The share of synthetic patients whose ordinary beats are made wide.
+_WIDE_QRS = 0.15
 Generator = np.random.Generator
 
 
@@ -147,6 +149,7 @@ def _examples(
     chances = np.array([waves.atria.shape[2] ** 2.5 for waves in patients])
     for _ in range(round(plan.synthetic * count) if patients else 0):
         waves = patients[rng.choice(len(patients), p=chances / chances.sum())]
+        waves = waves.widened(rng.uniform(1.3, 2)) if rng.random() < _WIDE_QRS else waves
         beats = int(log_uniform(rng, *_BEATS_A_RUN))
         if rhythms and rng.random() < 0.4:
             rhythm = telling_part(rhythms[int(rng.integers(len(rhythms)))], beats, rng)
