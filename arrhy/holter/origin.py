@@ -22,6 +22,8 @@ class Origin(BaseModel, frozen=True):
     fs: float
     fingerprint: str
     warnings: tuple[str, ...]
+    #: Whether these are a review's labels, and no longer the model's own.
+    is_reviewed: bool = False
 
     def find_in(self, recording: Recording) -> Recording | None:
         """The recording at the rate that was labelled, if it is the one that was."""
@@ -32,13 +34,14 @@ class Origin(BaseModel, frozen=True):
         return None
 
 
-def origin_of(findings: Findings, recording: Recording) -> Origin:
+def origin_of(findings: Findings, recording: Recording, is_reviewed: bool = False) -> Origin:
     return Origin(
         model=findings.model,
         channels=findings.channels,
         fs=findings.fs,
         fingerprint=fingerprint(recording, findings.channels),
         warnings=findings.warnings,
+        is_reviewed=is_reviewed,
     )
 
 
@@ -50,10 +53,10 @@ def fingerprint(recording: Recording, channels: Sequence[int]) -> str:
     return f"{recording.n_samples}-{zlib.crc32(np.packbits(signal[1:] > signal[:-1]).data):08x}"
 
 
-def origin_comments(findings: Findings) -> list[str]:
+def origin_comments(findings: Findings, is_reviewed: bool) -> list[str]:
     if not findings.recording:
         return []
-    text = json.dumps(origin_of(findings, findings.recording).model_dump())
+    text = json.dumps(origin_of(findings, findings.recording, is_reviewed).model_dump())
     return [_PREFIX + text[at : at + _PIECE] + _END for at in range(0, len(text), _PIECE)]
 
 

@@ -19,22 +19,29 @@ SUFFIXES = (".arrhy", ".beats.csv", ".episodes.csv")
 REVIEW_SUFFIX, FINISHED = ".review", "finished.json"
 
 
-def tables_of(findings: Findings) -> dict[str, bytes]:
+def tables_of(findings: Findings, is_reviewed: bool = False) -> dict[str, bytes]:
     """Each file but the page, by its suffix. They hold only numbers and our own labels."""
     beats = (f"{s},{t:.3f},{label},{c:.3f}\n" for s, t, label, c in findings.beats.tolist())
     episodes = (f"{kind},{a:.3f},{b:.3f}\n" for kind, a, b in findings.episodes.tolist())
     contents = (
-        encode_annotations(to_annotations(findings), findings.fs, origin_comments(findings)),
+        encode_annotations(
+            to_annotations(findings), findings.fs, origin_comments(findings, is_reviewed)
+        ),
         "".join(["sample,time_s,label,confidence\n", *beats]).encode(),
         "".join(["kind,start_s,end_s\n", *episodes]).encode(),
     )
     return dict(zip(SUFFIXES, contents, strict=True))
 
 
-def findings_in(files: Mapping[str, bytes], recording: Recording) -> Findings | None:
+def findings_in(
+    files: Mapping[str, bytes], recording: Recording, is_reviewed: bool
+) -> Findings | None:
     """The reverse of `tables_of`; None unless the files are whole, and are of this recording."""
-    annotations, beats, episodes = (files[suffix] for suffix in SUFFIXES)
-    if not (origin := read_origin(annotations)) or not (analysed := origin.find_in(recording)):
+    annotations, beats, episodes = (files.get(suffix, b"") for suffix in SUFFIXES)
+    origin = read_origin(annotations)
+    if not (origin and beats and episodes) or origin.is_reviewed != is_reviewed:
+        return None
+    if not (analysed := origin.find_in(recording)):
         return None
     try:
         columns = [("sample", "i8"), ("time_s", "f8"), ("label", "U1"), ("confidence", "f4")]

@@ -141,7 +141,8 @@ def annotate_file(job: AnnotationJob, item: Input, progress: Progress = silent) 
         with on_this_machine(item.location, settings.source_endpoint) as path:
             recording = open_recording(path, Options(job.fs, tuple(settings.lead), settings.table))
             if reviewed := _reviewed(job.out, item.name, recording):
-                return outcome_of(item.location, item.name, reviewed, job.out)
+                pages = job.out if job.out.exists(f"{item.name}.html") else None
+                return outcome_of(item.location, item.name, reviewed, pages)
             choice = choose_for(models, recording, settings.lead)
             findings = annotate_with(models, choice, settings.detector, job.threads, progress)
             files = tables_of(findings)
@@ -167,10 +168,11 @@ def _reviewed(out: Store, name: str, recording: Recording) -> Findings | None:
     if not out.exists(f"{name}{REVIEW_SUFFIX}/{FINISHED}"):
         return None
     files = {suffix: out.read(name + suffix) for suffix in SUFFIXES if out.exists(name + suffix)}
-    if len(files) < len(SUFFIXES):
-        return None
-    if not (findings := findings_in(files, recording)):
-        raise RecordError(f"{out.url} has reviewed labels of that name; give another --out")
+    if not (findings := findings_in(files, recording, is_reviewed=True)):
+        raise RecordError(
+            f"{out.url} has a finished review of that name, whose outputs are incomplete or are "
+            "another recording's; finish it again in `arrhy review`, or give another --out"
+        )
     kept = f"{REVIEWED} They were kept: give another --out to label it again."
     return replace(findings, warnings=(*findings.warnings, kept))
 

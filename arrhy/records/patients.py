@@ -55,8 +55,8 @@ def patient_in_header(record: RecordId, comments: Sequence[str]) -> Patient | No
 def patient_named_by_user(name: str) -> Patient:
     """One ID is one person in all of a user's databases. `mitdb/100` is that record's patient."""
     database, _, record = name.partition("/")
-    if record and database in DATABASES:
-        return Patient(patient_by_name(RecordId(database, record)).name, "user")
+    if record and database.lower() in DATABASES:
+        return Patient(patient_by_name(RecordId(database.lower(), record)).name, "user")
     return Patient(f"patient {name.casefold()}", "user")
 
 

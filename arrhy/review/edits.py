@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BaseModel, Field, NonNegativeInt, TypeAdapter
 
-from arrhy.base.arrays import Array, Mask
+from arrhy.base.arrays import Array, Ints, Mask
 from arrhy.base.errors import InputError
-from arrhy.base.spans import merge, overlap, subtract
+from arrhy.base.spans import NO_SPANS, inside, merge, overlap, subtract
 from arrhy.review.labels import BREAKS, NO_GROUP, NOT_A_BEAT, RHYTHMS, Labels
 
 Label = Literal["N", "S", "V", "F", "Q", "X"]
@@ -68,7 +68,7 @@ class LabelBeat(_Strict, frozen=True):
     def apply(self, labels: Labels) -> Labels:
         if not (own := labels.sample == self.sample).any():
             raise InputError("There is no beat there.")
-        return _judged(labels, own, self.label)
+        return _contradicted(_judged(labels, own, self.label), self.sample, self.label)
 
 
 class AddBeat(_Strict, frozen=True):
@@ -91,7 +91,7 @@ class AddBeat(_Strict, frozen=True):
             return np.insert(column[~is_near], place, np.array(value))
 
         return replace(
-            labels,
+            _contradicted(labels, self.sample, self.label),
             sample=grown(labels.sample, self.sample),
             label=grown(labels.label, self.label),
             group=grown(labels.group, NO_GROUP),
@@ -106,6 +106,10 @@ class Episode(_Strict, frozen=True):
     start: Sample
     stop: Sample
 
+    @property
+    def span(self) -> Ints:
+        return np.array([[self.start, self.stop]])
+
 
 class ChangeEpisode(_Strict, frozen=True):
     """With no `old` it adds an episode, with no `new` it removes one, and with both the same it
@@ -116,27 +120,21 @@ class ChangeEpisode(_Strict, frozen=True):
     new: Episode | None = None
 
     def apply(self, labels: Labels) -> Labels:
-        stated, denied = dict(labels.stated), dict(labels.denied)
-        if not self.old and not self.new:
+        old, new = self.old, self.new
+        if not old and not new:
             raise InputError("Choose an episode, or a stretch for a new one.")
-        if old := self.old:
-            span = np.array([[old.start, old.stop]])
-            if not (labels.episodes[old.kind] == span).all(axis=1).any():
-                raise InputError("That episode has changed. Choose it again.")
-            stated[old.kind] = subtract(stated[old.kind], span)
-            denied[old.kind] = merge(np.vstack([denied[old.kind], span]))
-        if new := self.new:
-            if not new.start < new.stop <= labels.n_samples:
-                raise InputError("An episode must end after it starts, and within the recording.")
-            span = np.array([[new.start, new.stop]])
-            for kind in RHYTHMS if new.kind in RHYTHMS else ():
-                stated[kind] = subtract(stated[kind], span)
-            stated[new.kind] = merge(np.vstack([stated[new.kind], span]))
-            denied[new.kind] = subtract(denied[new.kind], span)
-            if new.kind in _BEATS_OF:  # such an episode runs from its first beat to its last
-                own = (labels.sample >= new.start) & (labels.sample <= new.stop)
-                labels = _judged(labels, own & labels.is_reported, _BEATS_OF[new.kind])
-        return replace(labels, stated=stated, denied=denied)
+        if old and not (labels.episodes[old.kind] == old.span).all(axis=1).any():
+            raise InputError("That episode has changed. Choose it again.")
+        if new and not new.start < new.stop <= labels.n_samples:
+            raise InputError("An episode must end after it starts, and within the recording.")
+        # Moving an edge says nothing about the part that stays.
+        is_trim = old and new and old != new and old.kind == new.kind != "pause"
+        before, after = (each.span if each else NO_SPANS for each in (old, new))
+        if old:
+            labels = _deny(labels, old.kind, subtract(before, after) if is_trim else before)
+        if new:
+            labels = _state(labels, new.kind, subtract(after, before) if is_trim else after)
+        return labels
 
 
 class Undo(_Strict, frozen=True):
@@ -161,3 +159,35 @@ def _judged(labels: Labels, own: Mask, label: str) -> Labels:
         group=np.where(own, NO_GROUP, labels.group),
         checked=labels.checked | own,
     )
+
+
+def _deny(labels: Labels, kind: str, spans: Ints) -> Labels:
+    return replace(
+        labels,
+        stated={**labels.stated, kind: subtract(labels.stated[kind], spans)},
+        denied={**labels.denied, kind: merge(np.vstack([labels.denied[kind], spans]))},
+    )
+
+
+def _state(labels: Labels, kind: str, spans: Ints) -> Labels:
+    stated = dict(labels.stated)
+    for other in RHYTHMS if kind in RHYTHMS else ():
+        stated[other] = subtract(stated[other], spans)
+    stated[kind] = merge(np.vstack([stated[kind], spans]))
+    if kind in _BEATS_OF:  # such an episode runs from its first beat to its last
+        own = inside(labels.sample, spans + np.array([0, 1])) & labels.is_reported
+        labels = _judged(labels, own, _BEATS_OF[kind])
+    denied = {**labels.denied, kind: subtract(labels.denied[kind], spans)}
+    return replace(labels, stated=stated, denied=denied)
+
+
+def _contradicted(labels: Labels, sample: int, label: str) -> Labels:
+    """A run or a pause that was confirmed follows its beats again, if this beat does not fit it."""
+    stated = dict(labels.stated)
+    for kind, fitting in (_BEATS_OF | {"pause": ""}).items():
+        holds_it = (stated[kind][:, 0] <= sample) & (sample <= stated[kind][:, 1])
+        if kind == "pause":  # its own two beats may be any beats
+            is_edge = (stated[kind] == sample).any(axis=1)
+            holds_it &= is_edge == (label == NOT_A_BEAT)
+        stated[kind] = stated[kind][~(holds_it & (label != fitting))]
+    return replace(labels, stated=stated)

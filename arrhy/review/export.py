@@ -63,10 +63,12 @@ def export_review(
 
 def confirmed_marks(labels: Labels) -> Annotations:
     """Beats that nobody checked have no class, and episodes that nobody checked are left out."""
-    symbol = np.where(labels.label == NOT_A_BEAT, ARTEFACT, labels.label)
+    symbol = np.where(labels.label == NOT_A_BEAT, ARTEFACT, labels.reported_label)
     symbol = np.where(labels.checked, symbol, UNCHECKED_BEAT)
     stated, own = labels.stated, labels.outside_breaks
-    taken = np.vstack([labels.episodes[kind] for kind in BREAKS])
+    # Any rhythm mark says that there is no VT under it, so none may cover VT that nobody checked.
+    unchecked_vt = subtract(labels.episodes["VT"], stated["VT"])
+    taken = np.vstack([unchecked_vt, *(labels.episodes[kind] for kind in BREAKS)])
     marks: list[tuple[int, int, str, int, str]] = []
     # Where a person took AF away, it is known to be absent.
     rhythms = {"VT": stated["VT"], "SVTA": stated["SVT"], "AFIB": stated["AF"]}

@@ -36,7 +36,9 @@ def finish_review(review: Review, patient: str, source: Store) -> tuple[Findings
     page = render_holter(review.name, recording, findings, channels, checked_part(labels))
     record = export_review(source, review.name, recording, channels, labels, patient)
     out = Store(review.out.as_posix(), scratch="")
-    for suffix, content in (tables_of(findings) | {".html": page.encode(errors="replace")}).items():
+    for suffix, content in (
+        tables_of(findings, is_reviewed=True) | {".html": page.encode(errors="replace")}
+    ).items():
         out.write(review.name + suffix, content)
     review.folder.mark_finished(Finished(review.revision, patient))
     return findings, record

@@ -66,9 +66,9 @@ class Labels:
 
     @cached_property
     def reported_label(self) -> Array:
-        """An early beat in fibrillation is N, unless a person said otherwise."""
-        is_conducted = (self.label == "S") & ~self.checked & inside(self.sample, self.stated["AF"])
-        return np.where(is_conducted, "N", self.label)
+        """An early beat in fibrillation is N, unless a person said otherwise of that very beat."""
+        is_early = (self.label == "S") & (self.group != NO_GROUP)
+        return np.where(is_early & inside(self.sample, self._rhythms["AF"]), "N", self.label)
 
     @cached_property
     def episodes(self) -> Spans:

@@ -2,7 +2,9 @@
 
 import threading
 from collections import deque
+from contextlib import suppress
 from functools import reduce
+from glob import escape
 from pathlib import Path
 
 import numpy as np
@@ -45,14 +47,27 @@ def starting_point(out: Path, name: str, recording: Recording) -> tuple[Findings
             )
         return stored
     paths = {suffix: out / f"{name}{suffix}" for suffix in SUFFIXES}
-    has_all = all(path.is_file() for path in paths.values())
-    findings = has_all and findings_in({s: p.read_bytes() for s, p in paths.items()}, recording)
+    files = {suffix: path.read_bytes() for suffix, path in paths.items() if path.is_file()}
+    findings = findings_in(files, recording, is_reviewed=False)
     if not findings:
         raise NotLabelled(f"{out} has no labels of it")
     is_same = stored and stored[0].model == findings.model
     if stored and is_same and np.array_equal(stored[0].beats, findings.beats):
         return stored
     return findings, None
+
+
+def name_of_review(out: Path, name: str, stem: str, recording: Recording) -> str:
+    """`name`, unless this recording was reviewed under another when other files shared its stem."""
+    folders = [
+        out / f"{name}{REVIEW_SUFFIX}",
+        *sorted(out.glob(f"*{escape(stem)}*{REVIEW_SUFFIX}")),
+    ]
+    for folder in map(ReviewFolder, folders):
+        with suppress(InputError):
+            if folder.has_work and folder.load_start(recording):
+                return folder.path.name.removesuffix(REVIEW_SUFFIX)
+    return name
 
 
 class Review:

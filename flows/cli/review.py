@@ -1,10 +1,12 @@
 """The review command."""
 
+import os
 import threading
 import webbrowser
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import partial
+from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,9 +18,11 @@ from flows.cli.options import STORE, TABLE, with_settings
 from flows.cli.output import warn
 
 if TYPE_CHECKING:
+    from arrhy.holter.findings import Findings
     from arrhy.holter.inputs import Input
     from arrhy.pipeline.settings import Settings
     from arrhy.records.recording import Recording
+    from arrhy.store.files import Store
 
 
 @with_settings("reviewed", "lead", "detector", *TABLE, *STORE, "source_endpoint", "workers")
@@ -34,7 +38,7 @@ def review(
     browser: Annotated[bool, typer.Option(help="Open the page in your browser.")] = True,
 ) -> int:
     """Check and correct recordings' labels in the browser, and keep the result for retraining."""
-    from arrhy.base.locations import is_http, is_local, normalise
+    from arrhy.base.locations import is_local, normalise
     from arrhy.base.threads import one_thread
     from arrhy.holter.inputs import find_inputs, on_this_machine
     from arrhy.pipeline.cohort import record_review
@@ -46,51 +50,93 @@ def review(
 
     if not is_local(folder := normalise(out)):
         raise InputError("A review is kept on this machine. Give --out a folder.")
-    if is_http(settings.reviews_url):
-        raise InputError("--reviewed cannot be written to. Give it a folder or s3://...")
+    source = Store(settings.reviews_url, settings.source_endpoint, scratch="")
+    _check_writable(source)
     options = Options(fs or settings.fs, tuple(settings.lead), settings.table)
     with ExitStack() as stack, one_thread():
 
+        @lru_cache(maxsize=1)  # a long text file is parsed once
         def open_one(item: "Input") -> "Recording":
             path = stack.enter_context(on_this_machine(item.location, settings.source_endpoint))
             return open_recording(path, options)
 
         items = find_inputs(paths, settings.source_endpoint)
         label = partial(_label, folder, model or [], fs, settings)
-        if not (usable := _labelled(items, Path(folder), open_one, label)):
+        is_as_asked = partial(_is_as_asked, model or [], settings)
+        if not (usable := _labelled(items, Path(folder), open_one, is_as_asked, label)):
             return 2
         reviews = Reviews(
             Path(folder),
             {item.name: partial(open_one, item) for item in usable},
-            Store(settings.reviews_url, settings.source_endpoint, scratch=""),
+            source,
             partial(record_review, Store(folder, scratch="")),
         )
+        if len(usable) == 1:
+            reviews.get(0)  # a refusal is then printed, and not left for the page
         with suppress(KeyboardInterrupt):
             serve(reviews, port, partial(_announce, browser))
     return int(len(usable) < len(items))
+
+
+def _check_writable(source: "Store") -> None:
+    """Before any work is done, and without making a folder that may never be needed."""
+    from arrhy.base.locations import is_http, is_local
+
+    if is_local(source.url):
+        nearest = next(
+            path for path in (Path(source.url), *Path(source.url).parents) if path.exists()
+        )
+        is_writable = nearest.is_dir() and os.access(nearest, os.W_OK)
+    elif is_writable := not is_http(source.url):
+        source.check()
+    if not is_writable:
+        raise InputError(f"{source.url} cannot be written to. Give --reviewed a folder or s3://...")
+
+
+def _is_as_asked(models: list[str], settings: "Settings", findings: "Findings") -> bool:
+    """Whether existing labels are surely those that the options ask for."""
+    leads = [[name.casefold() for name in each] for each in (settings.lead, findings.leads)]
+    has_leads = not settings.lead or leads[0] == leads[1]
+    return has_leads and set(models) <= {findings.model} and not settings.detector
 
 
 def _labelled(
     items: list["Input"],
     out: Path,
     open_one: Callable[["Input"], "Recording"],
+    is_as_asked: Callable[["Findings"], bool],
     label: Callable[[list["Input"]], dict[str, str]],
 ) -> list["Input"]:
     """The recordings that can be reviewed, after labelling those that have no labels yet."""
-    from arrhy.review.review import NotLabelled, starting_point
+    from arrhy.holter.outputs import REVIEW_SUFFIX
+    from arrhy.review.folder import ReviewFolder
+    from arrhy.review.review import NotLabelled, name_of_review, starting_point
 
-    unlabelled, failures = [], {}
+    usable, unlabelled, failures = [], [], {}
+    names = {item.name for item in items}
     for item in items:
         try:
-            starting_point(out, item.name, open_one(item))
+            recording = open_one(item)
+            if (
+                name := name_of_review(out, item.name, Path(item.location).stem, recording)
+            ) not in names:
+                names.add(name)
+                item = replace(item, name=name)
+            if not is_as_asked(starting_point(out, item.name, recording)[0]):
+                if not ReviewFolder(out / f"{item.name}{REVIEW_SUFFIX}").has_work:
+                    raise NotLabelled
+                warn(
+                    f"WARNING: {item.location}: its review has begun, and keeps its leads and model."
+                )
         except NotLabelled:
             unlabelled.append(item)
         except InputError as error:
             failures[item.location] = str(error)
+        usable.append(item)
     failures |= label(unlabelled) if unlabelled else {}
     for location, reason in failures.items():
         warn(f"Error: {location}: {reason}")
-    return [item for item in items if item.location not in failures]
+    return [item for item in usable if item.location not in failures]
 
 
 def _label(

@@ -13,9 +13,12 @@ from arrhy.features.atrial import IRREGULARITY_COLUMNS
 from arrhy.holter.episodes import pauses, tachycardias
 from arrhy.holter.findings import Findings, beat_table, episode_table
 from arrhy.holter.models import find_models
+from arrhy.holter.ordinary_beats import without_conducted_rhythms
 from arrhy.holter.outputs import tables_of
+from arrhy.holter.rhythms import ventricular_spans, vt_vf_probability
 from arrhy.holter.summary import ectopy, periods
 from arrhy.methods.catalogue import find_method
+from arrhy.methods.method import Filtered
 from arrhy.methods.saved import Model, find_model
 from arrhy.records.databases import DS2
 from arrhy.records.labels.annotations import read_annotations
@@ -227,3 +230,38 @@ def test_a_rhythm_model_does_the_job_of_its_classes_whatever_its_method(monkeypa
     model_with(method="flutter", classes=["other", "AFL"])
     with pytest.raises(arrhy.InputError, match="no use for"):
         find_models(Store("unused"), ["new"])
+
+
+def fast_windows(count, ordinary):
+    probabilities = np.tile(np.float32([0.05, 0.05, 0.9, 0]), (count, 1))
+    probabilities[:ordinary] = 1, 0, 0, 0
+    return probabilities
+
+
+@pytest.mark.parametrize(
+    ("ordinary", "scatter", "later_sign", "stays_fast"),
+    [(10, 0, 1, False), (10, 0, -1, True), (0, 0, 1, True), (0, 0.2, 1, False)],
+    ids=["the ordinary shape", "another shape", "even throughout", "uneven throughout"],
+)
+def test_a_fast_rhythm_is_ventricular_only_if_its_beats_say_so(
+    ordinary, scatter, later_sign, stays_fast
+):
+    peaks = np.cumsum(100 * np.exp(np.random.default_rng(0).normal(0, scatter, 140))).astype(int)
+    signal = np.zeros((15_360, 2), np.float32)
+    for peak in peaks:
+        signal[peak - 20 : peak + 20, 0] = np.hanning(40) * (later_sign if peak > 5120 else 1)
+    seen, before = Filtered(signal, 1.0, np.empty(0)), fast_windows(30, ordinary)
+    after = without_conducted_rhythms(before, seen, 256, peaks, np.ones(140, bool))
+    assert (vt_vf_probability(after)[12:25] > 0.9).tolist() == [stays_fast] * 13
+    np.testing.assert_allclose(after.sum(axis=1), 1, atol=1e-6)
+
+
+def test_noise_prolongs_only_a_sustained_episode_and_only_for_a_while():
+    def found_s(seconds):
+        probabilities = np.tile(np.float32([0, 0, 0, 1]), (900, 1))
+        probabilities[5 : 5 + seconds // 2] = 0, 1, 0, 0
+        rejected = probabilities[:, 3] > 0
+        return ventricular_spans(probabilities, rejected, np.empty(0, int), 100, 180_000)[0] / 100
+
+    assert found_s(6).tolist() == [[10, 16]]
+    assert found_s(20).tolist() == [[10, 270]]

@@ -1,7 +1,8 @@
 """A stored model must always be fed the features that it was trained on, and answer as it did.
 
 `golden` holds a simulated recording, a format-1 model of each released method, and the features
-and probabilities that release 0.1.0 computed for them. Its values are never rewritten. If one of
+and probabilities that release 0.1.0 computed for them. `version-2` adds, for each of our methods,
+one network with its features and probabilities. The values are never rewritten. If one of
 these tests fails, undo the change, or make it a new version of the method.
 """
 
@@ -51,6 +52,21 @@ def test_features_are_those_of_the_release(method):
 def test_a_stored_model_answers_as_in_the_release(method):
     probabilities = load_model(STORE, MODELS[method]).predict(features_of(method))
     np.testing.assert_allclose(probabilities, EXPECTED[f"{method}/probabilities"], atol=2e-3)
+
+
+@pytest.mark.parametrize("method", ["context", "vf", "af"])
+def test_version_2_has_its_features_and_answers(method):
+    def stored(part):
+        prefix = f"{method}@2/{part}/"
+        return {n.removeprefix(prefix): v for n, v in EXPECTED.items() if n.startswith(prefix)}
+
+    name = method if find_method(method).version == 2 else f"{method}@2"
+    features, expected = extract(name), stored("features")
+    assert set(features) == set(expected)
+    for family, values in features.items():
+        np.testing.assert_allclose(values, expected[family], rtol=2e-3, atol=2e-3, err_msg=family)
+    probabilities = find_method(name).learner().load(stored("weights"), 0)(features)
+    np.testing.assert_allclose(probabilities, EXPECTED[f"{method}@2/probabilities"], atol=2e-3)
 
 
 @pytest.mark.parametrize("name", [n.partition("/")[2] for n in EXPECTED if "detector/" in n])

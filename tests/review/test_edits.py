@@ -150,3 +150,20 @@ def test_a_second_tab_and_a_second_command_are_turned_away(open_review):
         review.edit(LabelGroup(group=0, label="F"), seen=0)
     with pytest.raises(arrhy.InputError, match="has it open"):
         Review(review.out, "holter", review.recording)
+
+
+def test_a_confirmed_run_or_pause_follows_its_beats_again_when_one_contradicts_it(open_review):
+    review = open_review()
+    sample = review.labels.sample
+    run, pause = (
+        Episode(kind=k, start=sample[n], stop=sample[n + 1]) for k, n in (("VT", 3), ("pause", 9))
+    )
+    labels = do(review, ChangeEpisode(new=run), ChangeEpisode(new=pause))
+    assert labels.label[3:5].tolist() == ["V", "V"]
+    labels = do(
+        review, LabelBeat(sample=sample[3], label="V"), LabelBeat(sample=sample[9], label="Q")
+    )
+    assert (len(labels.stated["VT"]), len(labels.stated["pause"])) == (1, 1)
+    middle = (sample[9] + sample[10]) // 2
+    labels = do(review, LabelBeat(sample=sample[4], label="N"), AddBeat(sample=middle, label="N"))
+    assert (len(labels.episodes["VT"]), len(labels.episodes["pause"])) == (0, 0)

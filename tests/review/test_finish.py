@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -7,13 +8,17 @@ import wfdb
 import arrhy
 from arrhy.base.spans import inside
 from arrhy.evaluation.end_to_end import scored_beats
+from arrhy.holter.findings import Findings, beat_table, episode_table
 from arrhy.pipeline.corpus import rows_of
 from arrhy.pipeline.outputs import store_of
 from arrhy.records.labels.allowed import BEAT_OUTPUTS, allowed_beats, bits
 from arrhy.records.labels.annotations import Annotations
 from arrhy.records.labels.windows import label_atrial, label_ventricular
 from arrhy.review.edits import ChangeEpisode, LabelBeat, LabelGroup
+from arrhy.review.export import confirmed_marks
 from arrhy.review.finish import finish_review
+from arrhy.review.labels import Labels
+from arrhy.review.review import NotLabelled
 from arrhy.signal.matching import match_beats
 from arrhy.store.files import Store
 from arrhy.store.raw import load_reference
@@ -89,7 +94,7 @@ def test_the_record_is_the_signal_and_its_patient_holds_across_databases(
 ):
     review = open_review()
     finish(review, "someone")
-    _, record = finish(review, "mitdb/202")
+    _, record = finish(review, "MITDB/202")
     assert len(list(Path("arrhy-reviewed").iterdir())) == 3
     difference = wfdb.rdrecord(f"arrhy-reviewed/{record}").p_signal - review.recording.signal
     assert np.ptp(difference, axis=0).max() < 1e-3
@@ -123,5 +128,33 @@ def test_labelling_again_destroys_no_review(open_review):
 
     write_record(simulate_record(seed=9, duration_s=300), Path("other"), "holter")
     (failed,) = arrhy_json("annotate", "other/holter", "--out", "labels", status=2)["failed"]
-    assert "reviewed labels of that name" in failed["reason"]
+    assert "finished review of that name" in failed["reason"]
     assert before == {path: path.read_bytes() for path in before}
+
+
+def test_nothing_becomes_truth_by_lying_in_or_beside_what_was_edited():
+    sample = np.cumsum([360] * 10 + [120] * 4 + [360] * 20)
+    label = np.array(list("N" * 10 + "VVVV" + "NNNNNS" + "N" * 14))
+    episodes = episode_table({"AF": np.array([[0, 10_800]])}, 360)
+    findings = Findings(beat_table(sample, label, np.ones(34), 360), episodes, 360, (), "")
+    labels = Labels.start(findings, (label == "S").astype(int), 12_000)
+    trimmed = ChangeEpisode(old=episode("AF", 0, 30), new=episode("AF", 1, 30)).apply(labels)
+    assert not len(confirmed_marks(trimmed).rhythm("(AFIB"))
+    assert confirmed_marks(trimmed).rhythm("(N").tolist() == [[0, 360]]
+
+    labels = ChangeEpisode(old=episode("AF", 0, 30), new=episode("AF", 0, 30)).apply(labels)
+    marks = confirmed_marks(LabelGroup(group=1, label="S").apply(labels))
+    assert marks.rhythm().tolist() == [[0, sample[10]], [sample[13], 10_800]]
+    assert "".join(marks.beats().symbol) == "?" * 19 + "N" + "?" * 14
+
+
+def test_reviewed_outputs_are_never_taken_for_the_models_nor_the_reverse(open_review):
+    do(review := open_review(), LabelGroup(group=0, label="Q"))
+    finish(review)
+    Path("labels/holter.episodes.csv").rename("episodes")
+    (failed,) = arrhy_json("annotate", "records/holter", "--out", "labels", status=2)["failed"]
+    assert "finish it again" in failed["reason"]
+    Path("episodes").rename("labels/holter.episodes.csv")
+    shutil.rmtree("labels/holter.review")
+    with pytest.raises(NotLabelled):
+        open_review()

@@ -69,9 +69,26 @@ def test_another_recording_of_the_same_name_never_gets_those_labels(holter, serv
     assert "review of another recording" in refusal.stderr
 
 
+def test_options_are_obeyed_and_a_review_is_found_under_its_earlier_name(holter, serving):
+    arrhy("annotate", "records/holter", "--out", "labels")
+    with serving("records/holter", "--lead", "V1") as server, client(server) as page:
+        assert page.post("api/0/edit", json=CONFIRM).json()["leads"] == ["V1"]
+        second = arrhy("review", "records/holter", "--out", "labels", "--no-browser", status=2)
+        assert "has it open" in second.stderr
+    write_record(simulate_record(seed=9, duration_s=30), Path("other"), "holter")
+    with serving("records", "other", "--lead", "MLII") as server, client(server) as page:
+        assert page.get("api/names").json() == ["holter", "other-holter"]
+        assert page.get("api/0/summary").json()["revision"] == 1
+        assert "keeps its leads" in server.log.read_text()
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
-    [(["nothing.edf"], "there is no file"), (["records/holter", "--out", "s3://b/x"], "a folder")],
+    [
+        (["nothing.edf"], "there is no file"),
+        (["records/holter", "--out", "s3://b/x"], "a folder"),
+        (["records/holter", "--reviewed", "records/holter.hea/x"], "Give --reviewed"),
+    ],
 )
 def test_what_cannot_be_reviewed_is_refused(holter, words, message):
     assert message in arrhy("review", *words, "--no-browser", status=2).stderr

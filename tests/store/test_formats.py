@@ -1,9 +1,10 @@
 """What a release stored must open in every later one.
 
-`format-1` is a store of four simulated records, as format 1 wrote it. It is never rewritten: a
-new format gets a new folder beside it, and a migration if this one needs it.
+`format-1` and `format-2` are stores of four simulated records, as those formats wrote them. They
+are never rewritten: a new format gets a new folder beside them, and any migration that they need.
 """
 
+import re
 import shutil
 from pathlib import Path
 
@@ -19,19 +20,19 @@ from arrhy.store.tables import Table, records_table
 from tests.support.running import contents, evaluate, ingest
 
 BEATS = 142
-CONFUSION = [
-    [61, 2, 0, 0, 0, 0],
-    [2, 0, 0, 0, 0, 0],
-    [0, 0, 5, 0, 0, 0],
-    [0, 0, 0, 0, 0, 0],
-    [0, 0, 0, 0, 0, 0],
-    [0, 0, 0, 0, 0, 0],
-]
+#: Of the three classes that occur, by the store's format.
+CONFUSIONS = {1: [[61, 2, 0], [2, 0, 0], [0, 0, 5]], 2: [[61, 2, 0], [1, 1, 0], [0, 0, 5]]}
+
+
+@pytest.fixture(params=[1, 2])
+def version(request):
+    return request.param
 
 
 @pytest.fixture
-def store(tmp_path):
-    return Store(str(shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "store")))
+def store(tmp_path, version):
+    example = Path(__file__).with_name(f"format-{version}")
+    return Store(str(shutil.copytree(example, tmp_path / "store")))
 
 
 def test_its_tables_open_whole(store):
@@ -42,17 +43,18 @@ def test_its_tables_open_whole(store):
     assert sum(len(table) - table["symbol"].null_count for table in beats) == BEATS
 
 
-def test_its_registry_and_model_still_serve(store):
+def test_its_registry_and_model_still_serve(store, version):
     assert [event.action for event in Registry(store, "ar-qdf").history()] == ["promote"]
     settings = Settings(store=store.url, method="ar-qdf", protocol="paper")
     entries = ingest(settings, prefer_store=True).entries
-    assert evaluate(find_model(store, "champion").card, settings, entries).confusion == CONFUSION
+    confusion = evaluate(find_model(store, "champion").card, settings, entries).confusion
+    assert confusion == [[*row, 0, 0, 0] for row in CONFUSIONS[version]] + [[0] * 6] * 3
     (header,) = Path(store.url).glob("raw/sim/sim00/*/sim00.hea")
     assert len(arrhy.annotate(arrhy.read(header), model="champion", store=store.url).beats) > 20
 
 
 def test_a_newer_table_is_refused_by_name(store):
     for path in Path(store.url).glob("tables/records/*/*"):
-        path.write_bytes(path.read_bytes().replace(b'"format": 1', b'"format": 7'))
+        path.write_bytes(re.sub(rb'("format": ?)\d', rb"\g<1>7", path.read_bytes()))
     with pytest.raises(InputError, match="format version 7"):
         records_table(store).entries("sim")

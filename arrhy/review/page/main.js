@@ -61,7 +61,9 @@ document.onkeydown = (event) => {
   event.preventDefault();
   // A key that is held down may scroll. It must not confirm groups that nobody has seen.
   if (event.repeat && !/^(Arrow.*|Page.*| )$/.test(event.key)) return;
-  act(() => press(isCommand ? "u" : event.key));
+  const key = event.key.length > 1 ? event.key : event.key.toLowerCase(); // whatever Caps Lock says
+  const isBackward = event.shiftKey && /^[je]$/.test(key);
+  act(() => press(isCommand ? "u" : isBackward ? key.toUpperCase() : key));
 };
 
 for (const button of document.querySelectorAll("[data-key]")) {

@@ -15,6 +15,7 @@ let view; // its first sample, its length as a place in LENGTHS_S, and the gain
 let strip; // what is drawn
 let cursor; // the sample last clicked or jumped to
 let span; // the chosen episode, or a stretch for a new one, which has no kind
+let isOnBeat; // whether a beat was clicked since; keys then go to it, and not to the episode
 let drag;
 
 export function start() {
@@ -23,7 +24,8 @@ export function start() {
 }
 
 const length = () => Math.round(LENGTHS_S[view.length] * review.summary.fs);
-const beatAtCursor = () => (span ? undefined : strip?.beats.find(([sample]) => sample === cursor));
+const beatAtCursor = () =>
+  span && !isOnBeat ? undefined : strip?.beats.find(([sample]) => sample === cursor);
 const bare = ({ kind, start, stop }) => ({ kind, start, stop });
 
 function scrollTo(sample) {
@@ -31,7 +33,7 @@ function scrollTo(sample) {
 }
 
 export function show(sample, episode = null) {
-  [cursor, span] = [sample, episode];
+  [cursor, span, isOnBeat] = [sample, episode, false];
   scrollTo(sample - length() * (episode ? 0.25 : 0.5));
 }
 
@@ -50,13 +52,14 @@ async function changeEpisode(changed) {
 }
 
 async function moveEdge(edge, sample) {
+  isOnBeat = false;
   if (span?.kind) return changeEpisode({ ...span, [edge]: sample });
   const { start, stop } = { start: sample, stop: sample, ...span, [edge]: sample };
   span = { start: Math.min(start, stop), stop: Math.max(start, stop) };
 }
 
 function labelBeat(label) {
-  if (cursor === null || span) return say("Click a beat first, or the place of a missing one.");
+  if (cursor === null || (span && !beatAtCursor())) return say("Click a beat first, or the place of a missing one.");
   if (!beatAtCursor() && label === "X") return say("There is no beat there.");
   return edit({ edit: beatAtCursor() ? "beat" : "add", sample: cursor, label });
 }
@@ -78,8 +81,9 @@ export async function press(key) {
   await fetchStrip(); // an edit goes by the beats as they now are
   if (/^[1-6]$/.test(key) && span) return changeEpisode({ ...span, kind: KINDS[key - 1] });
   if (/^[[\]]$/.test(key) && cursor !== null) return moveEdge(key === "[" ? "start" : "stop", cursor);
-  if (/^(x|Delete|Backspace)$/.test(key)) return span?.kind ? changeEpisode(null) : labelBeat("X");
-  if (key === "Enter" && span?.kind) return changeEpisode(span);
+  const isEpisode = span?.kind && !beatAtCursor();
+  if (/^(x|Delete|Backspace)$/.test(key)) return isEpisode ? changeEpisode(null) : labelBeat("X");
+  if (key === "Enter" && isEpisode) return changeEpisode(span);
   if (key === "Enter" && beatAtCursor()) return labelBeat(beatAtCursor()[1]);
   if (/^[nsvfq]$/i.test(key)) return labelBeat(key.toUpperCase());
 }
@@ -99,13 +103,13 @@ export async function draw() {
   await fetchStrip();
   const [beat, seconds] = [beatAtCursor(), span && (span.stop - span.start) / review.summary.fs];
   byId("where").textContent = `${timeOf(strip.start)} to ${timeOf(strip.stop)}`;
-  byId("selection").textContent = span
+  byId("selection").textContent = span && !beat
     ? `${span.kind ?? "New episode"} from ${timeOf(span.start)}, ${seconds.toFixed(1)} s`
     : cursor === null
       ? "Click a beat, a place for a new one, or an episode's bar. Drag to mark a new episode."
       : `${beat ? `Beat ${beat[1]}` : "Add a beat"} at ${timeOf(cursor)}`;
-  byId("beat-tools").hidden = cursor === null || Boolean(span);
-  byId("episode-tools").hidden = !span;
+  byId("beat-tools").hidden = cursor === null || Boolean(span && !beat);
+  byId("episode-tools").hidden = !span || Boolean(beat);
   byId("chosen-tools").hidden = !beat && !span?.kind;
   byId("edge-tools").hidden = cursor === null;
   drawOverview(overview, strip.start, strip.stop);
@@ -136,7 +140,8 @@ function click(sample, near, isInLane) {
   const away = ([at]) => Math.abs(at - sample);
   const [beat] = strip.beats.filter((each) => away(each) < near).sort((a, b) => away(a) - away(b));
   const under = strip.episodes.filter((each) => each.start <= sample && sample < each.stop);
-  cursor = beat && !isInLane ? beat[0] : sample;
+  isOnBeat = Boolean(beat) && !isInLane;
+  cursor = isOnBeat ? beat[0] : sample;
   // A chosen episode stays chosen, so that a click can say where it should start or end.
   if (isInLane) span = under.sort((a, b) => a.stop - a.start - (b.stop - b.start))[0] ?? null;
 }
@@ -164,7 +169,7 @@ paper.onpointerup = (event) => {
   drag = null;
   act(() => {
     if (!ended.moved) return click(sample, near, isInLane);
-    cursor = sample;
+    [cursor, isOnBeat] = [sample, false];
     return ended.edge ? moveEdge(ended.edge, sample) : (span = ended.span);
   });
 };
