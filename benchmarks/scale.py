@@ -27,8 +27,8 @@ STEPS = {
     "samples": "read the signal",
     "read_annotations": "read the reference",
     "detect": "detect",
-    "feature_extractor": "resample and filter",
-    "_features": "features",
+    "filtered": "resample and filter",
+    "features_at": "features",
     "append": "encode Parquet",
     "upload": "write to the store",
 }

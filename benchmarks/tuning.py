@@ -37,7 +37,7 @@ import atexit, gc
 if {tuned}:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-import arrhy.pipeline.annotate, arrhy.reports.holter, torch, wfdb
+import arrhy.pipeline.annotate, arrhy.reports.holter
 """
 START = """
 import gc, os

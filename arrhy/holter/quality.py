@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from arrhy.base.arrays import Features, Floats, Mask
+from arrhy.holter.rhythms import FAST_HOLD, FAST_OUTPUTS
 from arrhy.methods.method import Filtered
 from arrhy.methods.saved import Model
 from arrhy.models.networks.vf import NOISE, to_classes
@@ -18,6 +20,8 @@ DOUBTFUL, CLEAN = 0.25, 0.03
 #: As a share of the lead's ordinary windows, a size that no heartbeat or fibrillation has.
 _QUIET = 0.04
 _FEWEST_ORDINARY = 5
+#: A tone has this share of the power of this many windows in a row within one spectral line.
+_PURE, _TONE_WINDOWS = 0.97, 5
 
 
 class Quality(NamedTuple):
@@ -33,7 +37,7 @@ def judge_leads(model: Model, filtered: Filtered, n_leads: int) -> Quality:
     rows = model.method.features_at(filtered, np.empty(0, np.int64))
     rows = {name: values[:, :n_leads] for name, values in rows.items()}
     outputs = model.predict_outputs(rows)
-    outputs[_is_quiet(rows, outputs)] = np.eye(outputs.shape[-1])[NOISE]
+    outputs[_is_quiet(rows, outputs) | _is_tone(rows, outputs)] = np.eye(outputs.shape[-1])[NOISE]
     noise = outputs[..., NOISE]
     rejected = np.column_stack([_rejected(lead) for lead in noise.T])
     is_carried = (noise > DOUBTFUL) & ((noise < CLEAN) & ~rejected)[:, ::-1]
@@ -54,3 +58,20 @@ def _is_quiet(rows: Features, outputs: Floats) -> Mask:
             is_small = size < np.median(ordinary) + np.log(_QUIET)
             quiet[:, lead] |= is_small & (outputs[:, lead, 0] < 0.9)
     return quiet
+
+
+def _is_tone(rows: Features, outputs: Floats) -> Mask:
+    """A test signal can have the shape of flutter, but no heart holds its rate and size so well."""
+    is_tone, count = np.zeros(rows["present"].shape, bool), min(_TONE_WINDOWS, len(outputs))
+    for lead, fast in enumerate(outputs[..., FAST_OUTPUTS].sum(axis=-1).T):
+        starts = np.clip(np.flatnonzero(fast > FAST_HOLD) - count // 2, 0, len(outputs) - count)
+        if not len(starts):
+            continue
+        windows = np.unique(starts)[:, None] + np.arange(count)
+        size = np.exp(rows["log_size"][windows, lead].astype(np.float32))
+        signal = (rows["wave"][windows, lead] * size[..., None]).reshape(len(windows), -1)
+        power = np.square(np.abs(np.fft.rfft(signal * np.hanning(signal.shape[1]))))
+        # The window spreads a line over four bins.
+        line = 4 * uniform_filter1d(power, 4).max(axis=1)
+        is_tone[windows[line > _PURE * power.sum(axis=1)], lead] = True
+    return is_tone

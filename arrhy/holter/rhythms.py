@@ -14,7 +14,7 @@ from arrhy.records.labels.windows import ATRIAL, VENTRICULAR
 from arrhy.signal.windows import WINDOW_S, hysteresis, window_spans
 
 #: An episode needs one window above the first, and lasts while they are above the second.
-FAST_ONSET, FAST_HOLD = 0.9, 0.3
+FAST_ONSET, FAST_HOLD = 0.9, 0.55
 #: By the version of the `af` method.
 AF_THRESHOLDS = {1: (0.6, 0.35), 2: (0.7, 0.15)}
 SHORTEST_VF_S, SHORTEST_AF_S = 4.0, 8.0
@@ -24,6 +24,8 @@ FLUTTER_RR_S = 1 / 3
 SURE_OF_VF = 0.6
 #: A brief episode is fibrillation only if some window gives VF itself this probability.
 LEAST_VF = 0.4
+#: The probability of VF or noise from which a window is unreadable, unless it is in an episode.
+BEATLESS = 0.7
 #: Chest compressions hide a sustained episode. It is taken to go on under them, up to a limit.
 SUSTAINED_S, LONGEST_HIDDEN_S = 10.0, 240.0
 FAST_OUTPUTS = [VENTRICULAR.classes.index(name) for name in ("VF", "VT")]
@@ -55,7 +57,9 @@ def ventricular_spans(
 
     # Fine fibrillation looks much like noise. Such a window may prolong an episode, but start none.
     evidence = np.where(rejected, np.minimum(fast, FAST_ONSET), fast)
-    noise, is_fast = spans(rejected), hysteresis(evidence, FAST_ONSET, FAST_HOLD)
+    is_fast = hysteresis(evidence, FAST_ONSET, FAST_HOLD)
+    # What is either fibrillation or noise has no beats, even if the model cannot say which.
+    noise = spans(rejected | (vf + probabilities[:, VENTRICULAR.classes.index("noise")] > BEATLESS))
     episodes = merge(spans(is_fast), WINDOW_S * fs + 1)
     # The detector may take every second wave of flutter for a beat; the model is then sure of VF.
     steady = subtract(steady_stretches(peaks, fs), spans(vf > SURE_OF_VF))
