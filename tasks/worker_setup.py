@@ -1,14 +1,12 @@
 """Making a Dask worker quick at signal work. Local workers preload this, beside the server's start."""
 
-import ctypes
 import gc
-import platform
 import signal
 import threading
 from functools import cache
 from importlib import import_module
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+from arrhy.base.allocator import keep_freed_memory
 
 
 def dask_setup(worker: object) -> None:
@@ -26,7 +24,4 @@ def dask_setup(worker: object) -> None:
 def tune_memory() -> None:
     """Dask tells glibc to return freed memory at once, so every array is paged in afresh."""
     gc.freeze()
-    if platform.libc_ver()[0] == "glibc":
-        libc = ctypes.CDLL(None)
-        libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        libc.mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+    keep_freed_memory()

@@ -26,6 +26,7 @@ def _learner() -> EnsembleLearner:
         BEAT_FAMILIES,
         reach=sum(context.DILATIONS),
         to_classes=context.to_classes,
+        is_plain=context.is_plain,
         # N, S, V, F, Q, a beat in fibrillation, and a false detection
         weights=(1, 1.5, 1.5, 3, 1, 1, 1),
         oversampling=(0, 2, 2, 4, 0, 0, 1),

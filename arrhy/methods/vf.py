@@ -21,6 +21,8 @@ def _learner() -> EnsembleLearner:
         ("wave", "log_size", "present"),
         reach=sum(vf.DILATIONS) + 1,
         to_classes=vf.to_classes,
+        is_plain=vf.is_plain,
+        first_members=1,
         # other, VF, VT and noise
         weights=(1, 2, 1.5, 1),
         oversampling=(0, 7, 2, 3),

@@ -10,6 +10,7 @@ from functools import cache, lru_cache, partial
 
 from pydantic import BaseModel
 
+from arrhy.base.allocator import keep_freed_memory
 from arrhy.base.compiling import announce_compiling
 from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError, RecordError, StoreError, describe
@@ -202,6 +203,7 @@ def _start_worker() -> None:
     logging.captureWarnings(True)
     logging.basicConfig(handlers=[logging.NullHandler()])
     announce_compiling()
+    keep_freed_memory()
 
 
 def _annotate_in_worker(job: AnnotationJob, item: Input) -> Outcome:

@@ -1,13 +1,12 @@
 """Zero-phase filters, along the first axis."""
 
 import zlib
-from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
-from scipy import signal as scipy_signal
 
-from arrhy.base.arrays import Array, Floats
+from arrhy.base.arrays import Floats
+from arrhy.signal.recursive import butterworth, zero_phase
 
 
 def bridge_gaps(signal: Floats) -> Floats:
@@ -22,41 +21,29 @@ def bridge_gaps(signal: Floats) -> Floats:
     return bridged.reshape(signal.shape)
 
 
-def zero_phase(signal: Floats, sections: Array, fs: float) -> Floats:
-    """Apply second-order sections forwards and backwards."""
-    if len(signal) < 2:
-        return np.zeros(signal.shape, np.float32)
-    padding = min(round(2 * fs), len(signal) - 1)
-    filtered = scipy_signal.sosfiltfilt(sections, signal, axis=0, padtype="even", padlen=padding)
-    return np.asarray(filtered, np.float32)
-
-
 def high_pass(signal: Floats, fs: float, cutoff_hz: float, order: int = 2) -> Floats:
     """Butterworth high-pass."""
-    return zero_phase(signal, _butterworth(order, cutoff_hz, "highpass", fs), fs)
+    return zero_phase(signal, butterworth(order, cutoff_hz, None, fs), fs)
 
 
 def band_pass(signal: Floats, fs: float, low_hz: float, high_hz: float, order: int = 2) -> Floats:
     """Butterworth band-pass. The upper edge is kept below the Nyquist frequency."""
-    band = (low_hz, min(high_hz, 0.45 * fs))
-    return zero_phase(signal, _butterworth(order, band, "bandpass", fs), fs)
-
-
-@lru_cache(maxsize=64)
-def _butterworth(order: int, edges_hz: float | tuple[float, float], kind: str, fs: float) -> Array:
-    """Designing a filter takes longer than running it over a short strip."""
-    return scipy_signal.butter(order, edges_hz, kind, fs=fs, output="sos")
+    return zero_phase(signal, butterworth(order, low_hz, min(high_hz, 0.45 * fs), fs), fs)
 
 
 def chebyshev_low_pass(signal: Floats, fs: float, cutoff_hz: float, order: int = 4) -> Floats:
     """Chebyshev type I low-pass with 0.1 dB of ripple."""
-    return zero_phase(signal, scipy_signal.cheby1(order, 0.1, cutoff_hz, fs=fs, output="sos"), fs)
+    from scipy.signal import cheby1
+
+    return zero_phase(signal, cheby1(order, 0.1, cutoff_hz, fs=fs, output="sos"), fs)
 
 
 def least_squares_low_pass(signal: Floats, fs: float, cutoff_hz: float) -> Floats:
     """Linear-phase FIR by least squares, a quarter of a second long, with a 10 Hz transition."""
+    from scipy.signal import firls
+
     bands = (0, cutoff_hz, cutoff_hz + 10, fs / 2)
-    taps = scipy_signal.firls(round(fs / 4) | 1, bands, (1, 1, 0, 0), fs=fs)
+    taps = firls(round(fs / 4) | 1, bands, (1, 1, 0, 0), fs=fs)
     return ndimage.convolve1d(signal, taps, axis=0, mode="nearest")
 
 

@@ -5,7 +5,6 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
-from scipy.signal import firwin
 
 from arrhy.base.arrays import Floats
 from arrhy.base.compiling import compiled
@@ -40,7 +39,8 @@ def resample(signal: Floats, fs: float, rate_hz: float) -> tuple[Floats, float]:
 def _branches(up: int, down: int) -> Floats:
     """(up, taps): the weights of the inputs around an output, for each phase between inputs."""
     half = 10 * max(up, down)
-    taps = up * firwin(2 * half + 1, 1 / max(up, down), window=("kaiser", 5.0))
+    taps = np.sinc(np.arange(-half, half + 1) / max(up, down)) * np.kaiser(2 * half + 1, 5.0)
+    taps *= up / taps.sum()
     reach = 8 * -(-(half // up + 2) // 8)  # whole vector registers
     index = half + np.arange(up)[:, None] - up * np.arange(-reach, reach)
     return np.where((index >= 0) & (index < len(taps)), taps.take(index, mode="clip"), 0).astype(

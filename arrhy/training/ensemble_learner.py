@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
+from scipy.special import softmax
 
-from arrhy.base.arrays import Features, Floats, Predictor, Weights
+from arrhy.base.arrays import Features, Floats, Mask, Predictor, Weights
 from arrhy.models.networks.blocks import IN_SEQUENCE, Network, members_of
 from arrhy.models.networks.saved_layers import SavedLayers
 from arrhy.synthetic.noise import NoiseBank
@@ -62,6 +64,9 @@ class EnsembleLearner:
     extra_runs: ExtraRuns | None = None
     #: From the outputs' probabilities to the classes', where they are not the same.
     to_classes: Callable[[Floats, Features], Floats] | None = None
+    #: Rows whose outputs by the first few members pass this test are not shown to the others.
+    is_plain: Callable[[Floats], Mask] | None = None
+    first_members: int = 2
     #: The q of generalised cross-entropy. At 0 it is plain; toward 1, doubtful labels count less.
     loss_q: float = 0.3
     members: int = 4
@@ -80,17 +85,30 @@ class EnsembleLearner:
         """A function from one run of rows to the probability of each of the network's outputs."""
         members = [SavedLayers(own) for own in members_of(weights).values()]
 
+        first = len(members) if self.is_plain is None else self.first_members
+        scale = weights["scale"]
+
         def predict(rows: Features) -> Floats:
-            parts = []
-            for seen, own in _blocks(len(rows[self.columns[0]]), self.reach):
-                inputs = self.inputs_of({name: rows[name][None, seen] for name in self.columns})
-                logits = [self.network(member, inputs)[0, own] for member in members]
-                parts.append(np.mean(logits, axis=0) * weights["scale"])
-            odds = np.concatenate(parts)
-            odds = np.exp(odds - odds.max(axis=-1, keepdims=True))
-            return odds / odds.sum(axis=-1, keepdims=True)
+            total = self._summed_logits(members[:first], rows)
+            outputs = softmax(total * scale / len(members[:first]), axis=-1)
+            if self.is_plain and members[first:] and (doubted := ~self.is_plain(outputs)).any():
+                # Each doubted row keeps all that it can see, so the rest may be cut out.
+                seen = maximum_filter1d(doubted, 2 * self.reach + 1)
+                rest = self._summed_logits(
+                    members[first:], {n: rows[n][seen] for n in self.columns}
+                )
+                total = total[doubted] + rest[doubted[seen]]
+                outputs[doubted] = softmax(total * scale / len(members), axis=-1)
+            return outputs
 
         return predict
+
+    def _summed_logits(self, members: list[SavedLayers], rows: Features) -> Floats:
+        parts = []
+        for seen, own in _blocks(len(rows[self.columns[0]]), self.reach):
+            inputs = self.inputs_of({name: rows[name][None, seen] for name in self.columns})
+            parts.append(np.sum([self.network(each, inputs)[0, own] for each in members], axis=0))
+        return np.concatenate(parts)
 
     def inputs_of(self, batch: Features) -> Features:
         """The network's inputs for (sequences, rows, ...) of stored features."""

@@ -37,12 +37,14 @@ def annotate(
     as_json: Json = False,
 ) -> int:
     """Label the beats and episodes of any recordings, with a Holter summary of each."""
+    from arrhy.base.allocator import keep_freed_memory
     from arrhy.base.compiling import announce_compiling
     from arrhy.holter.inputs import find_inputs
     from arrhy.pipeline.annotate import annotate_here, make_job
     from tasks.bars import progress_bar
 
     announce_compiling()
+    keep_freed_memory()
     job = make_job(out, model or [], fs, settings, page, skip_done)
     items = find_inputs(paths, settings.source_endpoint)
     if settings.cluster:

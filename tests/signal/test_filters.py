@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import resample_poly
+from scipy.signal import butter, resample_poly, sosfiltfilt
 
 from arrhy.signal.chunks import split_into_chunks
 from arrhy.signal.filters import bridge_gaps, high_pass
+from arrhy.signal.recursive import butterworth, zero_phase
 from arrhy.signal.resampling import resample
 
 
@@ -46,3 +47,22 @@ def test_every_sample_has_exactly_one_chunk(n_samples, fs):
     samples = np.array([-1, 0, n_samples, *edges])
     assert (sum(chunk.owns(samples).astype(int) for chunk in chunks) == 1).all()
     assert (chunks[0].start, chunks[-1].stop) == (0, n_samples)
+
+
+@given(
+    st.integers(1, 5),
+    st.sampled_from([50, 128, 256.5, 1000]),
+    st.floats(0.3, 8),
+    st.one_of(st.none(), st.floats(10, 22)),
+    st.sampled_from([(2,), (30, 1), (3000, 2)]),
+)
+def test_butterworth_filters_give_what_scipys_give(order, fs, low_hz, high_hz, shape):
+    signal = 100 + np.random.default_rng(0).normal(size=shape).astype(np.float32)
+    edges, kind = ((low_hz, high_hz), "bandpass") if high_hz else (low_hz, "highpass")
+    sections, padding = (
+        butter(order, edges, kind, fs=fs, output="sos"),
+        min(round(2 * fs), shape[0] - 1),
+    )
+    expected = sosfiltfilt(sections, signal, axis=0, padtype="even", padlen=padding)
+    found = zero_phase(signal, butterworth(order, low_hz, high_hz, fs), fs)
+    np.testing.assert_allclose(found, expected, atol=1e-5)

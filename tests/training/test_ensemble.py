@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import softmax
 
 from arrhy.methods.catalogue import find_method
+from arrhy.methods.saved import find_model, shipped_store
 from arrhy.models.networks.earlier.ensemble import NearbyLstm
 from arrhy.models.networks.layers import to_batch
 from arrhy.pipeline.corpus import rows_of
@@ -108,3 +110,21 @@ def test_a_rhythm_model_goes_through_the_same_stages(settings):
     result = evaluate(train(settings, ["mine"]), settings)
     assert result.per_class["VF"].support == 20 * len(result.test_records)
     assert result.per_class["VF"].f1 > 0.8
+
+
+@pytest.mark.parametrize("method", ["context", "vf"])
+def test_doubted_rows_get_the_whole_ensembles_answer_and_the_rest_its_label(method):
+    model, record = find_model(shipped_store(), f"shipped:{method}"), simulate_record(2, 900)
+    record.signal[100_000:110_000] += np.random.default_rng(0).normal(0, 0.5, (10_000, 2))
+    rows, learner = (
+        model.method.feature_extractor(record.signal, 360)(record.peaks),
+        model.method.learner(),
+    )
+    quick, whole = (
+        each.load_outputs(model.weights)(rows)
+        for each in (learner, replace(learner, is_plain=None))
+    )
+    doubted = ~learner.is_plain(quick)
+    assert 0 < doubted.mean() < 0.5
+    np.testing.assert_allclose(quick[doubted], whole[doubted], atol=1e-4)
+    assert (quick.argmax(axis=-1) == whole.argmax(axis=-1)).mean() > 0.998

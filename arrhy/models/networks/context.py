@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arrhy.base.arrays import Features, Floats
+from arrhy.base.arrays import Features, Floats, Mask
 from arrhy.models.networks.blocks import (
     IN_SEQUENCE,
     Inputs,
@@ -47,3 +47,8 @@ def to_classes(outputs: Floats, rows: Features) -> Floats:
     for output, name in (("AF", "N"), ("false", "Q")):
         classes[:, BEAT_OUTPUTS.index(name)] += outputs[:, BEAT_OUTPUTS.index(output)]
     return classes
+
+
+def is_plain(outputs: Floats) -> Mask:
+    """The beats whose class is sure."""
+    return np.asarray(to_classes(outputs, {}).max(axis=1) > 0.9)

@@ -3,10 +3,16 @@
 from typing import Any
 
 import numpy as np
+import scipy.linalg  # noqa: F401
 
 from arrhy.base.arrays import Floats, Weights
 from arrhy.base.compiling import compiled
 from arrhy.models.networks.blocks import padding_of
+
+# The compiled `np.dot` uses SciPy's BLAS, which must be loaded by the time that threads are limited.
+
+#: Matrices are multiplied in tiles of this many products, which stay in the processor's cache.
+_TILE_PRODUCTS, _FEWEST_ROWS = 2**19, 16
 
 
 class SavedLayers:
@@ -18,8 +24,9 @@ class SavedLayers:
         }
 
     def linear(self, name: str, x: Floats, size: int, relu: bool = True) -> Floats:
-        y = x.reshape(-1, x.shape[-1]) @ self._weights[f"weights.{name}"]
-        _add_biases(y, self._weights[f"biases.{name}"], np.float32(0 if relu else -np.inf))
+        rows = np.ascontiguousarray(x, np.float32).reshape(-1, x.shape[-1])
+        y = np.empty((len(rows), size), np.float32)
+        _linear(rows, *self._of(name), np.float32(0 if relu else -np.inf), y)
         return y.reshape(*x.shape[:-1], size)
 
     def conv(
@@ -27,43 +34,58 @@ class SavedLayers:
     ) -> Floats:
         *outer, length, channels = x.shape
         rows = np.ascontiguousarray(x, np.float32).reshape(-1, length * channels)
-        patches = np.empty((len(rows), length // stride, kernel * channels), np.float32)
-        _gather(rows, channels, stride, dilation, padding_of(kernel, stride, dilation), patches)
-        return self.linear(name, patches, size).reshape(*outer, -1, size)
+        y = np.empty((len(rows) * (length // stride), size), np.float32)
+        margin = padding_of(kernel, stride, dilation)
+        _convolve(rows, channels, stride, dilation, margin, *self._of(name), y)
+        return y.reshape(*outer, -1, size)
 
     def dropout(self, x: Floats, rate: float) -> Floats:
         return x
 
-
-# NumPy takes longer over these two, with so few channels, than over the product of the matrices.
-@compiled(nogil=True)
-def _add_biases(y: Floats, biases: Floats, least: np.float32) -> None:
-    for row in range(len(y)):
-        for channel in range(len(biases)):
-            value = y[row, channel] + biases[channel]
-            y[row, channel] = least if value < least else value
+    def _of(self, name: str) -> tuple[Floats, Floats]:
+        return self._weights[f"weights.{name}"], self._weights[f"biases.{name}"]
 
 
 @compiled(nogil=True)
-def _gather(
-    rows: Floats, channels: int, stride: int, dilation: int, margin: int, patches: Floats
+def _linear(x: Floats, weights: Floats, biases: Floats, least: np.float32, y: Floats) -> None:
+    tile = max(_TILE_PRODUCTS // weights.size, _FEWEST_ROWS)
+    for first in range(0, len(x), tile):
+        part = y[first : first + tile]
+        np.dot(x[first : first + tile], weights, part)
+        for row in range(len(part)):
+            for channel in range(len(biases)):
+                value = part[row, channel] + biases[channel]
+                part[row, channel] = least if value < least else value
+
+
+@compiled(nogil=True)
+def _convolve(
+    rows: Floats,
+    channels: int,
+    stride: int,
+    dilation: int,
+    margin: int,
+    weights: Floats,
+    biases: Floats,
+    y: Floats,
 ) -> None:
-    """Each output's inputs side by side, with zeros beyond the ends."""
-    width, end = patches.shape[2], rows.shape[1]
-    # Without dilation a patch is one piece of its row.
-    piece = width if dilation == 1 else channels
+    """Each output's inputs are laid side by side, with zeros beyond the ends, a tile at a time."""
+    width, end = len(weights), rows.shape[1]
+    patches = np.empty((max(_TILE_PRODUCTS // weights.size, _FEWEST_ROWS), width), np.float32)
+    piece = width if dilation == 1 else channels  # without dilation, a patch is all of a piece
+    places, parts, filled, done = end // channels // stride, width // piece, 0, 0
     for row in range(len(rows)):
-        for place in range(patches.shape[1]):
-            for part in range(width // piece):
+        for place in range(places):
+            for part in range(parts):
                 first = (place * stride - margin + part * dilation) * channels
-                target = np.uint64(part * piece)
-                if first >= 0 and first + piece <= end:
-                    source = np.uint64(first)
-                    for i in range(np.uint64(piece)):
-                        patches[row, place, target + i] = rows[row, source + i]
-                else:
-                    for n in range(piece):
-                        is_inside = 0 <= first + n < end
-                        patches[row, place, part * piece + n] = (
-                            rows[row, first + n] if is_inside else 0
-                        )
+                low, high = min(max(-first, 0), piece), max(min(end - first, piece), 0)
+                if high - low < piece:
+                    patches[filled, part * piece : (part + 1) * piece] = 0
+                # Unsigned places spare a test for negative ones, so that the copy is vectorised.
+                source, target = np.uint64(first + low), np.uint64(part * piece + low)
+                for step in range(np.uint64(max(high - low, 0))):
+                    patches[filled, target + step] = rows[row, source + step]
+            filled += 1
+            if filled == len(patches) or done + filled == len(y):
+                _linear(patches[:filled], weights, biases, np.float32(0), y[done : done + filled])
+                filled, done = 0, done + filled

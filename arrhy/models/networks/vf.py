@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.fft import rfft
 
-from arrhy.base.arrays import Features, Floats
+from arrhy.base.arrays import Features, Floats, Mask
 from arrhy.features.waveform import SAMPLES
 from arrhy.models.networks.blocks import IN_SEQUENCE, Inputs, Layers, Values, read_neighbours
 from arrhy.records.labels.windows import VENTRICULAR
@@ -58,3 +58,8 @@ def to_classes(outputs: Floats, rows: Features) -> Floats:
     rhythm = np.exp((weight * votes).sum(axis=1) / weight.sum(axis=1))
     best = readable.max(axis=1)
     return np.insert(rhythm * (best / rhythm.sum(axis=1))[:, None], NOISE, 1 - best, axis=1)
+
+
+def is_plain(outputs: Floats) -> Mask:
+    """The windows that are surely an ordinary ECG in every lead."""
+    return np.asarray((outputs[..., VENTRICULAR.classes.index("other")] > 0.93).all(axis=1))
