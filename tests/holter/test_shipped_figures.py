@@ -1,6 +1,9 @@
 """The model card's headline figures, on the real recordings. They guard; they never tune."""
 
-from collections import Counter
+import sys
+from collections import Counter, defaultdict
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +14,7 @@ from arrhy.evaluation.ec57 import compare_beats, pool
 from arrhy.evaluation.end_to_end import scores_by_class
 from arrhy.holter.outputs import to_annotations
 from arrhy.records.databases import DS2
-from arrhy.records.labels.annotations import read_annotations
+from arrhy.records.labels.annotations import Annotations, read_annotations
 from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.records.labels.windows import ventricular_fibrillation
 
@@ -40,10 +43,21 @@ def test_the_figures_on_ds2(physionet):
         for r, reference, findings in cases
     )
     f1 = {name: 100 * scores.f1 for name, scores in scores_by_class(score).items() if scores.f1}
-    assert (f1["S"], f1["V"]) == pytest.approx((68.7, 95.9), abs=0.3)
-    assert score.figures["qrs_sensitivity"] > 0.999 < score.figures["qrs_positive_predictivity"]
+    assert (f1["S"], f1["V"]) == pytest.approx((73.9, 97.2), abs=0.3)
+    assert 100 * score.figures["qrs_sensitivity"] == pytest.approx(99.79, abs=0.02)
+    assert score.figures["qrs_positive_predictivity"] > 0.999
+    # The detector's own figures, before unreadable signal takes any beat away.
+    found = [
+        Annotations.of_beats(p := arrhy.detect_beats(r.signal, r.fs), np.full(len(p), "N"))
+        for r, _, _ in cases
+    ]
+    alone = pool(
+        compare_beats(reference, beats, r.fs, 0, r.n_samples)
+        for (r, reference, _), beats in zip(cases, found, strict=True)
+    ).figures
+    assert alone["qrs_sensitivity"] > 0.999 < alone["qrs_positive_predictivity"]
     assert by_duration(cases, "AF", lambda r: r.rhythm("(AFIB")) == pytest.approx(
-        (94.6, 97.5), abs=0.3
+        (99.8, 95.8), abs=0.3
     )
     assert not any(len(findings.spans("VF")) for _, _, findings in cases)
 
@@ -53,5 +67,22 @@ def test_fibrillation_is_found_at_least_as_well_as_in_the_folds(physionet):
     folder = physionet / "cudb/1.0.0"
     cases = labelled(folder, (folder / "RECORDS").read_text().split())
     sensitivity, specificity = by_duration(cases, "VF", ventricular_fibrillation)
-    assert sensitivity > 90.8
-    assert specificity > 96.3
+    assert sensitivity > 93.7
+    assert specificity > 96.5
+
+
+def test_hand_held_strips_that_were_set_aside(physionet):
+    """Every fourth of them, so the bounds are wider than the model card's figures."""
+    sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
+    from shipped_data import sides
+
+    folder = physionet / "challenge-2017/1.0.0"
+    table = next(folder.rglob("REFERENCE-v3.csv")).read_text().split()
+    truth = {Path(row.split(",")[0]).name: row.split(",")[1] for row in table}
+    kinds = defaultdict(list)
+    for record in sides(physionet, "challenge-2017")[1][::4]:
+        path = folder / record.partition("/")[2]
+        with suppress(arrhy.InputError):
+            kinds[truth[path.name]].append(set(arrhy.annotate(arrhy.read(path)).episodes.kind))
+    assert np.mean(["AF" in found for found in kinds["A"]]) > 0.75
+    assert np.mean([bool(found & {"VF", "VT", "SVT", "AF"}) for found in kinds["N"]]) < 0.01
