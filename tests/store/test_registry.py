@@ -25,7 +25,8 @@ def registry(request, tmp_path):
     (shipped,) = Path(arrhy.__file__).parent.glob("shipped/models/af-*")
     card = json.loads((shipped / "model.json").read_text())
     for name in MODELS:
-        store.upload(shipped / "weights.safetensors", f"models/{name}/weights.safetensors")
+        for file in ("weights.safetensors", "records.json.gz"):
+            store.upload(shipped / file, f"models/{name}/{file}")
         store.write_json(f"models/{name}/model.json", card | {"id": name})
     return Registry(store, "af")
 
