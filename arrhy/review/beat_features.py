@@ -1,6 +1,7 @@
 """What makes two beats of one recording alike: their waves and their timing."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -19,19 +20,23 @@ _CLEAR = {"p": 0.04, "qrs": 0.12, "t": 0.12}
 _CLEAR_INTERVAL = 0.15
 #: Each beat is compared with the usual beat of a stretch this long, which follows posture.
 _STRETCH_S = 600
+_THREADS = 2
 _NEIGHBOURS = np.arange(-8, 9, 2)
 
 
 def beat_waves(recording: Recording, channels: Sequence[int], sample: Ints) -> dict[str, Floats]:
     """For "p", "qrs" and "t": (beats, bins of all leads), as differences from the usual beat."""
-    fs, parts = recording.fs, []
-    stretch = sample * max(round(recording.duration_s / _STRETCH_S), 1) // recording.n_samples
-    for own in np.split(sample, np.flatnonzero(np.diff(stretch)) + 1):
+    fs = recording.fs
+
+    def waves_of(own: Ints) -> list[dict[str, Floats]]:
         start = max(int(own[0] - fs), 0)
         signal = recording.samples(start, int(own[-1] + fs), channels)
-        leads = [_lead_waves(lead, own - start, fs) for lead in signal.T]
-        parts.append({name: np.hstack([lead[name] for lead in leads]) for name in _WAVES})
-    return {name: np.vstack([part[name] for part in parts]) for name in _WAVES}
+        return [_lead_waves(lead, own - start, fs) for lead in signal.T]
+
+    stretch = sample * max(round(recording.duration_s / _STRETCH_S), 1) // recording.n_samples
+    with ThreadPoolExecutor(_THREADS) as pool:
+        parts = list(pool.map(waves_of, np.split(sample, np.flatnonzero(np.diff(stretch)) + 1)))
+    return {name: np.block([[lead[name] for lead in part] for part in parts]) for name in _WAVES}
 
 
 def beat_timing(sample: Ints) -> dict[str, Floats]:
@@ -52,7 +57,9 @@ def beat_timing(sample: Ints) -> dict[str, Floats]:
 
 def _lead_waves(lead: Floats, peaks: Ints, fs: float) -> dict[str, Floats]:
     level = np.nan_to_num(lead[peaks.clip(max=len(lead) - 1)])
-    total = np.cumsum(np.where(np.isfinite(lead), lead - np.median(level), 0), dtype=np.float64)
+    centred = lead - np.median(level)
+    centred[~np.isfinite(centred)] = 0
+    total = np.cumsum(centred, dtype=np.float64)
     waves = {}
     for name, edges_s in _WAVES.items():
         starts = np.round(edges_s[:-1] * fs).astype(int)

@@ -38,6 +38,7 @@ def review(
     browser: Annotated[bool, typer.Option(help="Open the page in your browser.")] = True,
 ) -> int:
     """Check and correct recordings' labels in the browser, and keep the result for retraining."""
+    from arrhy.base.allocator import keep_freed_memory
     from arrhy.base.locations import is_local, normalise
     from arrhy.base.threads import one_thread
     from arrhy.holter.inputs import find_inputs, on_this_machine
@@ -52,6 +53,7 @@ def review(
         raise InputError("A review is kept on this machine. Give --out a folder.")
     source = Store(settings.reviews_url, settings.source_endpoint, scratch="")
     _check_writable(source)
+    keep_freed_memory()
     options = Options(fs or settings.fs, tuple(settings.lead), settings.table)
     with ExitStack() as stack, one_thread():
 
