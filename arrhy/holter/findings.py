@@ -20,8 +20,8 @@ COLOURS = {
     "VF": "#8b0f2f", "VT": "#c2390f", "SVT": "#0f8a6c", "AF": "#7a4fb5", "pause": "#c99400",
     "unreadable": "#667080", "V": "#c2390f", "S": "#0f8a6c", "F": "#7a4fb5", "Q": "#2563a8",
 }  # fmt: skip
-_BEAT = [("sample", "i8"), ("time_s", "f8"), ("label", "U1"), ("confidence", "f4")]
-_EPISODE = [("kind", "U10"), ("start_s", "f8"), ("end_s", "f8")]
+BEAT_COLUMNS = [("sample", "i8"), ("time_s", "f8"), ("label", "U1"), ("confidence", "f4")]
+EPISODE_COLUMNS = [("kind", "U10"), ("start_s", "f8"), ("end_s", "f8")]
 
 
 @dataclass(frozen=True)
@@ -79,9 +79,9 @@ class Findings:
 
 
 def beat_table(sample: Ints, label: Array, confidence: Floats, fs: float) -> np.recarray:
-    return np.rec.fromarrays([sample, sample / fs, label, confidence], dtype=np.dtype(_BEAT))
+    return np.rec.fromarrays([sample, sample / fs, label, confidence], dtype=np.dtype(BEAT_COLUMNS))
 
 
 def episode_table(spans: dict[str, Ints], fs: float) -> np.recarray:
     rows = [(kind, start / fs, stop / fs) for kind in spans for start, stop in spans[kind].tolist()]
-    return np.array(sorted(rows, key=lambda row: row[1]), _EPISODE).view(np.recarray)
+    return np.array(sorted(rows, key=lambda row: row[1]), EPISODE_COLUMNS).view(np.recarray)

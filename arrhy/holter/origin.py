@@ -33,6 +33,13 @@ class Origin(BaseModel, frozen=True):
                 return each
         return None
 
+    def findings(self, analysed: Recording, beats: np.recarray, episodes: np.recarray) -> Findings:
+        """These beats and episodes, of the recording that `find_in` gave."""
+        leads = tuple(analysed.leads[channel] for channel in self.channels)
+        return Findings(
+            beats, episodes, self.fs, leads, self.model, self.warnings, analysed, self.channels
+        )
+
 
 def origin_of(findings: Findings, recording: Recording, is_reviewed: bool = False) -> Origin:
     return Origin(

@@ -6,7 +6,7 @@ import numpy as np
 
 from arrhy.base.arrays import Array
 from arrhy.base.spans import inside
-from arrhy.holter.findings import CLASSES, Findings, beat_table
+from arrhy.holter.findings import BEAT_COLUMNS, CLASSES, EPISODE_COLUMNS, Findings, beat_table
 from arrhy.holter.origin import origin_comments, read_origin
 from arrhy.records.labels.annotation_writer import encode_annotations
 from arrhy.records.labels.annotations import Annotations
@@ -44,25 +44,15 @@ def findings_in(
     if not (analysed := origin.find_in(recording)):
         return None
     try:
-        columns = [("sample", "i8"), ("time_s", "f8"), ("label", "U1"), ("confidence", "f4")]
-        beat_rows = _rows(beats, columns)
-        episode_rows = _rows(episodes, [("kind", "U10"), ("start_s", "f8"), ("end_s", "f8")])
+        beat_rows, episode_rows = _rows(beats, BEAT_COLUMNS), _rows(episodes, EPISODE_COLUMNS)
     except ValueError:
         return None
     sample, label = beat_rows["sample"], beat_rows["label"]
     is_in_order = (np.diff(sample, prepend=-1, append=analysed.n_samples) > 0).all()
     if not (is_in_order and np.isin(label, CLASSES).all()):
         return None
-    return Findings(
-        beat_table(sample, label, beat_rows["confidence"], analysed.fs),
-        episode_rows.view(np.recarray),
-        analysed.fs,
-        tuple(analysed.leads[channel] for channel in origin.channels),
-        origin.model,
-        origin.warnings,
-        analysed,
-        origin.channels,
-    )
+    table = beat_table(sample, label, beat_rows["confidence"], analysed.fs)
+    return origin.findings(analysed, table, episode_rows.view(np.recarray))
 
 
 def _rows(table: bytes, columns: list[tuple[str, str]]) -> Array:

@@ -66,15 +66,10 @@ class ReviewFolder:
         if not (analysed := origin.find_in(recording)):
             return None
         label = arrays["label"].view("S1").astype("U1")
-        findings = Findings(
+        findings = origin.findings(
+            analysed,
             beat_table(arrays["sample"], label, arrays["confidence"], origin.fs),
             episode_table({kind: arrays[kind] for kind in KINDS}, origin.fs),
-            origin.fs,
-            tuple(analysed.leads[channel] for channel in origin.channels),
-            origin.model,
-            origin.warnings,
-            analysed,
-            origin.channels,
         )
         return findings, arrays["group"]
 
