@@ -137,12 +137,7 @@ def conclude(scan: Scan, choice: Choice, models: AnnotationModels) -> Findings:
     fs, whole = recording.fs, np.array([[0, recording.n_samples]])
     if not len(at_least(subtract(whole, scan.dead), SHORTEST_S * fs / 2)):
         raise RecordError(f"the signal of {' and '.join(names)} is flat or missing throughout")
-    rules, windows = (
-        (rhythms, scan.rejected.all(axis=1))
-        if models.judges_quality
-        else (earlier_rhythms, scan.beatless)
-    )
-    ventricular = rules.ventricular_spans(scan.ventricular, windows, scan.peaks, fs, whole[0, 1])
+    ventricular = _ventricular(scan, models, fs, recording.n_samples)
     # An amplifier often saturates for a moment in fibrillation, which does not end the episode.
     fibrillation = subtract(ventricular.fibrillation, at_least(scan.dead, _LONGEST_DROPOUT_S * fs))
     unreadable = subtract(
@@ -187,6 +182,17 @@ def conclude(scan: Scan, choice: Choice, models: AnnotationModels) -> Findings:
         tuple(warnings),
         recording,
         tuple(compress(choice.channels, is_used)),
+    )
+
+
+def _ventricular(scan: Scan, models: AnnotationModels, fs: float, n_samples: int) -> Ventricular:
+    if not models.judges_quality:
+        return earlier_rhythms.ventricular_spans(
+            scan.ventricular, scan.beatless, scan.peaks, fs, n_samples
+        )
+    rejected = np.all(scan.rejected, axis=1)
+    return rhythms.ventricular_spans(
+        scan.ventricular, rejected, scan.sizes, scan.peaks, fs, n_samples
     )
 
 

@@ -6,11 +6,13 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from arrhy.base.arrays import Features, Floats, Mask
+from arrhy.features.dominant import RATE_HZ
 from arrhy.holter.rhythms import FAST_HOLD, FAST_OUTPUTS
 from arrhy.methods.method import Filtered
 from arrhy.methods.saved import Model
 from arrhy.models.networks.vf import NOISE, to_classes
-from arrhy.signal.windows import hysteresis
+from arrhy.signal.segments import cut_windows
+from arrhy.signal.windows import WINDOW_S, hysteresis
 
 #: A window is rejected from the first probability of noise, and so are those beside it above the
 #: second. A readable stretch needs a window below the third.
@@ -42,6 +44,17 @@ def judge_leads(model: Model, filtered: Filtered, n_leads: int) -> Quality:
     rejected = np.column_stack([_rejected(lead) for lead in noise.T])
     is_carried = (noise > DOUBTFUL) & ((noise < CLEAN) & ~rejected)[:, ::-1]
     return Quality(rejected | is_carried, outputs, to_classes(outputs, rows))
+
+
+def window_sizes(filtered: Filtered) -> Floats:
+    """(windows, leads): the standard deviation, in the recording's own unit."""
+    step = 8  # every eighth sample is enough for a size
+    half = round(WINDOW_S * RATE_HZ / step / 2)
+    leads = (
+        cut_windows(lead[::step], filtered.centres // step, half, half)
+        for lead in filtered.signal.T
+    )
+    return np.column_stack([windows.std(axis=1) for windows in leads])
 
 
 def _rejected(noise: Floats) -> Mask:

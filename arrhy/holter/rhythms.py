@@ -28,6 +28,8 @@ LEAST_VF = 0.4
 BEATLESS = 0.7
 #: Chest compressions hide a sustained episode. It is taken to go on under them, up to a limit.
 SUSTAINED_S, LONGEST_HIDDEN_S = 10.0, 240.0
+#: It has ended, as after a shock, where so many windows in a row are below this share of its size.
+_STILL_WINDOWS, _STILL = 3, 0.25
 FAST_OUTPUTS = [VENTRICULAR.classes.index(name) for name in ("VF", "VT")]
 _IRREGULAR = 0.12
 _SHORTEST_VT_S = 6.0
@@ -47,9 +49,9 @@ def vt_vf_probability(probabilities: Floats) -> Floats:
 
 
 def ventricular_spans(
-    probabilities: Floats, rejected: Mask, peaks: Ints, fs: float, n_samples: int
+    probabilities: Floats, rejected: Mask, sizes: Floats, peaks: Ints, fs: float, n_samples: int
 ) -> Ventricular:
-    """`rejected` are the windows in which no lead is readable."""
+    """`rejected` are the windows in which no lead is readable; `sizes` is (windows, leads)."""
     vf, fast = probabilities[:, VENTRICULAR.classes.index("VF")], vt_vf_probability(probabilities)
 
     def spans(windows: Mask) -> Ints:
@@ -66,13 +68,13 @@ def ventricular_spans(
     found = at_least(subtract(episodes, steady), SHORTEST_VF_S * fs - 1)
     is_sustained = np.diff(found)[:, 0] >= SUSTAINED_S * fs - 1
     found = found[is_sustained | (overlap(found, spans(vf > LEAST_VF)) > 0)]
-    fibrillation = _with_hidden(found, merge(noise, WINDOW_S * fs + 1), fs)
+    fibrillation = _with_hidden(found, merge(noise, WINDOW_S * fs + 1), sizes, fs)
     # Uneven beats are left to the beat model: fast atrial fibrillation can look much the same.
     tachycardia = subtract(steady, subtract(steady, subtract(episodes, fibrillation)))
     return Ventricular(fibrillation, tachycardia, subtract(noise, fibrillation))
 
 
-def _with_hidden(episodes: Ints, noise: Ints, fs: float) -> Ints:
+def _with_hidden(episodes: Ints, noise: Ints, sizes: Floats, fs: float) -> Ints:
     """Each sustained episode, continued through the noise that follows it at once."""
     joined: list[list[int]] = []
     for start, stop in episodes.tolist():
@@ -80,7 +82,11 @@ def _with_hidden(episodes: Ints, noise: Ints, fs: float) -> Ints:
             start = joined.pop()[0]
         following = noise[(noise[:, 0] <= stop + WINDOW_S * fs + 1) & (noise[:, 1] > stop)]
         if len(following) and stop - start >= SUSTAINED_S * fs - 1:
-            stop = min(int(following[0, 1]), stop + round(LONGEST_HIDDEN_S * fs))
+            latest = min(int(following[0, 1]), stop + round(LONGEST_HIDDEN_S * fs))
+            first, last, end = (round(sample / fs / WINDOW_S) for sample in (start, stop, latest))
+            is_small = sizes[last:end] <= _STILL * np.median(sizes[first:last], axis=0)
+            still = at_least(runs_of(np.all(is_small, axis=1)), _STILL_WINDOWS)
+            stop = stop + round(still[0, 0] * WINDOW_S * fs) if len(still) else latest
         joined.append([start, stop])
     return merge(np.array(joined, np.int64).reshape(-1, 2))
 

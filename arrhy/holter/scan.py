@@ -15,7 +15,8 @@ from arrhy.holter.episodes import PAUSE_S
 from arrhy.holter.findings import CLASSES
 from arrhy.holter.models import AnnotationModels
 from arrhy.holter.ordinary_beats import without_conducted_rhythms
-from arrhy.holter.quality import judge_leads
+from arrhy.holter.quality import judge_leads, window_sizes
+from arrhy.holter.visible_beats import as_ordinary, windows_with_beats
 from arrhy.methods.method import Filtered, Method
 from arrhy.methods.saved import Model
 from arrhy.models.networks.context import to_classes
@@ -46,7 +47,9 @@ class Scan:
     atrial: Floats
     #: (windows, leads): where the `vf` model sees no ECG.
     rejected: Mask
-    #: In place of that, for a model of version 1: the windows with hardly a sure beat.
+    #: (windows, leads): the size of the filtered signal.
+    sizes: Floats
+    #: In place of those, for a model of version 1: the windows with hardly a sure beat.
     beatless: Mask
 
 
@@ -115,11 +118,16 @@ def _scan_chunk(
         signal = np.where(dead, np.float32(np.nan), signal)
     centres = window_centres(len(signal), fs)
     rejected, beatless = np.zeros((len(centres), len(channels)), bool), np.zeros(len(centres), bool)
+    sizes = np.zeros(rejected.shape, np.float32)
     if models.judges_quality:
         leads = _Leads(signal := without_pacing_spikes(signal, fs), fs)
-        rejected, _, ventricular = judge_leads(
-            models.vf, leads.filtered(models.vf.method), len(channels)
-        )
+        seen = leads.filtered(models.vf.method)
+        sizes = window_sizes(seen)[:, : len(channels)]
+        rejected, _, ventricular = judge_leads(models.vf, seen, len(channels))
+        if rejected.all(axis=1).any() and not rejected.all():
+            visible = windows_with_beats(rejected, seen, fs, detector(signal, fs))
+            rejected &= ~visible
+            ventricular = as_ordinary(ventricular, np.any(visible, axis=1))
         leads.reject(rejected)
     else:
         leads = _Leads(signal, fs)
@@ -142,6 +150,7 @@ def _scan_chunk(
         ventricular[own_windows],
         models.af.predict(leads.features(models.af, peaks))[own_windows],
         rejected[own_windows],
+        sizes[own_windows],
         beatless[own_windows],
     )
 

@@ -257,11 +257,15 @@ def test_a_fast_rhythm_is_ventricular_only_if_its_beats_say_so(
 
 
 def test_noise_prolongs_only_a_sustained_episode_and_only_for_a_while():
-    def found_s(seconds):
-        probabilities = np.tile(np.float32([0, 0, 0, 1]), (900, 1))
+    def found_s(seconds, still=slice(0)):
+        probabilities, sizes = np.tile(np.float32([0, 0, 0, 1]), (900, 1)), np.ones((900, 2))
         probabilities[5 : 5 + seconds // 2] = 0, 1, 0, 0
-        rejected = probabilities[:, 3] > 0
-        return ventricular_spans(probabilities, rejected, np.empty(0, int), 100, 180_000)[0] / 100
+        rejected, sizes[still] = probabilities[:, 3] > 0, 0.1
+        spans = ventricular_spans(probabilities, rejected, sizes, np.empty(0, int), 100, 180_000)
+        return (spans.fibrillation / 100).tolist()
 
-    assert found_s(6).tolist() == [[10, 16]]
-    assert found_s(20).tolist() == [[10, 270]]
+    assert found_s(6) == [[10, 16]]
+    assert found_s(20) == [[10, 270]]
+    assert found_s(20, still=slice(30, 32)) == [[10, 270]]
+    assert found_s(20, still=slice(30, 33)) == [[10, 60]]
+    assert found_s(20, still=slice(15, None)) == [[10, 30]]

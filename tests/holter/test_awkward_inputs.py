@@ -9,6 +9,8 @@ import pytest
 from scipy.signal import butter, sosfilt
 
 import arrhy
+from arrhy.holter.visible_beats import windows_with_beats
+from arrhy.methods.method import Filtered
 from arrhy.signal.matching import match_beats
 from arrhy.signal.pacing import without_pacing_spikes
 from arrhy.synthetic.cohort import simulate_record
@@ -139,3 +141,23 @@ def test_each_awkward_file_of_the_test_data(name):
     assert findings.fs == pytest.approx(expected["fs"], rel=0.003)
     assert len(findings.leads) <= expected["ecg_leads"]
     assert_plain(findings, expected["beats_s"], expected.get("any_label", False))
+
+
+@pytest.mark.parametrize(
+    ("inside_s", "is_kept"),
+    [(STEADY_S, True), (np.arange(0.5, 119.5, 0.55), False), (np.empty(0), False)],
+    ids=["the same pace", "another pace", "no beats"],
+)
+def test_rejected_windows_are_kept_only_where_the_expected_beats_go_on(inside_s, is_kept):
+    outside_s = STEADY_S[(STEADY_S < 40) | (STEADY_S >= 50)]
+    beats_s = np.sort(np.append(outside_s, inside_s[(inside_s >= 40) & (inside_s < 50)]))
+    seen = Filtered(drawn(beats_s)[:, None], 1.0, np.empty(0))
+    rejected = np.isin(np.arange(60), range(20, 25))[:, None]
+    kept = windows_with_beats(rejected, seen, FS, np.round(beats_s * FS).astype(int))
+    np.testing.assert_array_equal(kept, rejected & is_kept)
+
+
+def test_spikes_of_another_shape_at_the_hearts_pace_stay_rejected():
+    seen = Filtered(np.where(abs(TIME_S - 45) < 5, -ECG, ECG)[:, None], 1.0, np.empty(0))
+    rejected = np.isin(np.arange(60), range(20, 25))[:, None]
+    assert not windows_with_beats(rejected, seen, FS, np.round(STEADY_S * FS).astype(int)).any()

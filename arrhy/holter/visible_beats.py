@@ -1,0 +1,60 @@
+"""Noise through which the patient's own beats go on, at their own pace, is still an ECG.
+
+The `vf` model sees some seconds at a time. The rest of the recording says what beats to expect.
+"""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from arrhy.base.arrays import Floats, Ints, Mask
+from arrhy.base.spans import overlap, runs_of
+from arrhy.methods.method import Filtered
+from arrhy.records.labels.windows import VENTRICULAR
+from arrhy.signal.segments import cut_windows
+from arrhy.signal.windows import WINDOW_S
+
+#: A beat is the expected one if its slope correlates so well with the ordinary beat's and has about
+#: its size, and if its interval is near the usual one, as the logarithm of their ratio.
+ALIKE, SIZES, ON_TIME = 0.4, (0.4, 2.5), 0.2
+#: The share of a window that must lie between such beats, in a row of at least so many.
+COVERED, FEWEST_IN_A_ROW = 0.5, 4
+_FEWEST_ORDINARY, _HALF_QRS_S = 20, 0.09
+
+
+def windows_with_beats(rejected: Mask, filtered: Filtered, fs: float, peaks: Ints) -> Mask:
+    """Of the (windows, leads) that no lead carries, those that show the expected beats.
+
+    `peaks` were detected with nothing rejected.
+    """
+    found, is_lost = np.zeros_like(rejected), np.all(rejected, axis=1)
+    window = np.minimum(peaks / fs / WINDOW_S, len(rejected) - 1).astype(int)
+    is_known = ~(is_lost[window[1:]] | is_lost[window[:-1]])
+    if is_known.sum() < _FEWEST_ORDINARY:
+        return found
+    log_rr = np.log(np.diff(peaks))
+    expected = np.interp(peaks[1:], peaks[1:][is_known], median_filter(log_rr[is_known], 9))
+    is_on_time = np.abs(log_rr - expected) < ON_TIME
+    edges = (np.flatnonzero(is_lost)[:, None] + np.arange(2)) * WINDOW_S * fs
+    half = round(_HALF_QRS_S * fs * filtered.ratio)
+    places = np.round(peaks * filtered.ratio).astype(int)
+    slopes = np.diff(cut_windows(filtered.signal, places, half, half), axis=1)
+    for lead, readable in enumerate(~rejected[window].T):
+        if readable.sum() >= _FEWEST_ORDINARY:
+            is_alike = _are_alike(slopes[..., lead], readable)
+            rows = runs_of(is_on_time & is_alike[1:] & is_alike[:-1])
+            spans = peaks[rows[np.diff(rows)[:, 0] >= FEWEST_IN_A_ROW - 1]]
+            found[is_lost, lead] = overlap(edges.astype(int), spans) >= COVERED * WINDOW_S * fs
+    return found
+
+
+def _are_alike(slopes: Floats, readable: Mask) -> Mask:
+    """Slopes, because slow artefact and a pulse wave have hardly any beside a QRS complex's."""
+    usual = np.median(slopes[readable], axis=0)
+    product, energy = slopes @ usual, usual @ usual
+    is_shaped = product > ALIKE * np.linalg.norm(slopes, axis=1) * np.sqrt(energy)
+    return np.asarray(is_shaped & (product > SIZES[0] * energy) & (product < SIZES[1] * energy))
+
+
+def as_ordinary(ventricular: Floats, windows: Mask) -> Floats:
+    """The `vf` model's probabilities, with these windows an ordinary ECG."""
+    return np.where(windows[:, None], np.array(VENTRICULAR.classes) == "other", ventricular)
