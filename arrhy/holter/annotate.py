@@ -14,7 +14,14 @@ from arrhy.base.progress import Progress, silent
 from arrhy.base.spans import at_least, inside, merge, overlap, subtract
 from arrhy.base.threads import one_thread
 from arrhy.holter import earlier_rhythms, rhythms
-from arrhy.holter.episodes import LONGEST_PAUSE_S, PAUSE_S, pauses, tachycardias, unbroken
+from arrhy.holter.episodes import (
+    LONGEST_PAUSE_S,
+    PAUSE_S,
+    pauses,
+    tachycardias,
+    unbroken,
+    unreadable_warnings,
+)
 from arrhy.holter.findings import CLASSES, Findings, beat_table, episode_table
 from arrhy.holter.lead_choice import Choice, choose_channels, no_ecg
 from arrhy.holter.models import AnnotationModels, find_models
@@ -31,7 +38,6 @@ from arrhy.store.files import Store
 SHORTEST_S = 5.0
 LONGEST_DAYS = 31
 _LONGEST_DROPOUT_S = 4.0
-_MUCH_UNREADABLE = 0.2
 
 
 def annotate(
@@ -163,7 +169,6 @@ def conclude(scan: Scan, choice: Choice, models: AnnotationModels) -> Findings:
         "unreadable": unreadable,
     }
     is_used = np.array([not lead.all() for lead in scan.rejected.T])
-    lost = np.diff(unreadable).sum() / recording.n_samples
     warnings = [
         *recording.warnings,
         *choice.warnings,
@@ -171,7 +176,7 @@ def conclude(scan: Scan, choice: Choice, models: AnnotationModels) -> Findings:
             f"Lead {name} shows no readable ECG, and was not used."
             for name in compress(names, ~is_used)
         ),
-        *[f"{lost:.0%} of it is unreadable, and has no labels."] * bool(lost > _MUCH_UNREADABLE),
+        *unreadable_warnings(unreadable, recording.n_samples),
     ]
     return Findings(
         beat_table(sample, label, confidence, fs),

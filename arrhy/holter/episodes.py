@@ -9,6 +9,7 @@ PAUSE_S = 2.0
 #: Longer than this without a beat, a loose electrode is far likelier than a stopped heart.
 LONGEST_PAUSE_S = 60.0
 TACHYCARDIA_BPM = 100.0
+_MUCH_UNREADABLE = 0.2
 
 
 def unbroken(sample: Ints, breaks: Ints) -> Mask:
@@ -38,3 +39,11 @@ def pauses(sample: Ints, fs: float, breaks: Ints) -> Ints:
     """From beat to beat, where over two seconds of readable signal lie between."""
     long = (np.diff(sample) > PAUSE_S * fs) & unbroken(sample, breaks)
     return np.column_stack([sample[:-1][long], sample[1:][long]])
+
+
+def unreadable_warnings(unreadable: Ints, n_samples: int) -> list[str]:
+    """One if much of a recording is unreadable; else none."""
+    lost = np.diff(unreadable).sum() / n_samples
+    return (
+        [f"{lost:.0%} of it is unreadable, and has no labels."] if lost > _MUCH_UNREADABLE else []
+    )

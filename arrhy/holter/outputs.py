@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from arrhy.base.arrays import Array
+from arrhy.base.arrays import Array, Ints
 from arrhy.base.spans import inside
 from arrhy.holter.findings import BEAT_COLUMNS, CLASSES, EPISODE_COLUMNS, Findings, beat_table
 from arrhy.holter.origin import origin_comments, read_origin
@@ -17,6 +17,8 @@ _BOTH_UNREADABLE = -1
 SUFFIXES = (".arrhy", ".beats.csv", ".episodes.csv")
 #: The folder of a recording's review, and the file in it that says that the outputs are its result.
 REVIEW_SUFFIX, FINISHED = ".review", "finished.json"
+#: Its sample, its rank among the marks at that sample (a beat's is 2), symbol, subtype and note.
+Mark = tuple[int, int, str, int, str]
 
 
 def tables_of(findings: Findings, is_reviewed: bool = False) -> dict[str, bytes]:
@@ -66,18 +68,14 @@ def _rows(table: bytes, columns: list[tuple[str, str]]) -> Array:
 
 def to_annotations(findings: Findings) -> Annotations:
     """Beats, and WFDB's marks for the episodes."""
-    # (sample, rank among marks at that sample, symbol, subtype, note); a beat's rank is 2.
-    marks: list[tuple[int, int, str, int, str]] = []
+    marks: list[Mark] = []
     fibrillation = findings.spans("AF")
     for kind, note in _RHYTHM_NOTES.items():
         spans = findings.spans(kind)
         resumes = inside(spans[:, 1], fibrillation)
         for (start, stop), in_af in zip(spans.tolist(), resumes, strict=True):
             marks += [(start, 1, "+", 0, note), (stop, 3, "+", 0, "(AFIB" if in_af else "(N")]
-    for start, stop in findings.spans("VF").tolist():
-        marks += [(start, 4, "[", 0, ""), (stop, 0, "]", 0, "")]
-    for start, stop in findings.spans("unreadable").tolist():
-        marks += [(start, 4, "~", _BOTH_UNREADABLE, ""), (stop, 0, "~", 0, "")]
+    marks += break_marks(findings.spans("VF"), findings.spans("unreadable"))
     marks += [((a + b) // 2, 1, '"', 0, "PSE") for a, b in findings.spans("pause").tolist()]
 
     beats = Annotations.of_beats(findings.beats["sample"], findings.beats["label"])
@@ -89,3 +87,13 @@ def to_annotations(findings: Findings) -> Annotations:
     return Annotations(sample, symbol, subtype, note_column, findings.fs).take(
         np.lexsort((rank, sample))
     )
+
+
+def break_marks(fibrillation: Ints, unreadable: Ints) -> list[Mark]:
+    """WFDB's marks for the spans in which no beat is reported."""
+    marks: list[Mark] = []
+    for start, stop in fibrillation.tolist():
+        marks += [(start, 4, "[", 0, ""), (stop, 0, "]", 0, "")]
+    for start, stop in unreadable.tolist():
+        marks += [(start, 4, "~", _BOTH_UNREADABLE, ""), (stop, 0, "~", 0, "")]
+    return marks

@@ -11,6 +11,7 @@ import numpy as np
 
 from arrhy.base.arrays import Floats
 from arrhy.base.spans import merge, subtract
+from arrhy.holter.outputs import Mark, break_marks
 from arrhy.records.labels.annotation_writer import encode_annotations
 from arrhy.records.labels.annotations import Annotations, joined
 from arrhy.records.labels.conventions import ARTEFACT, REVIEWED_COMMENT, UNCHECKED_BEAT
@@ -23,7 +24,6 @@ _BLOCK_SAMPLES = 2**20
 _LARGEST, _MISSING = 32_767, -32_768
 #: So many times the usual reach of a lead still fits in 16 bits. Beyond it lies only artefact.
 _HEADROOM = 16
-_BOTH_UNREADABLE = -1
 
 
 def export_review(
@@ -69,17 +69,14 @@ def confirmed_marks(labels: Labels) -> Annotations:
     # Any rhythm mark says that there is no VT under it, so none may cover VT that nobody checked.
     unchecked_vt = subtract(labels.episodes["VT"], stated["VT"])
     taken = np.vstack([unchecked_vt, *(labels.episodes[kind] for kind in BREAKS)])
-    marks: list[tuple[int, int, str, int, str]] = []
+    marks: list[Mark] = []
     # Where a person took AF away, it is known to be absent.
     rhythms = {"VT": stated["VT"], "SVTA": stated["SVT"], "AFIB": stated["AF"]}
     for note, spans in (rhythms | {"N": labels.denied["AF"]}).items():
         for start, stop in subtract(spans, taken).tolist():
             marks += [(start, 1, "+", 0, f"({note}"), (stop, 0, "+", 0, f"{note})")]
         taken = merge(np.vstack([taken, spans]))
-    for start, stop in stated["VF"].tolist():
-        marks += [(start, 1, "[", 0, ""), (stop, 0, "]", 0, "")]
-    for start, stop in stated["unreadable"].tolist():
-        marks += [(start, 1, "~", _BOTH_UNREADABLE, ""), (stop, 0, "~", 0, "")]
+    marks += break_marks(stated["VF"], stated["unreadable"])
     parts = [Annotations.of_beats(labels.sample[own], symbol[own])]
     if marks:  # at one sample, what closes comes before what opens
         sample, _, symbols, subtype, notes = map(np.array, zip(*sorted(marks), strict=True))

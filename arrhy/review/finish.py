@@ -6,6 +6,7 @@ import numpy as np
 
 from arrhy.base.errors import InputError
 from arrhy.base.spans import overlap
+from arrhy.holter.episodes import unreadable_warnings
 from arrhy.holter.findings import Findings
 from arrhy.holter.outputs import tables_of
 from arrhy.holter.summary import Checked
@@ -30,9 +31,12 @@ def finish_review(review: Review, patient: str, source: Store) -> tuple[Findings
         )
     labels, recording, channels = review.labels, review.recording, review.model.channels
     findings = labels.as_findings(review.model)
-    # The page counts what is unreadable now, and the model's own count may no longer hold.
-    warnings = tuple(text for text in findings.warnings if "of it is unreadable" not in text)
-    findings = replace(findings, warnings=warnings)
+    before, now = (
+        unreadable_warnings(each.spans("unreadable"), recording.n_samples)
+        for each in (review.model, findings)
+    )
+    others = (text for text in findings.warnings if text not in before)
+    findings = replace(findings, warnings=(*others, *now))
     page = render_holter(review.name, recording, findings, channels, checked_part(labels))
     record = export_review(source, review.name, recording, channels, labels, patient)
     out = Store(review.out.as_posix(), scratch="")

@@ -158,3 +158,11 @@ def test_reviewed_outputs_are_never_taken_for_the_models_nor_the_reverse(open_re
     shutil.rmtree("labels/holter.review")
     with pytest.raises(NotLabelled):
         open_review()
+
+
+def test_the_warning_about_unreadable_signal_follows_the_review(open_review):
+    review = open_review()
+    do(review, ChangeEpisode(new=episode("unreadable", 0, 120)))
+    assert finish(review)[0].warnings == ("40% of it is unreadable, and has no labels.",)
+    do(review, ChangeEpisode(old=episode("unreadable", 0, 120)))
+    assert finish(review)[0].warnings == ()

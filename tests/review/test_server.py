@@ -1,8 +1,11 @@
 from pathlib import Path
 
+import edfio
 import httpx
+import numpy as np
 import psutil
 import pytest
+import wfdb
 
 from arrhy.synthetic.cohort import simulate_record, write_record
 from tests.support.running import arrhy
@@ -92,3 +95,21 @@ def test_options_are_obeyed_and_a_review_is_found_under_its_earlier_name(holter,
 )
 def test_what_cannot_be_reviewed_is_refused(holter, words, message):
     assert message in arrhy("review", *words, "--no-browser", status=2).stderr
+
+
+def test_an_edf_file_is_reviewed_at_the_rate_of_the_channel_that_was_labelled(serving):
+    ecg = simulate_record(seed=3, duration_s=60, fs=200).signal[:, 0].astype(float)
+    hiss = np.random.default_rng(0).normal(size=60 * 500)
+    signals = [edfio.EdfSignal(hiss, 500, label="A"), edfio.EdfSignal(ecg, 200, label="B")]
+    edfio.Edf(signals).write("night.edf")
+    with serving("night.edf") as server, client(server) as page:
+        checked = page.post("api/0/edit", json=CONFIRM).json()["checked_beats"]
+    with serving("night.edf") as server, client(server) as page:
+        summary = page.get("api/0/summary").json()
+        assert (summary["fs"], summary["samples"]) == (200, 12_000)
+        assert summary["checked_beats"] == checked > 0
+        assert page.post("api/0/finish", json={"revision": 1, "patient": "p"}).json()["is_finished"]
+    (header,) = Path("arrhy-reviewed").glob("*.hea")
+    exported = wfdb.rdrecord(header.with_suffix("").as_posix())
+    assert (exported.fs, exported.sig_name) == (200, ["B"])
+    assert np.corrcoef(exported.p_signal[:, 0], ecg)[0, 1] > 0.999
