@@ -123,9 +123,9 @@ def _scan_chunk(
         leads = _Leads(signal := without_pacing_spikes(signal, fs), fs)
         seen = leads.filtered(models.vf.method)
         sizes = window_sizes(seen)[:, : len(channels)]
-        rejected, _, ventricular = judge_leads(models.vf, seen, len(channels))
+        rejected, by_lead, ventricular = judge_leads(models.vf, seen, len(channels))
         if rejected.all(axis=1).any() and not rejected.all():
-            visible = windows_with_beats(rejected, seen, fs, detector(signal, fs))
+            visible = windows_with_beats(rejected, by_lead, seen, fs, detector(signal, fs))
             rejected &= ~visible
             ventricular = as_ordinary(ventricular, np.any(visible, axis=1))
         leads.reject(rejected)

@@ -18,17 +18,21 @@ from arrhy.signal.windows import WINDOW_S
 ALIKE, SIZES, ON_TIME = 0.4, (0.4, 2.5), 0.2
 #: The share of a window that must lie between such beats, in a row of at least so many.
 COVERED, FEWEST_IN_A_ROW = 0.5, 4
+_OTHER, _SURELY_OTHER = VENTRICULAR.classes.index("other"), 0.9
 _FEWEST_ORDINARY, _HALF_QRS_S = 20, 0.09
 
 
-def windows_with_beats(rejected: Mask, filtered: Filtered, fs: float, peaks: Ints) -> Mask:
+def windows_with_beats(
+    rejected: Mask, by_lead: Floats, filtered: Filtered, fs: float, peaks: Ints
+) -> Mask:
     """Of the (windows, leads) that no lead carries, those that show the expected beats.
 
-    `peaks` were detected with nothing rejected.
+    `by_lead` is the model's (windows, leads, classes), and `peaks` were detected with nothing rejected.
     """
     found, is_lost = np.zeros_like(rejected), np.all(rejected, axis=1)
     window = np.minimum(peaks / fs / WINDOW_S, len(rejected) - 1).astype(int)
-    is_known = ~(is_lost[window[1:]] | is_lost[window[:-1]])
+    is_ordinary = ~rejected[window] & (by_lead[window, :, _OTHER] > _SURELY_OTHER)
+    is_known = np.any(is_ordinary[1:] & is_ordinary[:-1], axis=1)
     if is_known.sum() < _FEWEST_ORDINARY:
         return found
     log_rr = np.log(np.diff(peaks))
@@ -38,18 +42,18 @@ def windows_with_beats(rejected: Mask, filtered: Filtered, fs: float, peaks: Int
     half = round(_HALF_QRS_S * fs * filtered.ratio)
     places = np.round(peaks * filtered.ratio).astype(int)
     slopes = np.diff(cut_windows(filtered.signal, places, half, half), axis=1)
-    for lead, readable in enumerate(~rejected[window].T):
-        if readable.sum() >= _FEWEST_ORDINARY:
-            is_alike = _are_alike(slopes[..., lead], readable)
+    for lead, ordinary in enumerate(is_ordinary.T):
+        if ordinary.sum() >= _FEWEST_ORDINARY:
+            is_alike = _are_alike(slopes[..., lead], ordinary)
             rows = runs_of(is_on_time & is_alike[1:] & is_alike[:-1])
             spans = peaks[rows[np.diff(rows)[:, 0] >= FEWEST_IN_A_ROW - 1]]
             found[is_lost, lead] = overlap(edges.astype(int), spans) >= COVERED * WINDOW_S * fs
     return found
 
 
-def _are_alike(slopes: Floats, readable: Mask) -> Mask:
+def _are_alike(slopes: Floats, ordinary: Mask) -> Mask:
     """Slopes, because slow artefact and a pulse wave have hardly any beside a QRS complex's."""
-    usual = np.median(slopes[readable], axis=0)
+    usual = np.median(slopes[ordinary], axis=0)
     product, energy = slopes @ usual, usual @ usual
     is_shaped = product > ALIKE * np.linalg.norm(slopes, axis=1) * np.sqrt(energy)
     return np.asarray(is_shaped & (product > SIZES[0] * energy) & (product < SIZES[1] * energy))
@@ -57,4 +61,4 @@ def _are_alike(slopes: Floats, readable: Mask) -> Mask:
 
 def as_ordinary(ventricular: Floats, windows: Mask) -> Floats:
     """The `vf` model's probabilities, with these windows an ordinary ECG."""
-    return np.where(windows[:, None], np.array(VENTRICULAR.classes) == "other", ventricular)
+    return np.where(windows[:, None], np.arange(ventricular.shape[1]) == _OTHER, ventricular)

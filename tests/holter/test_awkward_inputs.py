@@ -49,6 +49,7 @@ def drawn(beats_s, p_waves_s=None, t_height=0.3, t_width_s=0.05):
 
 STEADY_S = np.arange(0.5, 119.5, 0.85)
 ECG = drawn(STEADY_S)
+ALL_ORDINARY = np.tile([1.0, 0, 0, 0], (60, 1, 1))
 NOT_ECG = {
     "quiet line": 0.002 * noise(0.3, 40),
     "last bit": 0.005 * np.round(0.6 * noise(1, 100)),
@@ -153,11 +154,19 @@ def test_rejected_windows_are_kept_only_where_the_expected_beats_go_on(inside_s,
     beats_s = np.sort(np.append(outside_s, inside_s[(inside_s >= 40) & (inside_s < 50)]))
     seen = Filtered(drawn(beats_s)[:, None], 1.0, np.empty(0))
     rejected = np.isin(np.arange(60), range(20, 25))[:, None]
-    kept = windows_with_beats(rejected, seen, FS, np.round(beats_s * FS).astype(int))
+    kept = windows_with_beats(rejected, ALL_ORDINARY, seen, FS, np.round(beats_s * FS).astype(int))
     np.testing.assert_array_equal(kept, rejected & is_kept)
 
 
 def test_spikes_of_another_shape_at_the_hearts_pace_stay_rejected():
     seen = Filtered(np.where(abs(TIME_S - 45) < 5, -ECG, ECG)[:, None], 1.0, np.empty(0))
     rejected = np.isin(np.arange(60), range(20, 25))[:, None]
-    assert not windows_with_beats(rejected, seen, FS, np.round(STEADY_S * FS).astype(int)).any()
+    assert not windows_with_beats(
+        rejected, ALL_ORDINARY, seen, FS, np.round(STEADY_S * FS).astype(int)
+    ).any()
+
+
+def test_no_beats_are_expected_from_windows_that_may_be_ventricular():
+    seen, peaks = Filtered(ECG[:, None], 1.0, np.empty(0)), np.round(STEADY_S * FS).astype(int)
+    rejected, doubtful = np.isin(np.arange(60), range(20, 25))[:, None], np.full((60, 1, 4), 0.25)
+    assert not windows_with_beats(rejected, doubtful, seen, FS, peaks).any()
