@@ -21,6 +21,7 @@ from arrhy.holter.episodes import (
     tachycardias,
     unbroken,
     unreadable_warnings,
+    ventricular_runs,
 )
 from arrhy.holter.findings import CLASSES, Findings, beat_table, episode_table
 from arrhy.holter.lead_choice import Choice, choose_channels, no_ecg
@@ -159,7 +160,8 @@ def conclude(scan: Scan, choice: Choice, models: AnnotationModels) -> Findings:
         if not len(intervals):
             raise no_ecg(recording)
         check_heart_rate(60 * fs / float(np.median(intervals)), recording)
-    label, confidence = _labels(scan, kept, atrial, ventricular, fs)
+    joins_runs = models.beats.method.version > 1  # earlier models label as they always did
+    label, confidence = _labels(scan, kept, atrial, ventricular, fs, joins_runs)
     spans = {
         "VF": fibrillation,
         "VT": tachycardias(sample, label, "V", fs, breaks),
@@ -202,7 +204,7 @@ def _ventricular(scan: Scan, models: AnnotationModels, fs: float, n_samples: int
 
 
 def _labels(
-    scan: Scan, kept: Mask, atrial: Ints, ventricular: Ventricular, fs: float
+    scan: Scan, kept: Mask, atrial: Ints, ventricular: Ventricular, fs: float, joins_runs: bool
 ) -> tuple[Array, Floats]:
     """Each kept beat's label and confidence, once the rhythm around it is known."""
     sample, probabilities = scan.peaks[kept], scan.probabilities[kept]
@@ -214,6 +216,9 @@ def _labels(
         probabilities[:, CLASSES.index("V")].copy(),
     )
     _move(probabilities, in_vt, ventricular.overruled, "V")
+    # A fast run of ectopic beats has one origin. If most of it is V, so are its doubtful beats.
+    if joins_runs:
+        _move(probabilities, ventricular_runs(sample, probabilities, fs), "SFQ", "V")
     # A label that the rhythm imposed is no surer than the rhythm.
     window = (sample / fs / WINDOW_S).astype(int)
     rhythm = vt_vf_probability(scan.ventricular).take(window, mode="clip")

@@ -8,7 +8,7 @@ from arrhy.base.errors import RecordError, abridge
 _FIRST_CHOICES = ("MLII", "II", "ML2")
 _SECOND_CHOICES = ("V1", "MV1", "MCL1", "V2", "MV2", "V5")
 _ECG_NAME = re.compile(
-    r"(M?L?(I{1,3})|D[123]|DI{1,3}|ML[1-9]|AV[RLF]|M?V[1-9]R?|MCL[1-6]|C[MCS][1-6]|V[XYZ]|ES|AS|AI)"
+    r"(M?L?(I{1,3})|D[123]|DI{1,3}|ML[1-9]|AV[RLF]|V|M?V[1-9]R?|MCL[1-6]?|C[MCS][1-6]|V[XYZ]|ES|AS|AI)"
 )
 _OTHER_SIGNAL = re.compile(
     r"EEG|EOG|EMG|RESP|PLETH|PPG|SPO2|SAO2|ABP|CVP|PAP|PRESS|TEMP|FLOW|SNORE|PULSE|GYRO|EDA|GSR|"

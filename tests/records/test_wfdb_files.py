@@ -71,6 +71,8 @@ def test_spans_follow_their_marks():
     ("names", "chosen"),
     [
         (["V5", "V2"], (0, 1)),
+        (["II", "V", "PLETH"], (0, 1)),
+        (["RESP", "MCL", "II"], (2, 1)),
         (["I", "II", "III", "aVR", "V1", "V2"], (1, 4)),
         (["Resp", "ecg ii (mV)", "SpO2"], (1,)),
         (["ECG", "ECG"], (0, 1)),
