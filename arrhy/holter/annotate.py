@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from arrhy.base.arrays import Array, Floats, Ints, Mask
+from arrhy.base.arrays import Ints
 from arrhy.base.errors import InputError, RecordError, unknown_name
 from arrhy.base.locations import normalise
 from arrhy.base.progress import Progress, silent
 from arrhy.base.spans import at_least, inside, merge, overlap, subtract
 from arrhy.base.threads import one_thread
 from arrhy.holter import earlier_rhythms, rhythms
+from arrhy.holter.beat_labels import label_beats
 from arrhy.holter.episodes import (
     LONGEST_PAUSE_S,
     PAUSE_S,
@@ -21,19 +22,17 @@ from arrhy.holter.episodes import (
     tachycardias,
     unbroken,
     unreadable_warnings,
-    ventricular_runs,
 )
-from arrhy.holter.findings import CLASSES, Findings, beat_table, episode_table
+from arrhy.holter.findings import Findings, beat_table, episode_table
 from arrhy.holter.lead_choice import Choice, choose_channels, no_ecg
 from arrhy.holter.models import AnnotationModels, find_models
 from arrhy.holter.rate_check import check_heart_rate, check_stated_rate
-from arrhy.holter.rhythms import Ventricular, atrial_spans, vt_vf_probability
+from arrhy.holter.rhythms import Ventricular, atrial_spans
 from arrhy.holter.scan import Scan, scan_recording
 from arrhy.records.formats.arrays import from_array
 from arrhy.records.leads import choose_leads, leads_among
 from arrhy.records.recording import Options, Recording, check_rate
 from arrhy.signal.detectors.catalogue import DETECTORS
-from arrhy.signal.windows import WINDOW_S
 from arrhy.store.files import Store
 
 SHORTEST_S = 5.0
@@ -160,8 +159,8 @@ def conclude(scan: Scan, choice: Choice, models: AnnotationModels) -> Findings:
         if not len(intervals):
             raise no_ecg(recording)
         check_heart_rate(60 * fs / float(np.median(intervals)), recording)
-    joins_runs = models.beats.method.version > 1  # earlier models label as they always did
-    label, confidence = _labels(scan, kept, atrial, ventricular, fs, joins_runs)
+    reads_runs = models.beats.method.version > 1  # earlier models label as they always did
+    label, confidence = label_beats(scan, kept, atrial, ventricular, fs, reads_runs)
     spans = {
         "VF": fibrillation,
         "VT": tachycardias(sample, label, "V", fs, breaks),
@@ -203,31 +202,6 @@ def _ventricular(scan: Scan, models: AnnotationModels, fs: float, n_samples: int
     )
 
 
-def _labels(
-    scan: Scan, kept: Mask, atrial: Ints, ventricular: Ventricular, fs: float, joins_runs: bool
-) -> tuple[Array, Floats]:
-    """Each kept beat's label and confidence, once the rhythm around it is known."""
-    sample, probabilities = scan.peaks[kept], scan.probabilities[kept]
-    # An early beat in atrial fibrillation is no ectopic one. And where ventricular tachycardia is
-    # most of a recording, it is the dominant beat, which the beat model alone would call normal.
-    _move(probabilities, inside(sample, atrial), "S", "N")
-    in_vt, own_v = (
-        inside(sample, ventricular.tachycardia),
-        probabilities[:, CLASSES.index("V")].copy(),
-    )
-    _move(probabilities, in_vt, ventricular.overruled, "V")
-    # A fast run of ectopic beats has one origin. If most of it is V, so are its doubtful beats.
-    if joins_runs:
-        _move(probabilities, ventricular_runs(sample, probabilities, fs), "SFQ", "V")
-    # A label that the rhythm imposed is no surer than the rhythm.
-    window = (sample / fs / WINDOW_S).astype(int)
-    rhythm = vt_vf_probability(scan.ventricular).take(window, mode="clip")
-    confidence = np.minimum(
-        probabilities.max(axis=1), np.where(in_vt, np.maximum(rhythm, own_v), 1)
-    )
-    return np.array(CLASSES)[probabilities.argmax(axis=1)], confidence
-
-
 def _unreadable(scan: Scan, noise: Ints, fibrillation: Ints, whole: Ints, fs: float) -> Ints:
     """Dead signal, noise, and any long stretch without a beat that is not a plain pause."""
     beatless = subtract(whole, np.vstack([scan.peaks[:, None] + np.array([-1, 2]), fibrillation]))
@@ -242,12 +216,6 @@ def _unreadable(scan: Scan, noise: Ints, fibrillation: Ints, whole: Ints, fs: fl
     # A beat or two between stretches of noise are most likely more of it.
     noisy = merge(subtract(merge(np.vstack([noise, empty])), resting), PAUSE_S * fs)
     return merge(np.vstack([scan.dead, at_least(subtract(noisy, resting), fs)]))
-
-
-def _move(probabilities: Floats, beats: Mask, sources: str, target: str) -> None:
-    for source in map(CLASSES.index, sources):
-        probabilities[beats, CLASSES.index(target)] += probabilities[beats, source]
-        probabilities[beats, source] = 0
 
 
 def _names(names: str | Sequence[str] | None) -> Sequence[str]:

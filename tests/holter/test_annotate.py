@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import arrhy
 from arrhy.base.spans import NO_SPANS, inside, overlap
 from arrhy.features.atrial import IRREGULARITY_COLUMNS
-from arrhy.holter.episodes import pauses, tachycardias, ventricular_runs
+from arrhy.holter.episodes import pauses, tachycardias
 from arrhy.holter.findings import Findings, beat_table, episode_table
 from arrhy.holter.models import find_models
 from arrhy.holter.ordinary_beats import without_conducted_rhythms
@@ -269,21 +269,3 @@ def test_noise_prolongs_only_a_sustained_episode_and_only_for_a_while():
     assert found_s(20, still=slice(30, 32)) == [[10, 270]]
     assert found_s(20, still=slice(30, 33)) == [[10, 60]]
     assert found_s(20, still=slice(15, None)) == [[10, 30]]
-
-
-@pytest.mark.parametrize(
-    ("of_v", "rr_s", "joined"),
-    [
-        ([0.9, 0.9, 0.3, 0.3, 0.9], 0.4, [1, 2, 3, 4, 5]),
-        ([0.9, 0.9, 0.02, 0.9], 0.4, [1, 2, 4]),
-        ([0.9, 0.2, 0.2, 0.2], 0.4, []),
-        ([0.9, 0.3], 0.4, []),
-        ([0.9, 0.9, 0.3, 0.9], 0.7, []),
-    ],
-    ids=["mostly V", "a sure S in it", "mostly S", "a couplet", "slow"],
-)
-def test_doubtful_beats_join_a_fast_run_of_v(of_v, rr_s, joined):
-    normal = [1, 0, 0, 0, 0]
-    probabilities = np.array([normal, *([0, 1 - v, v, 0, 0] for v in of_v), normal])
-    sample = np.arange(len(probabilities)) * round(100 * rr_s)
-    assert np.flatnonzero(ventricular_runs(sample, probabilities, 100)).tolist() == joined
