@@ -112,6 +112,23 @@ def test_pacing_spikes_are_not_beats():
     assert_plain(arrhy.annotate(paced, FS), STEADY_S, any_label=True)
 
 
+@pytest.mark.parametrize("early_s", [0.22, 0.4])
+def test_spikes_that_ring_in_a_monitors_filter_are_not_beats(early_s):
+    paced = ECG + 1.5 * np.sinc(125 * (TIME_S[:, None] - STEADY_S + early_s)).sum(axis=1)
+    assert np.abs(without_pacing_spikes(paced[:, None], FS)[FS:, 0] - ECG[FS:]).max() < 0.2
+    assert_plain(arrhy.annotate(paced, FS), STEADY_S, any_label=True)
+
+
+@pytest.mark.parametrize("width_s", [0.004, 0.006, 0.009])
+@pytest.mark.parametrize("hum", [0, 0.03, 0.1])
+def test_a_very_narrow_complex_on_mains_hum_is_no_ringing_spike(width_s, hum):
+    time_s = np.arange(30 * 500) / 500
+    apart = (time_s[:, None] - STEADY_S[:34]) / width_s
+    signal = ((1 - 0.3 * apart**2) * np.exp(-0.5 * apart**2)).sum(axis=1)
+    signal = (signal + hum * np.sin(2 * np.pi * 60 * time_s))[:, None]
+    assert without_pacing_spikes(signal, 500) is signal
+
+
 @pytest.mark.parametrize("fs", [250, 360, 1000])
 def test_no_qrs_complex_is_taken_for_a_pacing_spike(fs):
     signal = simulate_record(1, 60, fs, noise_mv=0.002).signal
