@@ -11,7 +11,7 @@ from arrhy.holter.scan import Scan
 from arrhy.holter.sinus_rate import never_early
 from arrhy.signal.windows import WINDOW_S
 
-#: The most confidence for a label on which the beat model and the course of the rate disagree.
+#: The most confidence for a label on which the beat model and the rhythm disagree.
 _OVERRULED = 0.6
 #: Below this probability of V, a beat keeps its own label in a ventricular run.
 _MAY_BE_V = 0.1
@@ -24,7 +24,9 @@ def label_beats(
     sample, probabilities = scan.peaks[kept], scan.probabilities[kept]
     # An early beat in atrial fibrillation is no ectopic one. And where ventricular tachycardia is
     # most of a recording, it is the dominant beat, which the beat model alone would call normal.
-    _move(probabilities, inside(sample, atrial), "S", "N")
+    in_af = inside(sample, atrial)
+    disputed = probabilities[:, CLASSES.index("S")] * in_af
+    _move(probabilities, in_af, "S", "N")
     in_vt, own_v = (
         inside(sample, ventricular.tachycardia),
         probabilities[:, CLASSES.index("V")].copy(),
@@ -41,6 +43,7 @@ def label_beats(
     )
     label = np.array(CLASSES)[probabilities.argmax(axis=1)]
     if reads_runs:
+        confidence -= (1 - _OVERRULED) * disputed * (label == "N")
         is_sinus = never_early(sample, label, fs)
         label[is_sinus], confidence[is_sinus] = "N", np.minimum(confidence[is_sinus], _OVERRULED)
     return label, confidence

@@ -66,9 +66,9 @@ class Labels:
 
     @cached_property
     def reported_label(self) -> Array:
-        """An early beat in fibrillation is N, unless a person said otherwise of that very beat."""
+        """An early beat is N in fibrillation that a person confirmed, unless they labelled it alone."""
         is_early = (self.label == "S") & (self.group != NO_GROUP)
-        return np.where(is_early & inside(self.sample, self._rhythms["AF"]), "N", self.label)
+        return np.where(is_early & inside(self.sample, self.stated["AF"]), "N", self.label)
 
     @cached_property
     def episodes(self) -> Spans:

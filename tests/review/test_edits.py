@@ -1,4 +1,5 @@
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -167,3 +168,12 @@ def test_a_confirmed_run_or_pause_follows_its_beats_again_when_one_contradicts_i
     middle = (sample[9] + sample[10]) // 2
     labels = do(review, LabelBeat(sample=sample[4], label="N"), AddBeat(sample=middle, label="N"))
     assert (len(labels.episodes["VT"]), len(labels.episodes["pause"])) == (0, 0)
+
+
+def test_a_group_called_s_stays_so_in_fibrillation_until_a_person_confirms_that(open_review):
+    start = open_review().labels
+    start = replace(start, model_spans={**start.model_spans, "AF": np.array([[0, 300 * FS]])})
+    own, labels = start.group == 0, LabelGroup(group=0, label="S").apply(start)
+    assert set(labels.reported_label[own]) == {"S"}
+    labels = ChangeEpisode(new=episode("AF", 0, 300)).apply(labels)
+    assert set(labels.reported_label[own]) == {"N"}
