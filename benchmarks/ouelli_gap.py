@@ -20,7 +20,8 @@ from arrhy.methods.catalogue import find_method
 from arrhy.records.databases import DATABASES
 from arrhy.records.labels.cycles import label_cycles
 from arrhy.records.labels.reference import Reference
-from arrhy.signal.filters import bridge_gaps, high_pass
+from arrhy.signal.filters import high_pass
+from arrhy.signal.gaps import bridge_gaps
 
 ONE_RECORD_A_CLASS = {
     "mitdb/100": "NSR",

@@ -13,7 +13,8 @@ from arrhy.records.labels.allowed import ALLOWED
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.symbols import ClassMap
 from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR, DETECTORS
-from arrhy.signal.filters import add_white_noise, bridge_gaps
+from arrhy.signal.filters import add_white_noise
+from arrhy.signal.gaps import bridge_gaps
 from arrhy.signal.quality import SHORTEST_GAP_S
 from arrhy.signal.resampling import resample
 from arrhy.signal.windows import window_centres

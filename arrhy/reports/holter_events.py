@@ -11,7 +11,8 @@ from arrhy.holter.summary import breaks_of
 from arrhy.records.recording import Recording
 from arrhy.reports.numbers import duration
 from arrhy.reports.strips import trace_path
-from arrhy.signal.filters import band_pass, bridge_gaps
+from arrhy.signal.filters import band_pass
+from arrhy.signal.gaps import bridge_gaps
 from arrhy.signal.segments import cut_windows
 
 CLASS_NAMES = {

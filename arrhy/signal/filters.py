@@ -9,18 +9,6 @@ from arrhy.base.arrays import Floats
 from arrhy.signal.recursive import butterworth, zero_phase
 
 
-def bridge_gaps(signal: Floats) -> Floats:
-    """Replace samples that are not finite by a straight line between their neighbours."""
-    if np.isfinite(signal).all():
-        return signal
-    bridged = signal.reshape(len(signal), -1).copy()
-    for lead in bridged.T:
-        known = np.isfinite(lead)
-        gaps = np.flatnonzero(~known)
-        lead[gaps] = np.interp(gaps, np.flatnonzero(known), lead[known]) if known.any() else 0
-    return bridged.reshape(signal.shape)
-
-
 def high_pass(signal: Floats, fs: float, cutoff_hz: float, order: int = 2) -> Floats:
     """Butterworth high-pass."""
     return zero_phase(signal, butterworth(order, cutoff_hz, None, fs), fs)

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from arrhy.base.arrays import Array
 from arrhy.base.errors import InputError
 from arrhy.records.recording import Recording
-from arrhy.signal.filters import bridge_gaps, high_pass
+from arrhy.signal.filters import high_pass
+from arrhy.signal.gaps import bridge_gaps
 
 LONGEST_S = 600
 

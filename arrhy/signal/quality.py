@@ -4,7 +4,8 @@ import numpy as np
 
 from arrhy.base.arrays import Floats, Ints, Mask
 from arrhy.base.spans import at_least, merge, runs_of
-from arrhy.signal.filters import bridge_gaps, high_pass
+from arrhy.signal.filters import high_pass
+from arrhy.signal.gaps import bridge_gaps
 from arrhy.signal.segments import cut_windows
 
 SHORTEST_GAP_S = 0.25

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.signal import butter, resample_poly, sosfiltfilt
 
 from arrhy.signal.chunks import split_into_chunks
-from arrhy.signal.filters import bridge_gaps, high_pass
+from arrhy.signal.filters import high_pass
+from arrhy.signal.gaps import bridge_gaps
 from arrhy.signal.recursive import butterworth, zero_phase
 from arrhy.signal.resampling import resample
 

@@ -10,7 +10,8 @@ from arrhy.features.dominant import unit_shapes
 from arrhy.methods.saved import Model
 from arrhy.records.leads import choose_leads, leads_among
 from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR, DETECTORS
-from arrhy.signal.filters import band_pass, bridge_gaps
+from arrhy.signal.filters import band_pass
+from arrhy.signal.gaps import bridge_gaps
 from arrhy.signal.segments import cut_windows
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store

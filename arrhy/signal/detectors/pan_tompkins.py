@@ -6,7 +6,8 @@ from scipy.signal import find_peaks
 
 from arrhy.base.arrays import Floats, Ints
 from arrhy.base.compiling import compiled
-from arrhy.signal.filters import band_pass, bridge_gaps
+from arrhy.signal.filters import band_pass
+from arrhy.signal.gaps import bridge_gaps
 from arrhy.signal.segments import cut_windows
 
 _INTEGRATION_S = 0.15

@@ -5,7 +5,8 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
 from arrhy.base.arrays import Floats, Ints
-from arrhy.signal.filters import band_pass, bridge_gaps
+from arrhy.signal.filters import band_pass
+from arrhy.signal.gaps import bridge_gaps
 from arrhy.signal.segments import cut_windows
 
 _ENVELOPE_S = 0.12

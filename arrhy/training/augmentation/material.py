@@ -17,7 +17,8 @@ from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.records.leads import choose_leads, ecg_channels, other_channels
 from arrhy.signal.chunks import CHUNK_S
 from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR, DETECTORS
-from arrhy.signal.filters import band_pass, bridge_gaps
+from arrhy.signal.filters import band_pass
+from arrhy.signal.gaps import bridge_gaps
 from arrhy.signal.matching import match_beats
 from arrhy.signal.resampling import resample
 from arrhy.store.entries import Entry
