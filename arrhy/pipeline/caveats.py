@@ -1,11 +1,13 @@
 """What a reader of a result must know: warnings undermine its figures, and notes qualify them."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 from arrhy.base.errors import abridge
 from arrhy.methods.catalogue import find_method
 from arrhy.records.databases import find_database
+from arrhy.records.leads import is_named_as_ecg
 from arrhy.store.entries import Entry
 from arrhy.store.models import ModelCard
 from arrhy.store.patients import is_assumed, same_patients
@@ -68,6 +70,21 @@ def assumed_patients(entries: Sequence[Entry]) -> Iterator[str]:
             "patient is assumed to be a different person. If one person has several records, they "
             "may be on both sides of a split, and figures overstate what a new patient would get. "
             "--patients takes a pattern or a CSV."
+        )
+
+
+def guessed_leads(entries: Sequence[Entry]) -> Iterator[str]:
+    """A warning for each database in which channels were taken for ECG by their order alone."""
+    is_guess = cache(lambda leads: len(leads) > 1 and not any(map(is_named_as_ecg, leads)))
+    guessed = {
+        entry.database: entry.leads
+        for entry in entries
+        if is_guess(entry.leads) and entry.record not in find_database(entry.database).noise_records
+    }
+    for database, leads in sorted(guessed.items()):
+        yield (
+            f"No channel of some records of {database} is named as ECG, so the first two were taken "
+            f"for it, such as {' and '.join(leads)}. If one is not, name the leads with --lead."
         )
 
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field, InstanceOf
 
 from arrhy.base.errors import ArrhyError, InputError
 from arrhy.evaluation.results import Result
-from arrhy.pipeline.caveats import assumed_patients, unlabelled_databases
+from arrhy.pipeline.caveats import assumed_patients, guessed_leads, unlabelled_databases
 from arrhy.pipeline.corpus import rows_of
 from arrhy.pipeline.outputs import beats_output, store_of
 from arrhy.pipeline.plan import Plan
@@ -100,6 +100,7 @@ def summarise(settings: Settings, plan: Plan, outcomes: Sequence[Outcome] = ()) 
         warnings=[
             *plan.warnings,
             *assumed_patients(entries),
+            *guessed_leads(() if settings.lead else entries),
             *(
                 warning
                 for method in settings.methods

@@ -1,6 +1,7 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pyarrow.dataset as ds
 import pytest
 import wfdb
@@ -126,3 +127,17 @@ def test_a_damaged_table_file_is_made_again(settings):
     path.write_bytes(path.read_bytes()[:200])
     assert ingest(settings).processed == 1
     assert contents(store_of(settings)) == whole
+
+
+@pytest.mark.parametrize(
+    ("header", "lead", "warns"),
+    [("a,b", [], True), ("a,b", ["b", "a"], False), ("II,V1", [], False)],
+)
+def test_channels_that_were_taken_by_their_order_get_a_warning(settings, header, lead, warns):
+    Path("mine").mkdir()
+    signal = simulate_record(0, 10, 250).signal
+    np.savetxt("mine/r.csv", signal, delimiter=",", header=header, comments="")
+    for _ in range(2):  # also when there is nothing to do
+        summary = ingest(settings.but(source="mine", fs=250, lead=lead), ["db"])
+        assert any("such as a and b" in text for text in summary.warnings) == warns
+        assert len(summary.entries) == 1
