@@ -93,7 +93,7 @@ def plan_evaluation(
     if settings.test_records:
         entries = named(entries, settings.test_records)
     elif not as_given:
-        tested = {entry.id for entry in card.test}
+        tested = own = {entry.id for entry in card.test}
         # Gate patients or named records give way to a standard test set that the model never saw.
         spent = {
             e.database
@@ -104,12 +104,16 @@ def plan_evaluation(
             r for r in tested if r.database in spent or not find_database(r.database).standard_test
         }
         split_databases = {record.database for record in tested}
-        entries = [
-            entry
-            for entry in entries
-            if entry.id in tested
-            or (entry.database not in split_databases and not outside_standard_test(entry))
-        ] or entries
+        entries = (
+            [
+                entry
+                for entry in entries
+                if entry.id in tested
+                or (entry.database not in split_databases and not outside_standard_test(entry))
+            ]
+            or [entry for entry in entries if entry.id in own]
+            or entries
+        )
     entries = sorted(entries, key=lambda entry: entry.id)
     table = method_output(settings, method_of(card)).table.name
     trained_on = as_known_now(store_of(settings), card.train)

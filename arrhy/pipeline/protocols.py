@@ -57,8 +57,8 @@ def make_split(rows: Rows, method: Method, settings: Settings, sides: Sides | No
         split = _by_patient(rows, method, sides, rng)
     if np.count_nonzero(split.train.class_counts().sum(axis=0)) < 2 or not len(split.validation):
         raise InputError(
-            f"There are too few training beats: {method.name} needs at least two of the classes "
-            f"{' '.join(method.classes)}. Add records."
+            f"There are too few training beats: {method.name} needs at least two of its classes "
+            f"({', '.join(method.classes)}). Add records."
         )
     return split
 

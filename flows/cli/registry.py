@@ -40,7 +40,7 @@ def retrain(databases: Databases, settings: "Settings", as_json: Json = False) -
                 f"Drift:    {drift.measure}: {drift.new:.3g} now, {drift.training:.3g} in training"
             )
         print(f"Champion: {decision.champion or 'none'}")
-        if decision.report:
+        if decision.report and decision.challenger not in summary.pruned:
             print(f"Report:   {decision.report}")
     if summary.pruned:
         print(f"Pruned:   {', '.join(summary.pruned)}")

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from arrhy.pipeline.evaluate import settings_for
+from arrhy.pipeline.evaluate import plan_evaluation, settings_for
 from arrhy.pipeline.outputs import store_of
 from arrhy.store.models import load_figures
 from arrhy.synthetic.cohort import simulate_record, write_record
@@ -33,3 +33,13 @@ def test_a_part_of_a_standard_split_is_not_called_by_its_name(settings):
     assert "de Chazal's" not in result.split
     assert "1 of its 22 training records" in result.split
     assert any("split of mitdb is incomplete" in warning for warning in result.warnings)
+
+
+def test_without_the_standard_test_records_a_model_is_scored_on_its_own(settings):
+    for name in (101, 106, 108):
+        write_record(simulate_record(name, 130), Path("mitdb"), str(name))
+    settings = settings.but(source="mitdb", method="ar-qdf")
+    card = train(settings, ["mitdb"])
+    plan = plan_evaluation(card, ingest(settings, ["mitdb"]).usable(), settings)
+    assert [entry.id for entry in plan.entries] == [entry.id for entry in card.test]
+    assert len(card.test) == 1

@@ -1,4 +1,5 @@
 import contextlib
+from datetime import datetime
 from pathlib import Path
 
 import edfio
@@ -93,3 +94,16 @@ def test_a_multi_segment_wfdb_record_is_one_recording():
     Path("gap.hea").write_text("gap/3 2 250 5100\npart0 2500\n~ 100\npart1 2500\n")
     with_gap = np.insert(expected, [2500] * 100, np.nan, axis=0)
     np.testing.assert_allclose(arrhy.read("gap").signal, with_gap, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("field", "start"),
+    [
+        (b"02.01.8509.30.00", datetime(1985, 1, 2, 9, 30)),
+        (b"01.01.8509.30.00", datetime(1, 1, 1, 9, 30)),
+        (b"01.01.8500.00.00", None),
+    ],
+)
+def test_a_hidden_date_is_no_date(field, start):
+    data = edf_bytes()
+    assert read(data[:168] + field + data[184:]).start == start

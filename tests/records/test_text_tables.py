@@ -199,3 +199,28 @@ def test_any_text_is_read_or_refused_by_name(tmp_path_factory, text):
     with contextlib.suppress(arrhy.InputError):
         recording = arrhy.read(path, fs=FS)
         assert recording.samples(0, 9, [0]).shape == (min(9, recording.n_samples), 1)
+
+
+@pytest.mark.parametrize("words", ["ERR,ERR", "LEAD OFF,LEAD OFF", "ERR"])
+@pytest.mark.parametrize("rows", [slice(1600, 2000), slice(500, 2000)])
+def test_rows_of_words_without_a_time_column_are_a_gap_with_a_warning(words, rows):
+    lines, expected = table("", "{a},{b}").splitlines(), SIGNAL.copy()
+    lines[rows], expected[rows] = [words] * (rows.stop - rows.start), np.nan
+    recording = read("\n".join(["MLII,V1", *lines]), fs=FS)
+    assert_is_the_signal(recording, expected)
+    assert f"from line {rows.start + 2:,}" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(("line", "warnings"), [("Lead changed", 1), ("# a comment", 0)])
+def test_one_line_of_words_is_left_out(line, warnings):
+    lines = table("MLII,V1", "{a},{b}").splitlines()
+    recording = read("\n".join([*lines[:900], line, *lines[900:]]), fs=FS)
+    assert_is_the_signal(recording)
+    assert len(recording.warnings) == warnings
+
+
+@pytest.mark.parametrize("block", [CLEAN, table("MLII,V1", "{a},{b}")], ids=["timed", "untimed"])
+def test_a_preamble_of_one_line_starts_a_new_block(block):
+    recording = read(2 * f"Sample rate,{FS} Hz\n{block}")
+    assert recording.n_samples == pytest.approx(2 * len(SIGNAL) + FS, abs=10)
+    assert "2 blocks" in recording.warnings[0]

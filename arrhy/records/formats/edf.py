@@ -137,9 +137,13 @@ def _start(field: bytes) -> datetime | None:
         return None
     day, month, year, hour, minute, second = numbers
     try:  # the format's two-digit years run from 1985
-        return datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
+        start = datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
     except ValueError:
         return None
+    if (day, month, year) != (1, 1, 85):
+        return start
+    # That day is how the format hides a date, and its midnight a time.
+    return start.replace(year=1) if hour or minute or second else None
 
 
 def _parse_channels(fields: bytes, count: int, sample_bytes: int) -> list[_Channel]:

@@ -124,6 +124,9 @@ def _cells(line: str, delimiter: str) -> Row:
 def _body(rows: list[Row]) -> list[Row]:
     """Rows that are surely past any title and header."""
     filled = [row for row in rows if not all(map(is_nothing, row))]
+    # A recorder may write one message, such as LEAD OFF, in place of each sample.
+    counts = Counter(map(tuple, filled))
+    filled = [row for row in filled if counts[tuple(row)] < 20 or any(map(is_value, row))]
     return filled[len(filled) // 3 :][-600:]
 
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -43,6 +43,30 @@ class _Block(NamedTuple):
     blanks: Ints
     #: The rows before which the preamble came again.
     restarts: Ints
+    #: The numbers of the lines that hold only words, and are neither comments nor a footer.
+    worded: Ints
+
+
+@dataclass
+class _Oddities:
+    """What was met among the samples, and leaves their times in doubt."""
+
+    restarts: int = 0
+    worded_lines: int = 0
+    first_worded_line: int = 0
+
+    def warnings(self) -> Iterator[str]:
+        if self.restarts:
+            yield (
+                f"It holds {self.restarts + 1} blocks, and does not say how long the breaks between "
+                f"them were. Each is shown as a gap of {_BREAK_S:g} s."
+            )
+        if self.worded_lines:
+            yield (
+                f"It has no time column, and words in place of numbers on {self.worded_lines:,} of its "
+                f"lines, from line {self.first_worded_line:,}. {_BLANKS_IN_A_GAP} or more in a row were "
+                "taken for missing samples. Fewer were left out, so later times may be early."
+            )
 
 
 def open_text(path: Path, options: Options = NO_OPTIONS) -> Recording:
@@ -72,18 +96,12 @@ def open_text(path: Path, options: Options = NO_OPTIONS) -> Recording:
     roles = column_roles(
         layout.columns, first.values[: next(iter(first.restarts), None)], options.table.time_column
     )
-    restarts: list[int] = []
-    rows = _joined(chain([first], blocks), roles[0], options.fs or stated_fs, restarts)
+    seen = _Oddities()
+    rows = _joined(chain([first], blocks), roles[0], options.fs or stated_fs, seen)
     recording = assemble(path.stem, layout.columns, roles, rows, options.fs, stated_fs)
     if roles[0] and layout.columns[roles[0][0]].is_clock:
         recording = replace(recording, start=start_in(whole_lines[len(layout.preamble)]))
-    if restarts:
-        warning = (
-            f"It holds {len(restarts) + 1} blocks, and does not say how long the breaks between "
-            f"them were. Each is shown as a gap of {_BREAK_S:g} s."
-        )
-        recording = replace(recording, warnings=(*recording.warnings, warning))
-    return recording
+    return replace(recording, warnings=(*recording.warnings, *seen.warnings()))
 
 
 def _blocks(path: Path, encoding: str, layout: Layout) -> Iterator[_Block]:
@@ -148,11 +166,20 @@ def _numbers(frame: pd.DataFrame, layout: Layout, calendars: dict[int, Calendar]
     kept[empty] = (
         frame.iloc[empty].map(lambda cell: isinstance(cell, str) and bool(tidy(cell))).any(axis=1)
     )
-    blank = np.append(~kept & ~has_text, False)
+    # Words in place of a row of numbers may stand for a sample that could not be taken.
+    worded = remark & ~repeats & ~(footer & is_last_block)
+    worded[worded] = ~frame[0][worded].astype("str").str.lstrip().str.startswith(
+        ("#", "%")
+    ).to_numpy(bool)
+    blank = np.append(~kept & (~has_text | worded), False)
     blanks = np.diff(np.cumsum(blank)[np.append(kept, True)], prepend=0)
     # A header alone may be repeated on each page of one unbroken table.
-    restarts = np.unique(np.cumsum(kept)[repeats & (len(layout.first_cells) > 2)])
-    return _Block(values[kept], blanks, restarts)
+    has_preamble = len(layout.first_cells) > 2 or bool(stated_rate(layout.preamble))
+    is_header = frame[0][repeats].astype("str").str.strip() == layout.columns[0].name
+    restarts = np.unique(np.cumsum(kept)[repeats & (has_preamble and not is_header.all())])
+    return _Block(
+        values[kept], blanks, restarts, layout.skipped + frame.index[worded].to_numpy() + 1
+    )
 
 
 def _repeated_preamble(frame: pd.DataFrame, layout: Layout) -> Mask:
@@ -169,11 +196,14 @@ def _repeated_preamble(frame: pd.DataFrame, layout: Layout) -> Mask:
 
 
 def _joined(
-    blocks: Iterator[_Block], clocks: list[int], fs: float | None, breaks: list[int]
+    blocks: Iterator[_Block], clocks: list[int], fs: float | None, seen: _Oddities
 ) -> Iterator[Floats]:
-    """The rows on one clock, with gaps where no time column shows them. `breaks` gains each restart."""
+    """The rows on one clock, with gaps where no time column shows them."""
     waiting, shift, last = 0, np.zeros(len(clocks)), np.full(len(clocks), -np.inf)
-    for values, blanks, restarts in blocks:
+    for values, blanks, restarts, worded in blocks:
+        if len(worded) and not clocks:
+            seen.first_worded_line = seen.first_worded_line or int(worded[0])
+            seen.worded_lines += len(worded)
         blanks[0] += waiting
         waiting = blanks[-1]
         values[:, clocks] += shift
@@ -192,7 +222,7 @@ def _joined(
             values[row:, clocks] += moved
             shift += moved
             gaps[row] = 0 if clocks else round(_BREAK_S * (fs or 0))
-            breaks.append(int(row))
+            seen.restarts += 1
         last = values[-1, clocks] if len(values) else last
         places = np.repeat(np.arange(len(values)), gaps)
         yield np.insert(values, places, np.nan, axis=0) if gaps.any() else values
