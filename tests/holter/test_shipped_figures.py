@@ -43,8 +43,8 @@ def test_the_figures_on_ds2(physionet):
         for r, reference, findings in cases
     )
     f1 = {name: 100 * scores.f1 for name, scores in scores_by_class(score).items() if scores.f1}
-    assert (f1["S"], f1["V"]) == pytest.approx((73.9, 97.2), abs=0.3)
-    assert 100 * score.figures["qrs_sensitivity"] == pytest.approx(99.79, abs=0.02)
+    assert (f1["S"], f1["V"]) == pytest.approx((74.7, 97.2), abs=0.3)
+    assert 100 * score.figures["qrs_sensitivity"] > 99.9
     assert score.figures["qrs_positive_predictivity"] > 0.999
     # The detector's own figures, before unreadable signal takes any beat away.
     found = [
@@ -67,12 +67,11 @@ def test_the_figures_for_fibrillation_on_cudb(physionet):
     folder = physionet / "cudb/1.0.0"
     cases = labelled(folder, (folder / "RECORDS").read_text().split())
     assert by_duration(cases, "VF", ventricular_fibrillation) == pytest.approx(
-        (93.5, 97.6), abs=0.4
+        (93.5, 98.2), abs=0.4
     )
 
 
 def test_hand_held_strips_that_were_set_aside(physionet):
-    """Every fourth of them, so the bounds are wider than the model card's figures."""
     sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
     from shipped_data import sides
 
@@ -80,9 +79,9 @@ def test_hand_held_strips_that_were_set_aside(physionet):
     table = next(folder.rglob("REFERENCE-v3.csv")).read_text().split()
     truth = {Path(row.split(",")[0]).name: row.split(",")[1] for row in table}
     kinds = defaultdict(list)
-    for record in sides(physionet, "challenge-2017")[1][::4]:
+    for record in sides(physionet, "challenge-2017")[1]:
         path = folder / record.partition("/")[2]
         with suppress(arrhy.InputError):
             kinds[truth[path.name]].append(set(arrhy.annotate(arrhy.read(path)).episodes.kind))
-    assert np.mean(["AF" in found for found in kinds["A"]]) > 0.75
-    assert np.mean([bool(found & {"VF", "VT", "SVT", "AF"}) for found in kinds["N"]]) < 0.01
+    assert np.mean(["AF" in found for found in kinds["A"]]) > 0.8
+    assert np.mean([bool(found & {"VF", "VT", "SVT", "AF"}) for found in kinds["N"]]) < 0.007
