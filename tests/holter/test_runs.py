@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from arrhy.holter.beat_labels import ventricular_runs
 from arrhy.holter.sinus_rate import never_early
@@ -69,3 +71,13 @@ def test_beats_that_come_or_go_suddenly_stay_ectopic(parts):
 )
 def test_a_rate_that_never_changes_suddenly_is_sinus(parts):
     assert overruled(*parts) > 0.99
+
+
+@given(st.lists(st.tuples(st.integers(1, 3000), st.sampled_from("NSSSVFQ")), max_size=80))
+def test_only_s_beats_with_no_longer_interval_beside_them_are_overruled(beats):
+    intervals = np.array([interval for interval, _ in beats], int)
+    label = np.array([name for _, name in beats], "U1")
+    for beat in np.flatnonzero(never_early(np.cumsum(intervals), label, 1000)):
+        assert label[beat] == "S"
+        if 0 < beat < len(beats) - 1 and label[beat + 1] in "NS":
+            assert intervals[beat + 1] < 1.06 * intervals[beat]
