@@ -160,7 +160,7 @@ def conclude(scan: Scan, choice: Choice, models: AnnotationModels) -> Findings:
             raise no_ecg(recording)
         check_heart_rate(60 * fs / float(np.median(intervals)), recording)
     reads_runs = models.beats.method.version > 1  # earlier models label as they always did
-    label, confidence = label_beats(scan, kept, atrial, ventricular, fs, reads_runs)
+    label, confidence, doubts = label_beats(scan, kept, atrial, ventricular, fs, reads_runs)
     spans = {
         "VF": fibrillation,
         "VT": tachycardias(sample, label, "V", fs, breaks),
@@ -177,6 +177,7 @@ def conclude(scan: Scan, choice: Choice, models: AnnotationModels) -> Findings:
             f"Lead {name} shows no readable ECG, and was not used."
             for name in compress(names, ~is_used)
         ),
+        *doubts,
         *unreadable_warnings(unreadable, recording.n_samples),
     ]
     return Findings(

@@ -1,5 +1,7 @@
 """Each beat's label and confidence, once the rhythm around it is known."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from arrhy.base.arrays import Array, Floats, Ints, Mask
@@ -15,11 +17,19 @@ from arrhy.signal.windows import WINDOW_S
 _OVERRULED = 0.6
 #: Below this probability of V, a beat keeps its own label in a ventricular run.
 _MAY_BE_V = 0.1
+#: From so many S beats that are taken for sinus, a reader is told.
+_MANY_OVERRULED = 30
+
+
+class Labelled(NamedTuple):
+    label: Array
+    confidence: Floats
+    warnings: tuple[str, ...] = ()
 
 
 def label_beats(
     scan: Scan, kept: Mask, atrial: Ints, ventricular: Ventricular, fs: float, reads_runs: bool
-) -> tuple[Array, Floats]:
+) -> Labelled:
     """Of the `kept` beats. With `reads_runs`, whole runs of ectopic beats are judged too."""
     sample, probabilities = scan.peaks[kept], scan.probabilities[kept]
     # An early beat in atrial fibrillation is no ectopic one. And where ventricular tachycardia is
@@ -42,11 +52,18 @@ def label_beats(
         probabilities.max(axis=1), np.where(in_vt, np.maximum(rhythm, own_v), 1)
     )
     label = np.array(CLASSES)[probabilities.argmax(axis=1)]
-    if reads_runs:
-        confidence -= (1 - _OVERRULED) * disputed * (label == "N")
-        is_sinus = never_early(sample, label, fs)
-        label[is_sinus], confidence[is_sinus] = "N", np.minimum(confidence[is_sinus], _OVERRULED)
-    return label, confidence
+    if not reads_runs:
+        return Labelled(label, confidence)
+    confidence -= (1 - _OVERRULED) * disputed * (label == "N")
+    is_sinus = never_early(sample, label, fs)
+    label[is_sinus], confidence[is_sinus] = "N", np.minimum(confidence[is_sinus], _OVERRULED)
+    if is_sinus.sum() < _MANY_OVERRULED:
+        return Labelled(label, confidence)
+    warning = (
+        f"{is_sinus.sum():,} beats from {sample[is_sinus][0] / fs:,.0f} s on look ectopic, but their "
+        "rate never changes suddenly, so they were labelled N. They may be SVT or flutter."
+    )
+    return Labelled(label, confidence, (warning,))
 
 
 def ventricular_runs(sample: Ints, probabilities: Floats, fs: float) -> Mask:

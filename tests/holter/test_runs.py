@@ -1,11 +1,15 @@
 """Runs of ectopic beats, judged as a whole."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from arrhy.holter.beat_labels import ventricular_runs
+from arrhy.base.spans import NO_SPANS
+from arrhy.holter.beat_labels import label_beats, ventricular_runs
+from arrhy.holter.rhythms import Ventricular
 from arrhy.holter.sinus_rate import never_early
 
 
@@ -81,3 +85,17 @@ def test_only_s_beats_with_no_longer_interval_beside_them_are_overruled(beats):
         assert label[beat] == "S"
         if 0 < beat < len(beats) - 1 and label[beat + 1] in "NS":
             assert intervals[beat + 1] < 1.06 * intervals[beat]
+
+
+@pytest.mark.parametrize(("reads_runs", "expected"), [(True, "N"), (False, "S")])
+def test_a_steady_tachycardia_that_is_taken_for_sinus_is_doubted_aloud(reads_runs, expected):
+    scan = SimpleNamespace(
+        peaks=np.arange(100) * 40,
+        probabilities=np.tile(np.float32([0.1, 0.9, 0, 0, 0]), (100, 1)),
+        ventricular=np.tile(np.float32([1, 0, 0, 0]), (20, 1)),
+    )
+    rhythm = Ventricular(NO_SPANS, NO_SPANS, NO_SPANS)
+    found = label_beats(scan, np.ones(100, bool), NO_SPANS, rhythm, 100, reads_runs)
+    assert set(found.label) == {expected}
+    assert found.confidence == pytest.approx(0.6 if reads_runs else 0.9)
+    assert ["100 beats" in text for text in found.warnings] == [True] * reads_runs
