@@ -31,6 +31,7 @@ SUSTAINED_S, LONGEST_HIDDEN_S = 10.0, 240.0
 #: It has ended, as after a shock, where so many windows in a row are below this share of its size.
 _STILL_WINDOWS, _STILL = 3, 0.25
 FAST_OUTPUTS = [VENTRICULAR.classes.index(name) for name in ("VF", "VT")]
+OTHER_OUTPUT = VENTRICULAR.classes.index("other")
 _IRREGULAR = 0.12
 _SHORTEST_VT_S = 6.0
 

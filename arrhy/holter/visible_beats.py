@@ -8,9 +8,9 @@ from scipy.ndimage import median_filter
 
 from arrhy.base.arrays import Floats, Ints, Mask
 from arrhy.base.spans import overlap, runs_of
+from arrhy.holter.ordinary_beats import qrs_complexes
+from arrhy.holter.rhythms import OTHER_OUTPUT
 from arrhy.methods.method import Filtered
-from arrhy.records.labels.windows import VENTRICULAR
-from arrhy.signal.segments import cut_windows
 from arrhy.signal.windows import WINDOW_S
 
 #: A beat is the expected one if its slope correlates so well with the ordinary beat's and has about
@@ -18,8 +18,7 @@ from arrhy.signal.windows import WINDOW_S
 ALIKE, SIZES, ON_TIME = 0.4, (0.4, 2.5), 0.2
 #: The share of a window that must lie between such beats, in a row of at least so many.
 COVERED, FEWEST_IN_A_ROW = 0.5, 4
-_OTHER, _SURELY_OTHER = VENTRICULAR.classes.index("other"), 0.9
-_FEWEST_ORDINARY, _HALF_QRS_S = 20, 0.09
+_SURELY_OTHER, _FEWEST_ORDINARY = 0.9, 20
 
 
 def windows_with_beats(
@@ -31,7 +30,7 @@ def windows_with_beats(
     """
     found, is_lost = np.zeros_like(rejected), np.all(rejected, axis=1)
     window = np.minimum(peaks / fs / WINDOW_S, len(rejected) - 1).astype(int)
-    is_ordinary = ~rejected[window] & (by_lead[window, :, _OTHER] > _SURELY_OTHER)
+    is_ordinary = ~rejected[window] & (by_lead[window, :, OTHER_OUTPUT] > _SURELY_OTHER)
     is_known = np.any(is_ordinary[1:] & is_ordinary[:-1], axis=1)
     if is_known.sum() < _FEWEST_ORDINARY:
         return found
@@ -39,9 +38,7 @@ def windows_with_beats(
     expected = np.interp(peaks[1:], peaks[1:][is_known], median_filter(log_rr[is_known], 9))
     is_on_time = np.abs(log_rr - expected) < ON_TIME
     edges = (np.flatnonzero(is_lost)[:, None] + np.arange(2)) * WINDOW_S * fs
-    half = round(_HALF_QRS_S * fs * filtered.ratio)
-    places = np.round(peaks * filtered.ratio).astype(int)
-    slopes = np.diff(cut_windows(filtered.signal, places, half, half), axis=1)
+    slopes = np.diff(qrs_complexes(filtered, fs, peaks), axis=1)
     for lead, ordinary in enumerate(is_ordinary.T):
         if ordinary.sum() >= _FEWEST_ORDINARY:
             is_alike = _are_alike(slopes[..., lead], ordinary)
@@ -61,4 +58,4 @@ def _are_alike(slopes: Floats, ordinary: Mask) -> Mask:
 
 def as_ordinary(ventricular: Floats, windows: Mask) -> Floats:
     """The `vf` model's probabilities, with these windows an ordinary ECG."""
-    return np.where(windows[:, None], np.arange(ventricular.shape[1]) == _OTHER, ventricular)
+    return np.where(windows[:, None], np.arange(ventricular.shape[1]) == OTHER_OUTPUT, ventricular)

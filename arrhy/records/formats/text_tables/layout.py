@@ -26,6 +26,8 @@ _UNIT = re.compile(
 )
 #: A range or a rate, as in 2.000 mV, or a unit that is not ours, as in m/(s^2).
 _QUANTITY = re.compile(r"[+\-±]?[\d.,]+ ?[^\d\s]{1,6}|\w{1,3}/\S{1,7}|no_?units?|\*", re.IGNORECASE)
+#: Words that come this often are a message in place of samples, such as LEAD OFF.
+_MESSAGE_REPEATS = 20
 Row = list[str]
 
 
@@ -124,9 +126,10 @@ def _cells(line: str, delimiter: str) -> Row:
 def _body(rows: list[Row]) -> list[Row]:
     """Rows that are surely past any title and header."""
     filled = [row for row in rows if not all(map(is_nothing, row))]
-    # A recorder may write one message, such as LEAD OFF, in place of each sample.
     counts = Counter(map(tuple, filled))
-    filled = [row for row in filled if counts[tuple(row)] < 20 or any(map(is_value, row))]
+    filled = [
+        row for row in filled if counts[tuple(row)] < _MESSAGE_REPEATS or any(map(is_value, row))
+    ]
     return filled[len(filled) // 3 :][-600:]
 
 
