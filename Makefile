@@ -29,6 +29,6 @@ lint: $(INSTALLED)
 # Resolves pyproject.toml's ranges afresh. Torch's CUDA libraries differ by platform and are left to it.
 lock:
 	$(PYTHON) -m venv --clear build/lock
-	build/lock/bin/pip install --quiet torch==2.13.0 '.[dev,formats]'
+	build/lock/bin/pip install --quiet torch==2.13.0 '.[dev,formats,mlflow,tensorboard]'
 	build/lock/bin/pip list --format=freeze --exclude arrhy --exclude pip \
 		| sed -E 's/\+.*//; /^(nvidia|cuda|triton)/d' > requirements.lock

@@ -21,3 +21,5 @@ Features = dict[str, Array]
 Predictor = Callable[[Features], Floats]
 #: The label of a row that is in none of the classes.
 NO_CLASS = -1
+#: Among weights, the bytes of an ONNX file that holds the whole network.
+ONNX_GRAPH = "onnx graph"

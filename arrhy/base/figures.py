@@ -7,8 +7,15 @@ class Epoch(BaseModel, frozen=True):
     """One point of the training curves."""
 
     train_loss: float
-    validation_loss: float
-    validation_accuracy: float
+    #: None where no patient was held out, as in fine-tuning an ensemble.
+    validation_loss: float | None = None
+    validation_accuracy: float | None = None
+
+    def __str__(self) -> str:
+        held_out = (
+            "" if self.validation_loss is None else f", validation {self.validation_loss:.3f}"
+        )
+        return f"training loss {self.train_loss:.3f}{held_out}"
 
 
 class Baseline(BaseModel, frozen=True):

@@ -16,6 +16,15 @@ PHYSIONET_BUCKET = "physionet-open"
 DEFAULT_SOURCES = (f"s3://{PHYSIONET_BUCKET}", PHYSIONET)
 #: The file at the top of every store.
 STORE_MARKER = "store.json"
+PACKAGE_SHIPPED, DETECTOR_WEIGHTS = Path(__file__).parents[1] / "shipped", "detector.safetensors"
+SHIPPED_VARIABLE = "ARRHY_SHIPPED"
+#: The folder in which `arrhy serve` was started. Its jobs have this variable, and run in another.
+FOLDER_VARIABLE = "ARRHY_DEPLOYED_IN"
+
+
+def shipped_folder() -> Path:
+    """The package's own weights, unless the variable names a folder that `arrhy rebuild` filled."""
+    return Path(os.environ.get(SHIPPED_VARIABLE) or PACKAGE_SHIPPED)
 
 
 def is_local(url: str) -> bool:
@@ -53,6 +62,18 @@ def normalise(url: str) -> str:
             "logs. Put credentials in the AWS_* variables, or for your own web server in ~/.netrc."
         )
     return url.rstrip("/")
+
+
+def absolute_in(folder: str | None, url: str) -> str:
+    """A location, with a relative path taken from `folder`; refused if there is no such folder."""
+    if not is_local(url) or not url.strip() or Path(url.strip()).expanduser().is_absolute():
+        return url
+    if not folder:
+        raise InputError(
+            f"{url} is a relative path, and this run has only a temporary folder to start from. "
+            "Give an absolute path or a URL."
+        )
+    return str(Path(folder, url.strip()))
 
 
 def open_filesystem(url: str, endpoint: str | None = None) -> tuple["AbstractFileSystem", str]:

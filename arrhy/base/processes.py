@@ -1,11 +1,14 @@
 """A pool of processes that outlives the work that kills one of them."""
 
 import multiprocessing
+import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from typing import TypeVar
+from multiprocessing.process import BaseProcess
+from typing import TypeVar, cast
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -34,6 +37,22 @@ def map_in_processes(
             ]
 
 
+def end_with_parent() -> None:
+    """For a pool's worker, which would else wait for work for ever if its parent were killed."""
+
+    def watch() -> None:
+        cast(BaseProcess, multiprocessing.parent_process()).join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _start(initializer: Callable[[], None] | None) -> None:
+    end_with_parent()
+    if initializer:
+        initializer()
+
+
 def _until_broken(
     work: Callable[[Item], Outcome],
     waiting: deque[Item],
@@ -42,7 +61,9 @@ def _until_broken(
     suspects: list[Item],
 ) -> Iterator[tuple[Item, Outcome | None]]:
     running: dict[Future[Outcome], Item] = {}
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer)
+    pool = ProcessPoolExecutor(
+        workers, multiprocessing.get_context("spawn"), _start, (initializer,)
+    )
     try:
         while waiting or running:
             while waiting and len(running) < workers:

@@ -42,7 +42,7 @@ def subtract(spans: Ints, others: Ints) -> Ints:
     if not len(spans):
         return NO_SPANS
     others = merge(others)
-    edges = np.unique(np.concatenate([spans.ravel(), others.ravel()]))
+    edges = np.sort(np.concatenate([spans.ravel(), others.ravel()]))  # empty pieces overlap nothing
     pieces = np.column_stack([edges[:-1], edges[1:]])
     return merge(pieces[(overlap(pieces, spans) > 0) & (overlap(pieces, others) == 0)])
 
