@@ -12,7 +12,7 @@ _ECG_NAME = re.compile(
 )
 _OTHER_SIGNAL = re.compile(
     r"EEG|EOG|EMG|RESP|PLETH|PPG|SPO2|SAO2|ABP|CVP|PAP|PRESS|TEMP|FLOW|SNORE|PULSE|GYRO|EDA|GSR|"
-    r"CO2|ANNOT|MARKER|STATUS|EVENT|LABEL|SYMBOL|QUALITY|BATTERY|BPM|PEAK|RATE|PHASE|ONSET|OFF|"
+    r"CO2|ANNOT|MARKER|TRIGGER|STATUS|EVENT|LABEL|SYMBOL|QUALITY|BATTERY|BPM|PEAK|RATE|PHASE|ONSET|OFF|"
     r"(?<![A-Z])(ACC\w*|BP|ART|HR|RR|POS\w*)(?![A-Z])|"
     r"^(?!.*E[CK]G).*(THOR|ABDO)|"  # breathing belts, unless the name says ECG
     r"^((FP|AF|FC|CP|PO|[FPOT])(\d+|Z)|CZ)(-\w+)?$"  # scalp electrodes
@@ -44,7 +44,7 @@ def other_channels(names: Sequence[str]) -> list[int]:
 
 def leads_among(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
     """Those of the `wanted` leads that a recording has."""
-    return [name for name in wanted if canonical_lead(name) in map(canonical_lead, names)]
+    return [name for name in wanted if _unmodified(name) in map(_unmodified, names)]
 
 
 def choose_leads(names: Sequence[str], wanted: Sequence[str] = ()) -> tuple[int, ...]:
@@ -74,4 +74,11 @@ def _find(name: str, names: Sequence[str], canonical: list[str]) -> int:
         return names.index(name)
     if canonical_lead(name) in canonical:
         return canonical.index(canonical_lead(name))
+    if _unmodified(name) in (plain := [*map(_unmodified, names)]):
+        return plain.index(_unmodified(name))
     raise RecordError(f"no lead named {name!r}; it has {abridge(names)}")
+
+
+def _unmodified(name: str) -> str:
+    """A Holter's modified lead stands for the standard one: MLII for II, and MV1 for V1."""
+    return re.sub(r"^ML(?=I+$)|^M(?=V\d$)", "", canonical_lead(name).replace("ML2", "MLII"))

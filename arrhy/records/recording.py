@@ -1,9 +1,10 @@
 """A recording, whose samples are read only when they are asked for."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ LOWEST_RATE_HZ = 50.0
 HIGHEST_RATE_HZ = 20_000.0
 #: The header comment that makes every report of a record say that it is not real.
 SIMULATED_COMMENT = "simulated by arrhy"
+_LONGEST_EVENT = 200
 
 _MILLIVOLTS = {"": 1e3, "n": 1e-6, "nano": 1e-6} | dict.fromkeys(
     ("u", "µ", "μ", "micro", "mikro"), 1e-3
@@ -49,6 +51,13 @@ class Options:
 NO_OPTIONS = Options()
 
 
+class Event(NamedTuple):
+    """A mark that the recorder or the patient made. Its text may be anything."""
+
+    time_s: float
+    text: str
+
+
 @dataclass(frozen=True)
 class Recording:
     """Signals at one rate, `fs` in hertz, one for each name in `leads`."""
@@ -67,10 +76,27 @@ class Recording:
     takes_rate: bool = field(default=True, repr=False)
     #: The file's channels at other rates.
     other_rates: tuple["Recording", ...] = field(default=(), repr=False)
+    #: The channels that are known to be in millivolts.
+    calibrated: frozenset[int] = field(default=frozenset(), repr=False)
+    #: Reads the file's event marks. Only a page needs them.
+    read_events: Callable[[], Sequence[Event]] = field(default=tuple, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        """NumPy's numbers differ from Python's in ways that would surface far from the reader."""
+        object.__setattr__(self, "fs", float(self.fs))
+        object.__setattr__(self, "n_samples", int(self.n_samples))
 
     @property
     def duration_s(self) -> float:
         return self.n_samples / self.fs
+
+    def events(self) -> list[Event]:
+        """Those within the recording, in time order, each as one line of limited length."""
+        return sorted(
+            Event(time_s, "".join(filter(str.isprintable, " ".join(text.split())))[:_LONGEST_EVENT])
+            for time_s, text in self.read_events()
+            if 0 <= time_s <= self.duration_s and text.strip()
+        )
 
     @property
     def signal(self) -> Floats:
@@ -89,6 +115,16 @@ def millivolts_per(unit: str) -> float:
     """The size of a unit of voltage in millivolts; 1 for anything else."""
     prefix = re.fullmatch(r"(.*?)v(olts?)?", unit.strip().lower())
     return _MILLIVOLTS.get(prefix[1], 1.0) if prefix else 1.0
+
+
+def in_volts(units: Iterable[str]) -> frozenset[int]:
+    """The places of those units that `millivolts_per` can turn into millivolts."""
+    prefixes = (re.fullmatch(r"(.*?)v(olts?)?", unit.strip().lower()) for unit in units)
+    return frozenset(
+        place
+        for place, found in enumerate(prefixes)
+        if found and found[1] in (*_MILLIVOLTS, "m", "milli")
+    )
 
 
 def check_rate(fs: float) -> None:

@@ -1,6 +1,8 @@
 """Text files as devices and laboratory programs export them, rebuilt around a simulated signal."""
 
-from datetime import datetime, timedelta
+import gzip
+import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,35 +12,8 @@ from hypothesis import strategies as st
 
 import arrhy
 from arrhy.records.formats.text_tables.preamble import stated_rate
-from arrhy.synthetic.cohort import simulate_record
-
-FS = 250
-ECG = simulate_record(0, 12, FS).signal[:, 0].astype(float).round(3)
-START = datetime(2024, 1, 31, 23, 59, 55)
-
-
-def rows(row, values=ECG):
-    return "".join(
-        row.format(
-            i=i, t=i / FS, minutes=i / FS / 60, x=x, uv=1000 * x + 0.05, other=np.sin(i / 40)
-        )
-        + "\n"
-        for i, x in enumerate(values.tolist())
-    )
-
-
-def read(text, **options):
-    Path("export.txt").write_text(text, "utf-8")
-    return arrhy.read("export.txt", **options)
-
-
-def assert_holds_the_ecg(recording, name, expected=ECG):
-    assert recording.fs == pytest.approx(FS, rel=2e-3)
-    np.testing.assert_allclose(
-        recording.signal[:, recording.leads.index(name)], expected, atol=1e-4
-    )
-    assert "Secret" not in repr((recording, recording.warnings, recording.comments))
-
+from tests.support.exports import ECG, FS, assert_holds_the_ecg, read, rows
+from tests.support.running import ingest, through_the_command
 
 BLOCK = "Interval=\t0.004 s\nStart=\t4.38e+004\t01/01/2020 10:00\n"
 BLOCK += "Title=\tPulse\tECG\nRange=\t5.0 mV\t2.0 mV\n"
@@ -67,6 +42,58 @@ EXPORTS = {
         "ECG",
     ),
     "titles and ranges": (BLOCK, "ECG"),
+    "LabChart without its time": (
+        "Interval=\t0.004 s\nChannelTitle=\tECG\tPressure\nRange=\t2.000 mV\t200 mmHg\n"
+        + rows("{x}\t{other:.3f}"),
+        "ECG",
+    ),
+    "LabChart with converted units and a flow": (
+        "Interval=\t0,004 s\nChannelTitle=\tFlow L/s\tECG\nRange=\t10 V\t2,000 V\nUnitName=\t*\tµV\n"
+        "TopValue=\t*\t2,00\nBottomValue=\t*\t-2,00\n"
+        + rows("{t:g}\t{other:.3f}\t{uv:.2f}").replace(".", ","),
+        "ECG",
+    ),
+    "a flow in a plain table": ("250 Hz\nFlow L/s,ECG\n" + rows("{other:.3f},{x}"), "ECG"),
+    "BIOPAC without its time": (
+        "x.acq\n4 msec/sample\n2 channels\nRSP\nVolts\nECG\nmV\nCH1\tCH2\t\n3000\t3000\t\t\n"
+        + rows("{other:.3f}\t{x}\t"),
+        "ECG",
+    ),
+    "a watch's diagnosis": (
+        "Name,A\nClassification,Secret Heart Rate\nSample Rate,250 hertz\n\nLead,Lead I\nUnit,µV\n\n"
+        + rows("{uv:.2f}"),
+        "Lead I",
+    ),
+    "a diagnosis in a plain table": ("Finding: Secret ECG\n250 Hz\n" + rows("{x}"), "column 1"),
+    "OpenBCI": (
+        "%OpenBCI Raw EXG Data\n%Sample Rate = 250 Hz\nSample Index, EXG Channel 0\n"
+        + rows("{i}, {uv:.2f}"),
+        "EXG Channel 0",
+    ),
+    "signs behind": ("t,ECG\n" + re.sub(r"-(\S+)", r"\1-", rows("{t},{x}")), "ECG"),
+    "one line": ("250 Hz\n" + rows("{x}").replace("\n", " "), "line 1"),
+    "one line with decimal commas": (
+        "250 Hz\nII;" + rows("{x}").replace("\n", ";").replace(".", ","),
+        "II",
+    ),
+    "one quoted cell": (
+        'name,frequency,signal\nSecret,250,"' + rows("{x}").strip().replace("\n", ",") + '"\n',
+        "ECG",
+    ),
+    "one cell among semicolons": (
+        "name;frequency;signal\nSecret;250;" + rows("{x}").strip().replace("\n", ",") + "\n",
+        "ECG",
+    ),
+    "a watch's export that a spreadsheet saved": (
+        "Name,Secret\nSample Rate,250 hertz\n,\nLead,Lead I\nUnit,µV\n,\n" + rows("{uv:.2f},"),
+        "Lead I",
+    ),
+    "one cell in brackets": (
+        "class,sampling_frequency_hz,samples\nSecret,250,[ "
+        + rows("{x}").replace("\n", "  ")
+        + "]\n",
+        "ECG",
+    ),
     "units of motion": (
         "Stamp\tAccel_X\tAccel_Y\tECG_LL\nms\tm/(s^2)\tm/(s^2)\tmV\n"
         + rows("{t:.3f}e3\t{other:.3f}\t1\t{x}"),
@@ -80,6 +107,7 @@ EXPORTS = {
 def test_an_export_gives_its_signal_and_nothing_of_its_patient(kind, options):
     text, name = EXPORTS[kind]
     assert_holds_the_ecg(read(text, **options), name)
+    assert name in through_the_command("export.txt", **options).leads
 
 
 @pytest.mark.parametrize(
@@ -119,42 +147,12 @@ def test_the_users_rate_wins_over_a_stated_one_with_a_warning():
     assert (recording.fs, "states a rate of 250" in recording.warnings[0]) == (500, True)
 
 
-@pytest.mark.parametrize("stated", ["", "Rate: 250 Hz\n"])
-@pytest.mark.parametrize("lost", [0, 730])
-def test_one_time_a_packet_keeps_the_rate_and_the_gaps(stated, lost):
-    kept = np.r_[: 73 * 20, 73 * 20 + lost : len(ECG)]
-    lines = (f"{1_577_872_800_000 + i // 73 * 73 * 4},{ECG[i]}\n" for i in kept)
-    expected = np.where(np.isin(np.arange(len(ECG)), kept), ECG, np.nan)
-    assert_holds_the_ecg(read(stated + "timestamp,ecg\n" + "".join(lines)), "ecg", expected)
-
-
-def test_a_stated_rate_beats_a_jittery_clock():
-    rng = np.random.default_rng(0)
-    ends = np.cumsum(rng.integers(20, 140, 100))
-    arrival = (ends / FS + rng.uniform(0, 0.06, 100))[np.searchsorted(ends, np.arange(len(ECG)))]
-    lines = (
-        f"{x},{1.5e9 + t + 2e-5 * (i % 9):.6f}\n"
-        for i, (x, t) in enumerate(zip(ECG, arrival, strict=True))
-    )
-    recording = read("%Sample Rate = 250 Hz\nEXG 0,Timestamp\n" + "".join(lines))
-    assert recording.fs == FS
-    assert_holds_the_ecg(recording, "EXG 0")
-
-
 def test_repeated_blocks_are_parted_by_a_gap_and_a_warning():
     recording = read(BLOCK + BLOCK)
     assert_holds_the_ecg(recording, "ECG", np.r_[ECG, np.full(FS, np.nan), ECG])
     assert "2 blocks" in recording.warnings[0]
     with pytest.raises(arrhy.InputError, match="differ in sampling rate"):
         read(BLOCK + BLOCK.replace("=\t0.004", "=\t0.002"))
-
-
-@pytest.mark.parametrize("date", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d-%b-%Y"])
-def test_the_date_in_a_timestamp_counts(date):
-    times = (START + timedelta(seconds=i / FS, hours=25 * (i >= 2000)) for i in range(len(ECG)))
-    lines = (f"{t:{date} %H:%M:%S.%f},{x}\n" for t, x in zip(times, ECG, strict=True))
-    recording = read("time,ECG\n" + "".join(lines))
-    assert (recording.fs, recording.duration_s) == (FS, 25 * 3600 + 12)
 
 
 def test_options_override_each_guess():
@@ -173,15 +171,80 @@ def test_options_override_each_guess():
         read(clocks, time_column="zeit")
 
 
+@pytest.mark.parametrize("date", ["3/12/2020", "12.03.2020"])
+@pytest.mark.parametrize("start", ["{t:g}\tDATE", "DATE\t{t:g}", "DATE"])
+def test_labchart_keeps_its_names_beside_a_date(start, date):
+    header = "Interval=\t0.004 s\nChannelTitle=\tPressure\tECG\t\nRange=\t200 mmHg\t2 mV\t5 V\n"
+    recording = read(header + rows(start.replace("DATE", date) + "\t{other:.3f}\t{x}\t{other:.1f}"))
+    assert_holds_the_ecg(recording, "ECG")
+    assert len(recording.leads) == 3
+
+
+@pytest.mark.parametrize(("old", "new"), [("Pulse\tECG", "ECG\tPulse"), ("2.0 mV", "2.0 V")])
+def test_blocks_of_other_channels_or_units_are_refused(old, new):
+    assert read(BLOCK + BLOCK.replace("2.0 mV", "5.0 mV")).duration_s == 25
+    with pytest.raises(arrhy.InputError, match="differ in their channels or units"):
+        read(BLOCK + BLOCK.replace(old, new))
+
+
+def test_samples_along_lines_lose_no_time_without_a_word():
+    gappy = np.where(abs(np.arange(len(ECG)) - 1000) < 300, np.nan, ECG)
+    line = "\t".join(map(str, gappy.tolist())).replace("nan", "")
+    assert_holds_the_ecg(read(line, fs=FS), "line 1", gappy)
+    wrapped = "\n".join(",".join(map(str, part)) for part in ECG.reshape(4, -1).tolist())
+    assert "If they are one signal" in read(wrapped, fs=FS).warnings[0]
+
+
+def test_blocks_without_a_time_column_are_parted_too():
+    block = EXPORTS["LabChart without its time"][0]
+    assert_holds_the_ecg(read(block + block), "ECG", np.r_[ECG, np.full(FS, np.nan), ECG])
+
+
+def test_of_several_recordings_in_cells_the_longest_is_read():
+    text = EXPORTS["one quoted cell"][0].replace("\n", '\nx,250,"' + "1," * 900 + '1"\n', 1)
+    assert_holds_the_ecg(recording := read(text), "ECG")
+    assert "2 recordings" in recording.warnings[0]
+
+
+def write_bids(folder, sidecar):
+    (folder := Path(folder)).mkdir(parents=True)
+    table = gzip.compress(rows("{uv:.2f}\t{other:.3f}").encode())
+    (path := folder / "sub-01_task-rest_physio.tsv.gz").write_bytes(table)
+    facts = {
+        "SamplingFrequency": FS,
+        "Columns": ["cardiac", "respiratory"],
+        "cardiac": {"Units": "uV"},
+    }
+    Path(sidecar).write_text(json.dumps(facts))
+    return path
+
+
 @pytest.mark.parametrize(
-    ("stamp", "start"),
-    [
-        ("2024-03-01T22:15:{:06.3f}+02:00", "2024-03-01 22:15:10"),
-        ("01/03/2024 10:15:{:06.3f} PM", "0001-01-01 22:15:10"),
-        ("00:00:{:06.3f}", "None"),
-    ],
+    "sidecar", ["sub-01/func/sub-01_task-rest_physio.json", "task-rest_physio.json"]
 )
-def test_a_column_of_timestamps_gives_the_start(stamp, start):
-    rows = "".join(f"{stamp.format(10 + n / 250)},{n * n % 7}\n" for n in range(2000))
-    Path("x.csv").write_text(f"Born 1950-01-02 03:04:05\ntime,ECG\n{rows}")
-    assert str(arrhy.read("x.csv").start) == start
+def test_bids_takes_its_rate_and_names_from_json_beside_or_above_it(sidecar):
+    recording = arrhy.read(path := write_bids("sub-01/func", sidecar))
+    assert_holds_the_ecg(recording, "cardiac")
+    assert recording.name == "sub-01_task-rest_physio"
+    Path(sidecar).write_text("{}")
+    with pytest.raises(arrhy.InputError, match="SamplingFrequency"):
+        arrhy.read(path)
+
+
+def test_ingest_takes_packed_text_with_its_json_and_text_named_dat(settings):
+    write_bids("mine", "mine/sub-01_task-rest_physio.json")
+    Path("mine/text.dat").write_text("t,ECG\n" + rows("{t},{x}"))
+    summary = ingest(settings.but(source="mine"), ["mine"])
+    assert [(entry.fs, entry.leads) for entry in summary.entries] == [
+        (FS, ("cardiac",)),
+        (FS, ("ECG",)),
+    ]
+
+
+def test_a_gzip_that_unpacks_past_the_limit_is_refused_from_its_start():
+    Path("bomb.csv.gz").write_bytes(gzip.compress(b"0\n" * 2**23, 1) * 200 + b"never reached")
+    with pytest.raises(arrhy.InputError, match="2 GB, the limit for gzip"):
+        arrhy.read("bomb.csv.gz", fs=FS)
+    Path("cut.csv.gz").write_bytes(gzip.compress(rows("{x}").encode())[:-99])
+    with pytest.raises(arrhy.InputError, match="cut short"):
+        arrhy.read("cut.csv.gz", fs=FS)

@@ -164,6 +164,12 @@ def test_the_rate_is_never_guessed(header, row):
     assert_is_the_signal(read(table(header, row), fs=FS))
 
 
+def shuffled_in_pages(text):
+    header, *rows = text.splitlines(keepends=True)
+    pages = [rows[first : first + 200] for first in range(0, len(rows), 200)]
+    return "".join([header, *(row for page in reversed(pages) for row in page)])
+
+
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
@@ -174,9 +180,9 @@ def test_the_rate_is_never_guessed(header, row):
         (CLEAN, {"fs": 250}, "gives 360 Hz, but --fs says 250"),
         (CLEAN.replace("\n2.0000,", "\n2.0000,O"), {}, "line 722 has 'O"),
         (CLEAN.replace("\n0.0056,", "\n0.0056,O"), {}, "line 4 has 'O"),
-        (CLEAN + CLEAN, {}, "goes back by"),
+        (shuffled_in_pages(CLEAN), {}, "rows are out of order"),
         (table("time (s),MLII,V1", "{ms:.2f},{a},{b}"), {}, "sampling rate of 0.36"),
-        (",".join(["0.5"] * 9000), {"fs": FS}, "give each sample a row"),
+        ((",".join(["0.5"] * 300) + "\n") * 50, {"fs": FS}, "give each sample a row"),
     ],
     ids=range(10),
 )
@@ -224,3 +230,19 @@ def test_a_preamble_of_one_line_starts_a_new_block(block):
     recording = read(2 * f"Sample rate,{FS} Hz\n{block}")
     assert recording.n_samples == pytest.approx(2 * len(SIGNAL) + FS, abs=10)
     assert "2 blocks" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("unit", "millivolts"),
+    [
+        ("(m V)", 1),
+        ("\uff08mV\uff09", 1),
+        ("(micro volts)", 1e-3),
+        ("[\u00b5V]", 1e-3),
+        ("(V)", 1e3),
+    ],
+)
+def test_a_unit_keeps_its_prefix_however_it_is_typed(unit, millivolts):
+    recording = read(table(f"time,MLII {unit},V1"))
+    np.testing.assert_allclose(recording.signal, SIGNAL * [millivolts, 1], rtol=1e-5)
+    assert recording.calibrated == {0}

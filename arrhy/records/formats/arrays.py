@@ -115,7 +115,7 @@ def _flattened(variables: Mapping[str, Any], depth: int = 0) -> Iterator[tuple[s
 
 def _from_variables(variables: Mapping[str, Array], name: str, options: Options) -> Recording:
     """The longest variables are the channels, one may be their time, and a scalar may be the rate."""
-    from arrhy.records.formats.frames import from_columns
+    from arrhy.records.formats.tables.typed import from_columns
 
     numbers = {n: v.squeeze() for n, v in variables.items() if v.dtype.kind in "iuf"}
     stated = [float(v) for n, v in numbers.items() if v.size == 1 and _RATE_NAME.fullmatch(n)]

@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +18,14 @@ import numpy as np
 from arrhy.base.arrays import Floats, Ints
 from arrhy.base.errors import RecordError
 from arrhy.records.formats.rates import main_recording
-from arrhy.records.recording import NO_OPTIONS, Options, Recording, millivolts_per
+from arrhy.records.recording import NO_OPTIONS, Event, Options, Recording, in_volts, millivolts_per
 
 _FIELD_WIDTHS = {
     "label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8,
     "digital_low": 8, "digital_high": 8, "filters": 80, "samples": 8, "reserved": 32,
 }  # fmt: skip
+#: An annotation starts with its time, and perhaps its duration.
+_ONSET = rb"([+-]\d{1,10}(?:\.\d*)?)(?:\x15[\d.]*)?\x14"
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class _Channel:
     offset: int
     gain: float
     zero: float
+    #: Empty if its range is of no use.
+    unit: str
 
     @property
     def is_annotation(self) -> bool:
@@ -70,6 +75,25 @@ class _Data:
                 values = np.pad(digits, ((0, 0), (1, 0))).view("<i4")[:, 0] >> 8
             signal[places[wanted], column] = values[wanted] * channel.gain + channel.zero
         return signal
+
+    def events(self, channels: Sequence[_Channel], count: int) -> list[Event]:
+        """From EDF+'s lists of annotations. The first list of all gives the first sample's time."""
+        if not (channels and count):
+            return []
+        records = np.memmap(self.path, np.uint8, "r", self.header_bytes, (count, self.record_bytes))
+        columns = (
+            records[:, c.offset : c.offset + c.samples * self.sample_bytes] for c in channels
+        )
+        text = b"\0".join(np.pad(own, ((0, 0), (0, 1))).tobytes() for own in columns)
+        first = re.match(_ONSET, text)
+        start_s = float(first[1]) if first else 0
+        return [
+            Event(float(onset) - start_s, _text(note))
+            for onset, notes in re.findall(
+                rb"(?<![^\0])" + _ONSET + rb"(\x14?[^\0\x14][^\0]*)", text
+            )
+            for note in notes.split(b"\x14")
+        ]
 
 
 def open_edf(path: Path, options: Options = NO_OPTIONS) -> Recording:
@@ -113,6 +137,10 @@ def open_edf(path: Path, options: Options = NO_OPTIONS) -> Recording:
                 data.load,
                 warnings=warnings,
                 start=_start(head[168:184]),
+                calibrated=in_volts(channel.unit for channel in kept),
+                read_events=partial(
+                    data.events, [each for each in channels if each.is_annotation], count
+                ),
             )
         )
     return main_recording(recordings, options.leads)
@@ -160,13 +188,13 @@ def _parse_channels(fields: bytes, count: int, sample_bytes: int) -> list[_Chann
             _number_or(columns[name][i], math.nan)
             for name in ("low", "high", "digital_low", "digital_high")
         )
-        unit = millivolts_per(_text(columns["unit"][i]))
-        gain = unit * (high - low) / ((digital_high - digital_low) or 1)
-        zero = unit * low - gain * digital_low
+        scale = millivolts_per(unit := _text(columns["unit"][i]))
+        gain = scale * (high - low) / ((digital_high - digital_low) or 1)
+        zero = scale * low - gain * digital_low
         if not (1e-20 < abs(gain) < 1e20 and abs(zero) < 1e20):
-            gain, zero = 1.0, 0.0  # with no usable range, the digital values are the signal
+            gain, zero, unit = 1.0, 0.0, ""  # the digital values are the signal
         label = _text(columns["label"][i]) or f"signal {i}"
-        channels.append(_Channel(label, int(samples), offset, gain, zero))
+        channels.append(_Channel(label, int(samples), offset, gain, zero, unit))
         offset += int(samples) * sample_bytes
     return channels
 

@@ -4,36 +4,22 @@ import csv
 import re
 import tempfile
 import zipfile
-from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from arrhy.base.arrays import Array, Floats
+from arrhy.base.arrays import Array
 from arrhy.base.errors import RecordError
 from arrhy.records.formats.limits import check_size, from_extra
-from arrhy.records.formats.text_tables.assembly import MOST_COLUMNS, assemble, column_roles
-from arrhy.records.formats.text_tables.layout import Column, unit_in
+from arrhy.records.formats.tables.typed import BLOCK_ROWS, from_blocks, from_columns
+from arrhy.records.formats.text import open_text
 from arrhy.records.formats.text_tables.preamble import stated_rate
-from arrhy.records.formats.text_tables.reader import open_text
 from arrhy.records.recording import NO_OPTIONS, Options, Recording
 
 #: Of a Parquet file's columns as double precision, and of a spreadsheet once it is unpacked.
 LARGEST_PARQUET_BYTES, LARGEST_SHEET_BYTES = 16 * 10**9, 500 * 10**6
-_BLOCK_ROWS = 250_000
-
-
-def from_columns(
-    name: str, columns: Mapping[str, Array], options: Options, stated_fs: float | None = None
-) -> Recording:
-    """Columns of one length, of which those of numbers and of times are used."""
-    length = max(map(len, columns.values()), default=0)
-    starts = range(0, max(length, 1), _BLOCK_ROWS)
-    blocks = ({key: v[s : s + _BLOCK_ROWS] for key, v in columns.items()} for s in starts)
-    return _from_blocks(name, blocks, options, stated_fs)
 
 
 def from_frame(frame: Any, options: Options) -> Recording:
@@ -74,9 +60,9 @@ def open_parquet(path: Path, options: Options = NO_OPTIONS) -> Recording:
         ]
         blocks = (
             {name: batch[name].to_numpy(zero_copy_only=False) for name in names}
-            for batch in file.iter_batches(_BLOCK_ROWS, columns=names)
+            for batch in file.iter_batches(BLOCK_ROWS, columns=names)
         )
-        return _from_blocks(path.stem, blocks, options, stated_rate(notes))
+        return from_blocks(path.stem, blocks, options, stated_rate(notes))
     except (pa.ArrowException, KeyError) as error:
         raise RecordError("it is damaged, or is not a Parquet file") from error
 
@@ -104,29 +90,3 @@ def open_spreadsheet(path: Path, options: Options = NO_OPTIONS) -> Recording:
 
 def _as_text(cell: object) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else re.sub(r"\s", " ", str(cell))
-
-
-def _from_blocks(
-    name: str, blocks: Iterator[Mapping[str, Array]], options: Options, stated_fs: float | None
-) -> Recording:
-    head = next(blocks, {})
-    keys = [key for key, values in head.items() if values.dtype.kind in "iufmM" and len(values)]
-    if not keys:
-        raise RecordError("it holds no column of numbers")
-    if len(keys) > MOST_COLUMNS:
-        raise RecordError(f"it has {len(keys):,} columns, and the limit is {MOST_COLUMNS}")
-    is_time = [head[key].dtype.kind in "mM" for key in keys]
-    columns = [Column(n, key, unit_in(key), is_time[n]) for n, key in enumerate(keys)]
-
-    def numbers(block: Mapping[str, Array]) -> Floats:
-        return np.column_stack(
-            [
-                (block[key] - head[key][0]) / np.timedelta64(1, "s") if timed else block[key]
-                for key, timed in zip(keys, is_time, strict=True)
-            ]
-        ).astype(np.float64)
-
-    roles = column_roles(columns, first := numbers(head), options.table.time_column)
-    return assemble(
-        name, columns, roles, chain([first], map(numbers, blocks)), options.fs, stated_fs
-    )

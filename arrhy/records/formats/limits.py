@@ -8,8 +8,9 @@ from arrhy.base.errors import RecordError
 
 def check_size(size: int, largest: int, kind: str) -> None:
     if size > largest:
+        limit = f"{largest / 1e9:g} GB" if largest >= 10**9 else f"{largest / 1e6:g} MB"
         raise RecordError(
-            f"it takes {size / 1e6:,.0f} MB, and the limit for {kind} is {largest / 1e6:,.0f} MB; "
+            f"it takes {size / 1e6:,.0f} MB, and the limit for {kind} is {limit}; "
             "split it, or save it as EDF or WFDB"
         )
 

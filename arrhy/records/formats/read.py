@@ -7,6 +7,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from arrhy.base.errors import InputError, RecordError
+from arrhy.records.formats.suffixes import suffix_of
 from arrhy.records.recording import Options, Recording, TableOptions, check_rate
 
 
@@ -24,9 +25,12 @@ class Format:
 
 
 _HERE = "arrhy.records.formats"
-WFDB = Format("WFDB", (".hea", ".dat", ".atr"), f"{_HERE}.wfdb_files:open_wfdb")
+WFDB = Format("WFDB", (".hea", ".atr"), f"{_HERE}.wfdb_files:open_wfdb")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".text", ".asc")
-TEXT = Format("text", _TEXT_SUFFIXES, f"{_HERE}.text_tables.reader:open_text", True, True)
+_PACKED_SUFFIXES = (*(f"{suffix}.gz" for suffix in _TEXT_SUFFIXES), ".dat.gz", ".gz")
+TEXT = Format(
+    "text", _TEXT_SUFFIXES + _PACKED_SUFFIXES + (".dat",), f"{_HERE}.text:open_text", True, True
+)
 FORMATS = (
     WFDB,
     Format("EDF", (".edf", ".bdf", ".rec"), f"{_HERE}.edf:open_edf"),
@@ -39,15 +43,18 @@ FORMATS = (
     Format("DICOM or SCP", (".dcm", ".dicom", ".scp"), f"{_HERE}.vendors:open_cart_file"),
     Format("HL7 aECG or MUSE", (".xml",), f"{_HERE}.vendors:open_cart_file", is_general=True),
     Format("AcqKnowledge", (".acq",), f"{_HERE}.vendors:open_acqknowledge"),
+    Format("WAV", (".wav",), f"{_HERE}.wav:open_wav"),
+    Format("ATC", (".atc",), f"{_HERE}.kardia:open_atc"),
 )
 #: Beside a header of the same name, such a file is part of a WFDB record.
-WFDB_PARTS = (*WFDB.suffixes, ".mat", ".ecg")
+WFDB_PARTS = (*WFDB.suffixes, ".dat", ".mat", ".ecg")
 SUFFIXES = {suffix: each for each in FORMATS for suffix in each.suffixes}
+PLAIN_SUFFIXES = ", ".join(suffix for suffix in SUFFIXES if suffix.count(".") == 1)
 
 
 def format_of(name: str) -> Format:
     """The format of a record by its name. A WFDB record is named without an extension."""
-    return SUFFIXES.get(name[name.rfind(".") :].lower(), WFDB)
+    return SUFFIXES.get(suffix_of(name), WFDB)
 
 
 def read(
@@ -66,7 +73,8 @@ def read(
         path: A WFDB record, with or without `.hea`, or a file in another of the manual's formats.
         fs: The sampling rate in hertz, for a table or an array that has no time column.
         leads: For a file with several rates, lead names. The channels at the rate of the first are
-            read; without `leads`, those at the rate of the main ECG lead.
+            read; without `leads`, those at the rate of the main ECG lead. Other ECG leads are
+            brought to that rate.
         delimiter: For a text table, one character, "tab" or "space". It is guessed if not given,
             as are the next three.
         decimal: "." or ",".
@@ -117,9 +125,9 @@ def open_recording(path: Path, options: Options) -> Recording:
     header = wfdb_header(path)
     if not header and not path.is_file():
         raise RecordError(f"{path} is a folder" if path.is_dir() else f"there is no file {path}")
-    found = WFDB if header else SUFFIXES.get(path.suffix.lower()) if path.suffix else TEXT
+    found = WFDB if header else SUFFIXES.get(suffix_of(path.name)) if path.suffix else TEXT
     if not found:
-        raise RecordError(f"{path.suffix} files are not read; use one of {', '.join(SUFFIXES)}")
+        raise RecordError(f"{suffix_of(path.name)} files are not read; use one of {PLAIN_SUFFIXES}")
     if found == WFDB and not header:
         raise RecordError(f"its WFDB header, {path.stem}.hea, is missing")
     try:

@@ -12,8 +12,9 @@ from arrhy.base.arrays import Floats
 from arrhy.base.errors import RecordError
 from arrhy.records.formats.rates import main_recording
 from arrhy.records.formats.wfdb_header import NO_FILE, Header, Signal, read_header
+from arrhy.records.formats.wfdb_notes import read_notes
 from arrhy.records.formats.wfdb_signals import SignalFile
-from arrhy.records.recording import NO_OPTIONS, Options, Recording, millivolts_per
+from arrhy.records.recording import NO_OPTIONS, Options, Recording, in_volts, millivolts_per
 
 #: A file that lacks up to this much lost its last write. One that lacks more is damaged.
 _LAST_WRITE_S = 1.0
@@ -57,6 +58,8 @@ def open_wfdb(path: Path, options: Options = NO_OPTIONS) -> Recording:
             header.comments,
             tuple(warnings),
             header.start,
+            calibrated=in_volts(signals[n].unit * signals[n].has_gain for n in numbers),
+            read_events=partial(read_notes, path, header.frame_hz),
         )
         for each, numbers in by_rate.items()
     ]
@@ -137,7 +140,7 @@ def _load(
 ) -> Floats:
     """`numbers` are the signals that have `each` samples a frame."""
     first, last = start // each, -(-stop // each)
-    signal = np.full(((last - first) * each, len(channels)), np.nan, np.float32)
+    signal = np.full(((last - first) * each, len(channels)), np.nan, np.float32, order="F")
     for segment in segments:
         low, high = max(first - segment.first, 0), min(last - segment.first, segment.n_frames)
         if high <= low:

@@ -36,6 +36,8 @@ class Signal:
     baseline: float
     unit: str
     first_value: int
+    #: If not, `gain` is only the format's default.
+    has_gain: bool = True
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,7 @@ def _signal(row: str, number: int, path: Path) -> Signal:
         skew_frames=int(storage[3] or 0),
         offset=int(storage[4] or 0),
         gain=_number(gain or "0") or _DEFAULT_GAIN,
+        has_gain=bool(_number(gain or "0")),
         baseline=_number(baseline) if baseline else zero,
         unit=unit or "mV",
         first_value=int(numbers[2] if numbers[2:] else zero),

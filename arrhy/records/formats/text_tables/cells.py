@@ -9,6 +9,7 @@ import pandas as pd
 from dateutil.parser import parse
 
 from arrhy.base.arrays import Floats, Mask
+from arrhy.records.formats.tables.timeline import DAY_S
 
 _NOTHING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "#num!", "#value!")
 _CLOCK = re.compile(
@@ -17,7 +18,6 @@ _CLOCK = re.compile(
 )
 _ZONE_OR_DAYS = re.compile(r"\bdays?\b|\s[A-Z]{3,5}\s*$")
 _PADDING = " \t'\"[]\u00a0\u202f\ufeff\x1a"
-DAY_S = 86_400
 
 
 def tidy(cell: str) -> str:
@@ -50,7 +50,9 @@ def start_in(row: str) -> datetime | None:
 
 def is_value(cell: str) -> bool:
     """Whether a cell holds a number or a time."""
-    number = r"=?[\"(]?[+\-\u2212]?([\d.,'\u2019 \u00a0\u202f]*\d[.,]?([eE][+-]?\d+)?|inf)[\")]?"
+    number = (
+        r"=?[\"(]?[+\-\u2212]?([\d.,'\u2019 \u00a0\u202f]*\d[.,]?([eE][+-]?\d+)?|inf)[\")\-\u2212]?"
+    )
     return bool(re.fullmatch(number, tidy(cell))) or is_clock(cell)
 
 
@@ -117,4 +119,6 @@ def _tidied(column: pd.Series) -> pd.Series:
         .str.strip(_PADDING + "=")
         .str.lower()
     )
-    return text.str.replace("\u2212", "-").str.replace(r"^\((.*)\)$", r"-\1", regex=True)
+    # Accountants' programs write a negative number in brackets, or with its sign behind it.
+    text = text.str.replace("\u2212", "-").str.replace(r"^\((.*)\)$", r"-\1", regex=True)
+    return text.str.replace(r"^([\d.,]+)-$", r"-\1", regex=True)

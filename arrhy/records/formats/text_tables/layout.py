@@ -6,12 +6,13 @@ from collections import Counter
 from dataclasses import dataclass
 
 from arrhy.base.errors import RecordError
+from arrhy.records.formats.tables.columns import UNIT, Column, unit_in
 from arrhy.records.formats.text_tables.cells import is_clock, is_nothing, is_value, tidy
 from arrhy.records.formats.text_tables.preamble import (
     VOLTS,
-    described_channels,
     is_personal,
     listed_names,
+    stated_rate,
     stated_unit,
 )
 from arrhy.records.leads import is_named_as_ecg
@@ -19,25 +20,11 @@ from arrhy.records.recording import TableOptions
 
 WHITESPACE = r"\s+"
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
-_UNIT = re.compile(
-    r"[(\[]?(m|u|µ|μ|n|milli|micro|nano)?(v|volts?|s|secs?|seconds?)[)\]]?"
-    r"|[(\[]?(min|adu|adc|counts?|raw|a\.?u\.?|%|bpm|mmhg|g|h+:m+:s+\S*|mm?:ss\S*|-)[)\]]?",
-    re.IGNORECASE,
-)
 #: A range or a rate, as in 2.000 mV, or a unit that is not ours, as in m/(s^2).
 _QUANTITY = re.compile(r"[+\-±]?[\d.,]+ ?[^\d\s]{1,6}|\w{1,3}/\S{1,7}|no_?units?|\*", re.IGNORECASE)
 #: Words that come this often are a message in place of samples, such as LEAD OFF.
 _MESSAGE_REPEATS = 20
 Row = list[str]
-
-
-@dataclass(frozen=True)
-class Column:
-    index: int
-    #: Empty where the file has no header.
-    name: str
-    unit: str
-    is_clock: bool
 
 
 @dataclass(frozen=True)
@@ -49,8 +36,8 @@ class Layout:
     width: int
     #: Only those that hold numbers or times.
     columns: list[Column]
-    #: The lines above the header, and the first cell of each line above the data.
-    preamble: list[str]
+    #: The rate that the lines above the data state, and the first cell of each of those lines.
+    fs: float | None
     first_cells: frozenset[str]
 
 
@@ -60,59 +47,46 @@ def find_layout(lines: list[str], told: TableOptions) -> Layout:
     delimiter, rows = _split(lines, told)
     body = _body(rows)
     width = Counter(map(len, body)).most_common(1)[0][0]
-    numeric = [
-        index
-        for index in range(width)
-        if (
-            cells := [row[index] for row in body if index < len(row) and not is_nothing(row[index])]
-        )
-        and sum(map(is_value, cells)) > len(cells) / 2
-    ]
+    filled = [_filled_cells(body, [index]) for index in range(width)]
+    numeric = [i for i, cells in enumerate(filled) if sum(map(is_value, cells)) > len(cells) / 2]
     first = _first_data_row(rows, numeric)
-    first += _is_row_of_counts(rows[first : first + 3], numeric)
     names, units = _names(lines[:first], rows[:first], numeric, width)
     # A lead may be empty for the first seconds.
-    late = [
-        i
-        for i in range(width)
-        if is_named_as_ecg(names[i]) and all(is_nothing(row[i]) for row in body if i < len(row))
-    ]
+    late = [i for i in range(width) if is_named_as_ecg(names[i]) and not filled[i]]
     numeric = sorted({*numeric, *late})
-    sample = [row[index] for row in rows[first:] for index in numeric if index < len(row)]
-    columns = [
-        Column(
-            index,
-            names[index],
-            units[index],
-            any(is_clock(row[index]) for row in body if index < len(row)),
-        )
-        for index in numeric
-    ]
+    columns = [Column(i, names[i], units[i], any(map(is_clock, filled[i]))) for i in numeric]
+    sample = _filled_cells(rows[first:], numeric)
     skipped, decimal = first + (told.skip_rows or 0), told.decimal or _decimal_mark(sample)
     first_cells = frozenset(tidy(row[0]) for row in rows[:first] if row) - {""}
-    return Layout(delimiter, decimal, skipped, width, columns, all_lines[:skipped], first_cells)
+    return Layout(
+        delimiter, decimal, skipped, width, columns, stated_rate(all_lines[:skipped]), first_cells
+    )
+
+
+def _filled_cells(rows: list[Row], indices: list[int]) -> list[str]:
+    return [row[i] for row in rows for i in indices if i < len(row) and not is_nothing(row[i])]
 
 
 def _split(lines: list[str], told: TableOptions) -> tuple[str, list[Row]]:
     if told.delimiter:
         delimiter = WHITESPACE if told.delimiter == " " else told.delimiter
-        if not _body(rows := [_cells(line, delimiter) for line in lines]):
+        if not _body(rows := [split_cells(line, delimiter) for line in lines]):
             raise RecordError("it holds no table of numbers")
         return delimiter, rows
     for delimiter in _DELIMITERS:
-        rows = [_cells(line, delimiter) for line in lines]
+        rows = [split_cells(line, delimiter) for line in lines]
         body = _body(rows)
         divided = [row for row in body if len(row) > 1 and any(map(is_value, row))]
         if len(divided) > len(body) / 2 and not _is_one_column(delimiter, rows, told.decimal):
             return delimiter, rows
-    rows = [_cells(line, "\t") for line in lines]
+    rows = [split_cells(line, "\t") for line in lines]
     body = _body(rows)
     if not body or sum(is_value(row[0]) for row in body) <= len(body) / 2:
         raise RecordError("it holds no table of numbers")
     return "\t", rows
 
 
-def _cells(line: str, delimiter: str) -> Row:
+def split_cells(line: str, delimiter: str) -> Row:
     if line.lstrip().startswith(("#", "%")) and not line.upper().startswith("#N/A"):
         line = line.lstrip("#% ") if not is_value(line.lstrip("#% ")[:1]) else ""
     if delimiter == WHITESPACE:
@@ -145,12 +119,8 @@ def _is_one_column(delimiter: str, rows: list[Row], decimal: str | None) -> bool
         return decimal == ","
     telltale = any(re.fullmatch(r"0\d+", row[1]) or row[0] == "-0" for row in pairs)
     named = [row for row in rows[:50] if row and not any(map(is_value, row))]
-    if (
-        named
-        and len(named[-1]) == 2
-        and delimiter == ","
-        and not _is_key_and_value(named[-1], named)
-    ):
+    has_header = named and len(named[-1]) == 2 and not _is_key_and_value(named[-1], named)
+    if has_header and delimiter == ",":
         return False
     return telltale or any(len(row) == 1 for row in _body(rows))
 
@@ -160,7 +130,7 @@ def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
 
     def count(row: Row) -> tuple[int, int]:
         """How many of its numeric columns hold a value, and how many a word."""
-        cells = [row[index] for index in numeric if index < len(row) and not is_nothing(row[index])]
+        cells = _filled_cells([row], numeric)
         values = sum(map(is_value, cells))
         return values, len(cells) - values
 
@@ -192,20 +162,9 @@ def _spells_nan(row: Row) -> bool:
     return any(tidy(cell).lower() in ("nan", "na", "null", "#n/a") for cell in row)
 
 
-def _is_row_of_counts(rows: list[Row], numeric: list[int]) -> bool:
-    """Whether the first row gives each channel's length: one whole number, and no time."""
-    if len(rows) < 3 or not rows[0] or tidy(rows[0][0]) or 0 not in numeric:
-        return False
-    counts = [tidy(cell) for cell in rows[0][1:] if tidy(cell)]
-    return bool(counts) and all(c.isdigit() and int(c) > 99 for c in counts) and rows[1][:1] != [""]
-
-
 def _names(lines: list[str], above: list[Row], numeric: list[int], width: int) -> tuple[Row, Row]:
-    """From the header; or else from what the preamble lists, counted from the last column."""
+    """From the header; or else from what the preamble lists, with or without a time column."""
     names, units = _header(above, numeric, width)
-    if described := described_channels(lines)[: len(numeric)]:
-        for index, (name, unit) in zip(numeric[-len(described) :], described, strict=True):
-            names[index], units[index] = name, unit
     for own in (numeric, numeric[1:]):
         if not any(names) and own and (listed := listed_names(lines, len(own))):
             names = [listed[own.index(index)] if index in own else "" for index in range(width)]
@@ -222,14 +181,13 @@ def _header(above: list[Row], numeric: list[int], width: int) -> tuple[Row, Row]
     above = [row for row in above if any(map(tidy, row))]
     for row in reversed(above[-8:]):
         cells = [tidy(cell) for cell in row[:width]] + [""] * (width - len(row))
-        is_keyed = cells[0].endswith(("=", ":"))  # as in: Range= 2 mV 5 mV
-        cells[0] = "" if is_keyed else cells[0]
+        cells[0] = "" if cells[0].endswith(("=", ":")) else cells[0]  # as in: Unit: mV mV
         filled = [cells[index] for index in numeric if cells[index]]
         if filled and all(cell.isdigit() and int(cell) < width for cell in filled):
             return cells, units  # as pandas numbers columns
         if sum(map(_is_unit_or_amount, filled)) > len(filled) / 2:
             if not any(units) and not _is_key_and_value(row, above):
-                units = [cell.strip("()[]") if _UNIT.fullmatch(cell) else "" for cell in cells]
+                units = [cell.strip("()[]") if UNIT.fullmatch(cell) else "" for cell in cells]
         elif _is_key_and_value(row, above) or "{" in cells[0] or _is_remark(row, above, width):
             continue
         elif len(filled) >= max(len(numeric) - 1, min(len(numeric), 2)) or (
@@ -241,7 +199,7 @@ def _header(above: list[Row], numeric: list[int], width: int) -> tuple[Row, Row]
 
 def _is_unit_or_amount(cell: str) -> bool:
     is_amount = _QUANTITY.fullmatch(cell) and not is_named_as_ecg(cell) and cell[:2] != "t/"
-    return bool(_UNIT.fullmatch(cell) or is_amount or is_value(cell))
+    return bool(UNIT.fullmatch(cell) or is_amount or is_value(cell))
 
 
 def _is_key_and_value(row: Row, above: list[Row]) -> bool:
@@ -255,7 +213,7 @@ def _is_key_and_value(row: Row, above: list[Row]) -> bool:
         return True
     is_time = re.search(r"time|zeit|temps|tiempo|stamp|sample$|index|^t\b|^m?s$", cells[0].lower())
     pairs = sum(sum(bool(tidy(cell)) for cell in other) == 2 for other in above)
-    is_unit = re.fullmatch(VOLTS, cells[1], re.IGNORECASE) and not _UNIT.fullmatch(cells[0])
+    is_unit = re.fullmatch(VOLTS, cells[1], re.IGNORECASE) and not UNIT.fullmatch(cells[0])
     return (
         is_personal(cells[0])
         or bool(is_unit)
@@ -271,11 +229,6 @@ def _is_remark(row: Row, above: list[Row], width: int) -> bool:
         return True
     is_alone = sum(bool(tidy(cell)) for cell in row) == 1
     return is_alone and len(above) > 1 and not is_named_as_ecg(first)
-
-
-def unit_in(name: str) -> str:
-    last = re.split(r"[\s_/(\[,]+", name.rstrip(")] "))[-1]
-    return last if _UNIT.fullmatch(last) else ""
 
 
 def _decimal_mark(cells: list[str]) -> str:

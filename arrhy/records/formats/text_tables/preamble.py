@@ -3,7 +3,6 @@
 Nothing else is taken from them, so a patient's name or date of birth reaches no output.
 """
 
-import json
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -31,6 +30,9 @@ _PERSONAL = re.compile(
     r"^\W*((first|last|full|sur|vor|nach|patient\w*)\W*)?(name|nom|nombre|nome|naam|namn|navn|имя)\W*$"
     r"|patient|paciente|paziente|subject|birth|geburt|naissance|nacimiento|nascita|姓名|名前|氏名",
     re.IGNORECASE,
+)
+_CHANNELS = re.compile(
+    r"label|chann|[ck]anal|lead|ableit|d[eé]riv|signal|colu|spalte", re.IGNORECASE
 )
 VOLTS = r"(m|u|µ|μ|n|milli|micro|nano)?(v|volts?)"
 
@@ -94,50 +96,14 @@ def is_personal(key: str) -> bool:
 
 
 def listed_names(lines: Sequence[str], width: int) -> list[str] | None:
-    """A name for each column, from a list in JSON, or from a line that names the signals alone."""
+    """A name for each column, from a line such as `Labels: ECG, RESP`."""
     for line in lines:
-        with suppress(ValueError, RecursionError):
-            if names := _from_json(json.loads(line[line.index("{") :]), width):
-                return names
         key, *rest = re.split(r"[:=]+|[,;\t]", line, maxsplit=1)
         names = [n for cell in re.split(r"[,;\t]", "".join(rest)) if (n := cell.strip(" \"'"))]
-        if len(names) == width and not is_personal(key) and all(map(_is_signal, names)):
+        if len(names) == width and _CHANNELS.search(key) and all(map(_is_signal, names)):
             return names
     return None
 
 
-def described_channels(lines: Sequence[str]) -> list[tuple[str, str]]:
-    """Names and units, where a count of channels is followed by a line for each of those."""
-    for place, line in enumerate(lines):
-        if count := re.fullmatch(r"\W*([0-9]{1,3}) [^\d,;\t]+[,;\s]*", line):
-            own = [each.strip(' \t,;"') for each in lines[place + 1 :][: 2 * int(count[1])]]
-            if len(own) == 2 * int(count[1]) and any(
-                re.fullmatch(VOLTS, u, re.I) for u in own[1::2]
-            ):
-                return list(zip(own[::2], own[1::2], strict=True))
-    return []
-
-
 def _is_signal(name: str) -> bool:
     return len(name) < 24 and (is_named_as_ecg(name) or bool(other_channels([name])))
-
-
-def _from_json(value: object, width: int) -> list[str] | None:
-    """Shorter lists beside the columns' may say which sensor some of them are."""
-    if not isinstance(value, dict):
-        return None
-    lists = [
-        v for v in value.values() if isinstance(v, list) and all(isinstance(n, str) for n in v)
-    ]
-    for columns in (each for each in lists if len(each) == width):
-        subsets = [each for each in lists if each and set(each) < set(columns)]
-        sensors = {
-            name: sensor
-            for subset in subsets
-            for other in lists
-            if len(other) == len(subset)
-            for name, sensor in zip(subset, other, strict=True)
-            if sensor != name and _is_signal(sensor)
-        }
-        return [f"{sensors[name]} {name}" if name in sensors else name for name in columns]
-    return next(filter(None, (_from_json(inner, width) for inner in value.values())), None)
