@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from arrhy.base.errors import InputError
 from arrhy.records.formats.read import WFDB, format_of
+from arrhy.records.formats.suffixes import stem_of
 from arrhy.records.labels.conventions import Conventions, SideTable
 
 
@@ -31,6 +32,8 @@ class Patients(BaseModel, frozen=True, extra="forbid"):
     table: SideTable | None = None
     #: Patterns of record names, and the record whose patient each shares, as DATABASE/RECORD.
     excerpts: dict[str, str] = {}
+    #: Databases that hold some of its patients, though nobody has said which.
+    shared_with: tuple[str, ...] = ()
     groups: tuple[tuple[str, ...], ...] = ()
     #: A pattern whose first group, found in a record's name, identifies the patient.
     pattern: str = ""
@@ -84,6 +87,6 @@ def find_database(spec: str) -> Database:
 def names_of(record: RecordId) -> set[str]:
     """What a user may call a record: with or without database and extension, or by a folder."""
     name = record.record
-    names = {name, name if format_of(name) == WFDB else name.rpartition(".")[0]}
+    names = {name, name if format_of(name) == WFDB else stem_of(name)}
     names |= {name[: slash.end()] for slash in re.finditer("/(?=.)", name)}
     return names | {f"{record.database}/{each}" for each in names}

@@ -1,8 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from arrhy.records.databases import find_database
-from arrhy.records.labels.allowed import BEAT_OUTPUTS, allowed_beats, allowed_ventricular
+from arrhy.records.labels.allowed import (
+    BEAT_OUTPUTS,
+    RHYTHM_OUTPUTS,
+    allowed_beats,
+    allowed_rhythms,
+    allowed_ventricular,
+)
 from arrhy.records.labels.annotations import FOREVER, Annotations, joined
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.windows import VENTRICULAR
@@ -17,6 +25,14 @@ def reference_of(database, marks=(), label=None):
 
 def names(allowed, outputs):
     return [" ".join(n for bit, n in enumerate(outputs) if each >> bit & 1) for each in allowed]
+
+
+def test_a_sustained_run_of_s_beats_is_svt_or_af_where_no_rhythm_is_marked():
+    sample = np.cumsum([100] * 20 + [40] * 30 + [100] * 20)
+    beats = Annotations.of_beats(sample, list("N" * 20 + "S" * 30 + "N" * 20))
+    reference = replace(reference_of("svdb", [beats]), fs=100)
+    found = allowed_rhythms(reference, np.array([500, 2600]), np.empty(0, int))
+    assert names(found, RHYTHM_OUTPUTS) == ["sinus AF flutter other", "AF SVT"]
 
 
 def test_a_normal_beat_says_its_rhythm_only_where_that_is_marked():
@@ -36,7 +52,7 @@ def test_a_normal_beat_says_its_rhythm_only_where_that_is_marked():
     ("database", "rhythm", "expected"),
     [
         ("challenge-2017", "N", "N false"),
-        ("afpdb", "N", ""),
+        ("afpdb", "N", "N S V F false"),
         ("challenge-2017", "O", ""),
         ("aftdb", "AF", "V AF false"),
     ],
@@ -58,6 +74,9 @@ def test_a_strips_label_rules_some_beats_out(database, rhythm, expected):
 def test_an_alarm_is_sure_only_of_its_last_seconds(rhythm, expected):
     reference = reference_of("challenge-2015", label=(rhythm, 110, 120))
     assert (
-        names(allowed_ventricular(reference, np.array([51, 111, 115, 119])), VENTRICULAR.classes)
+        names(
+            allowed_ventricular(reference, np.array([51, 111, 115, 119]), np.empty(0, int)),
+            VENTRICULAR.classes,
+        )
         == expected
     )

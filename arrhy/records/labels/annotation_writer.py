@@ -9,7 +9,7 @@ _CODES = {
     "N": 1, "V": 5, "F": 6, "S": 9, "Q": 13, "~": 14, "|": 16, '"': 22, "+": 28, "?": 30, "[": 32,
     "]": 33,
 }  # fmt: skip
-_SKIP, _SUBTYPE, _NOTE = 59, 61, 63
+_SKIP, _NUMBER, _SUBTYPE, _NOTE = 59, 60, 61, 63
 _LONGEST_STEP, _LONGEST_SKIP = 1023, 2**31 - 1
 
 
@@ -21,16 +21,20 @@ def encode_annotations(annotations: Annotations, fs: float, comments: Sequence[s
     notes = [f"## time resolution: {fs:.12g}", *comments]
     parts = [_word(_CODES['"'], 0) + _note(text) for text in notes]
     parts += [_skip(-1), _word(0, 1)]  # the null annotation that ends the file's own definitions
-    previous = 0
+    previous, number = 0, -1
     columns = (annotations.sample, annotations.symbol, annotations.subtype, annotations.note)
     for sample, symbol, subtype, note in zip(*(column.tolist() for column in columns), strict=True):
         step, previous = sample - previous, sample
+        # WFDB allows one annotation for a sample, number and channel, and sorts them in that order.
+        earlier, number = max(number, 0), 0 if step else number + 1
         while step > _LONGEST_STEP:
             parts.append(_skip(min(step, _LONGEST_SKIP)))
             step -= min(step, _LONGEST_SKIP)
         parts.append(_word(_CODES[symbol], step))
         if subtype:
             parts.append(_word(_SUBTYPE, subtype & 0xFF))
+        if number != earlier:
+            parts.append(_word(_NUMBER, number))
         if note:
             parts.append(_note(note))
     return b"".join([*parts, _word(0, 0)])

@@ -10,6 +10,7 @@ import numpy as np
 from arrhy.base.arrays import Array, Ints, Mask
 from arrhy.base.errors import RecordError
 from arrhy.records.formats.wfdb_header import read_header
+from arrhy.records.labels.conventions import DENIAL_NOTES
 from arrhy.records.labels.symbols import BEAT_SYMBOLS
 
 #: The end of a span that nothing closes.
@@ -75,9 +76,17 @@ class Annotations:
         A rhythm lasts until the next one starts, or until a note that ends in ")" closes it.
         """
         opens, closes = np.char.startswith(self.note, "("), np.char.endswith(self.note, ")")
-        marks = np.isin(self.symbol, ["+", '"']) & (opens != closes)
+        marks = self.symbol == "+"
+        if not marks.any():  # some databases write rhythms as comments, in capitals
+            marks = (self.symbol == '"') & (np.char.upper(self.note) == self.note)
+        marks &= opens != closes
         wanted = np.isin(self.note, names) if names else opens
         return _spans(self.sample[marks], wanted[marks])
+
+    def between(self, opening: str, closing: str) -> Ints:
+        """Spans from each comment of one text to the next of another."""
+        marks = (self.symbol == '"') & np.isin(self.note, [opening, closing])
+        return _spans(self.sample[marks], self.note[marks] == opening)
 
 
 def joined(parts: Sequence[Annotations]) -> Annotations:
@@ -117,6 +126,7 @@ def read_annotations(path: Path) -> Annotations:
         raise RecordError(f"{path.name} is not a WFDB annotation file")
     note = np.array([(text or "").split("\0")[0].strip() for text in texts], str)
     defines = (sample == 0) & (code == _COMMENT_CODE) & ~np.char.startswith(note, "(")
+    defines &= ~np.char.endswith(note, DENIAL_NOTES[0].partition("{}")[2])
     definitions = "\n".join(note[defines])
     symbols = {label.label_store: label.symbol for label in ann_labels}
     symbols |= {int(n): symbol for n, symbol in re.findall(r"(?m)^(\d+) (\S+) .", definitions)}

@@ -14,6 +14,10 @@ RHYTHMS = {
     "O": ("other", ""),
     "AF": ("AF", "other"),
     "AFL": ("", "other"),
+    "SVT": ("other", ""),
+    "AVB2": ("other", "other"),
+    "AVB3": ("", "other"),
+    "paced": ("", "other"),
     "VT": ("", "VT"),
     "VF": ("", "VF"),
     "no-VT-VF": ("", "other"),
@@ -28,6 +32,8 @@ class RecordLabel:
     rhythm: str
     start_s: float = 0.0
     end_s: float | None = None
+    #: What a report calls such recordings, where the rhythm does not say it all.
+    name: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +46,22 @@ class Reading:
     #: The rate of a text file with no time column.
     fs: float | None = None
     table: TableOptions = TableOptions()  # noqa: RUF009
+
+
+#: By the SNOMED CT codes after `Dx:` in a header, as the 2020 and 2021 challenges give them.
+_DIAGNOSES = {
+    rf"(?m)^\s*Dx:.*\b({codes})\b": label
+    for codes, label in {
+        "164896001|164895002": RecordLabel("O"),  # VF or VT, for some part of the record
+        "10370003": RecordLabel("paced"),
+        "164889003|426749004|314208002": RecordLabel("AF"),
+        "164890007": RecordLabel("AFL"),
+        "27885002": RecordLabel("AVB3"),
+        "195042002|54016002|426183003": RecordLabel("AVB2"),
+        "426761007|713422000|67198005": RecordLabel("SVT"),
+        "426783006|426177001|427084000|427393009": RecordLabel("N"),
+    }.items()
+}
 
 
 class SideTable(BaseModel, frozen=True, extra="forbid"):
@@ -63,6 +85,14 @@ class Conventions(BaseModel, frozen=True, extra="forbid"):
     unlabelled_beats: str = ""
     #: If False, a detection is known to be false only where an artefact, `|`, is marked.
     marks_every_beat: bool = True
+    #: Whether beats were marked by other channels too, and so also where the ECG shows none.
+    beats_from_other_channels: bool = False
+    #: The extension of a file that marks P waves, QRS complexes and T waves, if `annotators` do not.
+    wave_annotator: str = ""
+    #: If False, only some beats have their waves marked.
+    marks_every_wave: bool = True
+    #: If False, the rhythm note "(N" says only that there is no fibrillation or flutter.
+    normal_note_is_sinus: bool = True
     #: Where AF is known to be absent: under other rhythm marks; also around S beats in a record
     #: without marks; everywhere outside AF marks; or nowhere.
     atrial: Literal["marked", "marked-or-near-s-beats", "only-af-is-marked", "none"] = (
@@ -78,7 +108,7 @@ class Conventions(BaseModel, frozen=True, extra="forbid"):
     #: Record labels: by patterns of the record's name, and by patterns of its value in `table`
     #: or, failing that, of its header's comments. The first pattern that fits counts.
     by_name: dict[str, RecordLabel] = {}
-    by_text: dict[str, RecordLabel] = {}
+    by_text: dict[str, RecordLabel] = _DIAGNOSES
     table: SideTable | None = None
     #: Whether a record that is labelled normal has no ectopic beat either.
     normal_is_plain: bool = False
@@ -87,13 +117,23 @@ class Conventions(BaseModel, frozen=True, extra="forbid"):
 
     def extensions(self, reading: Reading) -> tuple[str, ...]:
         """The annotation files that a record may have."""
-        return (reading.annotator,) if reading.annotator else self.annotators + self.unaudited
+        if reading.annotator:
+            return (reading.annotator,)
+        return (*self.annotators, *self.unaudited, *filter(None, [self.wave_annotator]))
 
 
 #: The header comment of a record that `arrhy review` wrote. Whatever database it is put in, only
 #: what a person confirmed is truth: the other beats are there for their timing alone.
 REVIEWED_COMMENT = "reviewed with arrhy"
 UNCHECKED_BEAT, ARTEFACT = "?", "|"
+#: The subtype of a beat that the person saw, and did not only confirm as one of a group.
+SEEN = 1
+#: The comments that open and close a stretch in which the person removed an episode of some kind.
+DENIAL_NOTES = "no {} from here", "no {} to here"
 REVIEWED = Conventions(
-    unlabelled_beats=UNCHECKED_BEAT, marks_every_beat=False, atrial="marked", extent="whole"
+    unlabelled_beats=UNCHECKED_BEAT,
+    marks_every_beat=False,
+    normal_note_is_sinus=False,
+    atrial="marked",
+    extent="whole",
 )

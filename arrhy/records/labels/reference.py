@@ -13,8 +13,11 @@ from arrhy.base.spans import NO_SPANS, inside, subtract
 from arrhy.records.labels.annotations import FOREVER, Annotations, joined, read_annotations
 from arrhy.records.labels.conventions import (
     ARTEFACT,
+    DENIAL_NOTES,
     REVIEWED,
     REVIEWED_COMMENT,
+    SEEN,
+    UNCHECKED_BEAT,
     Conventions,
     Reading,
     RecordLabel,
@@ -29,6 +32,7 @@ _BEATS_OF_A_SERIES = 20
 #: Where only its onset is known, VF is taken to last this long, and what follows is unknown.
 _VF_AFTER_ONSET_S = 120
 _ARTEFACT_S = 0.1
+_NEAR_AN_END_S = 5
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,12 @@ class Reference:
     has_ventricular_marks: bool
     #: Labels of the whole record or of stretches: each rhythm with its span.
     labelled: tuple[tuple[str, Ints], ...] = ()
+    #: What a report calls each of those labels.
+    label_names: tuple[str, ...] = ()
+    #: Whether people marked or checked the positions of the beats.
+    has_audited_beats: bool = True
+    #: The marks of P waves, QRS complexes and T waves, if anyone made them.
+    wave_marks: Annotations | None = None
 
     def beat_classes(self, beats: Annotations, class_map: ClassMap) -> Array:
         """The class of each of these beats; empty where it is not known."""
@@ -54,6 +64,15 @@ class Reference:
     def is_classified(self, beats: Annotations) -> Mask:
         unlabelled = np.isin(beats.symbol, list(self.conventions.unlabelled_beats))
         return ~unlabelled & inside(beats.sample, self.extent) & self.has_beat_classes
+
+    def scored_extent(self, n_samples: int) -> Ints:
+        """The extent, out to each end of the record that it nearly reaches, as EC57 scores it."""
+        if self.conventions.extent == "annotated":
+            return self.extent
+        near = _NEAR_AN_END_S * self.fs
+        to_start = np.where(self.extent < near, -FOREVER, self.extent)[:, 0]
+        to_end = np.where(self.extent > n_samples - near, FOREVER, self.extent)[:, 1]
+        return np.column_stack([to_start, to_end])
 
     def could_be_false(self, detections: Ints) -> Mask:
         """Whether each detection is false if no beat is marked at it."""
@@ -68,9 +87,11 @@ class Reference:
         def moved(samples: Ints) -> Ints:
             return np.round(np.clip(samples, -(2**50), 2**50) * ratio).astype(np.int64) - start
 
+        waves = self.wave_marks
         return replace(
             self,
             marks=replace(self.marks, sample=moved(self.marks.sample)),
+            wave_marks=waves and replace(waves, sample=moved(waves.sample)),
             fs=self.fs * ratio,
             extent=moved(self.extent),
             labelled=tuple((rhythm, moved(span)) for rhythm, span in self.labelled),
@@ -78,6 +99,19 @@ class Reference:
 
     def atrial_fibrillation(self) -> Ints:
         return self.marks.rhythm("(AFIB", *self.conventions.also_af)
+
+    def denied(self, kind: str) -> Ints:
+        """Where a reviewer said that there is no episode of this kind."""
+        return self.marks.between(*(note.format(kind) for note in DENIAL_NOTES))
+
+    def as_seen(self) -> "Reference":
+        """For scoring: the beats of a review that were only confirmed as a group have no class."""
+        if self.conventions.marks_every_beat:
+            return self
+        marks = self.marks
+        is_unseen = np.isin(marks.symbol, [*BEAT_SYMBOLS, ARTEFACT]) & (marks.subtype != SEEN)
+        symbol = np.where(is_unseen, UNCHECKED_BEAT, marks.symbol)
+        return replace(self, marks=replace(marks, symbol=symbol))
 
 
 def read_reference(
@@ -105,6 +139,7 @@ def read_reference(
         marks = joined([marks, Annotations.of_beats(np.array([onset]), np.array(["["]))])
         extent = np.vstack([subtract(extent, np.array([[onset, FOREVER]])), [[onset, end]]])
     labels = reading.labels or _record_labels(name, comments, conventions)
+    waves = read.get(conventions.wave_annotator, audited)
     return Reference(
         marks,
         fs,
@@ -113,6 +148,16 @@ def read_reference(
         has_beat_classes=has_own_beats and conventions.has_beat_classes,
         has_ventricular_marks=len(audited.sample) > 0 or onset is not None,
         labelled=tuple((label.rhythm, _span(label, fs, n_samples)) for label in labels),
+        label_names=tuple(label.name or label.rhythm for label in labels),
+        has_audited_beats=has_own_beats,
+        wave_marks=waves if _marks_waves(waves) else None,
+    )
+
+
+def _marks_waves(marks: Annotations) -> bool:
+    """A file of beats may have a `p` here and there, and does not mark the others."""
+    return bool(
+        np.isin(marks.symbol, ["p", "t"]).sum() > np.isin(marks.symbol, BEAT_SYMBOLS).sum() / 2
     )
 
 

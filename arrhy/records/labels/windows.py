@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from arrhy.base.arrays import Array, Ints
-from arrhy.base.spans import inside
+from arrhy.base.spans import NO_SPANS, inside, subtract
 from arrhy.records.labels.annotations import Annotations
+from arrhy.records.labels.beat_runs import tachycardias
 from arrhy.records.labels.conventions import RHYTHMS
 from arrhy.records.labels.reference import VF_NOTES, Reference
 from arrhy.records.labels.symbols import DE_CHAZAL, ClassMap
@@ -37,13 +38,27 @@ def marked_noise(reference: Annotations) -> Ints:
     return np.vstack([reference.unreadable(), reference.rhythm("(NOISE")])
 
 
+def marked_runs(reference: Reference, kind: str) -> Ints:
+    """The tachycardias of the reference's V or S beats, by the rule that `annotate` has for them."""
+    marks, beats = reference.marks, reference.marks.beats()
+    breaks = np.vstack([ventricular_fibrillation(marks), marked_noise(marks)])
+    classes = reference.beat_classes(beats, DE_CHAZAL)
+    runs = tachycardias(beats.sample, classes, kind, reference.fs, breaks)
+    return subtract(runs, reference.denied({"V": "VT", "S": "SVT"}[kind]))
+
+
 def label_ventricular(reference: Reference, centres: Ints) -> Array:
     """The VENTRICULAR class of the windows at these samples; empty where it is not known."""
     marks = reference.marks
     labels = np.full(len(centres), "other" if reference.has_ventricular_marks else "", "U5")
     if reference.conventions.atrial == "marked":  # then a stretch without a rhythm was not read
-        labels[~inside(centres, marks.rhythm())] = ""
-    labels[inside(centres, marks.rhythm("(VT"))] = "VT"
+        labels[~inside(centres, np.vstack([marks.rhythm(), reference.denied("VF")]))] = ""
+    # Audited beats do not mean that anyone marked VT.
+    labels[inside(centres, np.vstack([marks.rhythm("(VT"), marked_runs(reference, "V")]))] = "VT"
+    if not reference.has_audited_beats and not len(marks.rhythm()):
+        sample = marks.beats().sample  # of a program's beats, any fast run may be VT
+        fast = tachycardias(sample, np.full(len(sample), "V"), "V", reference.fs, NO_SPANS)
+        labels[inside(centres, fast)] = ""
     labels[inside(centres, marked_noise(marks))] = "noise"
     labels[inside(centres, ventricular_fibrillation(marks))] = "VF"
     return _completed(labels, reference, centres, {name: own[1] for name, own in RHYTHMS.items()})

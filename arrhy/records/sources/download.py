@@ -9,6 +9,8 @@ from arrhy.base.digests import key_of, sha256_of
 from arrhy.base.errors import RecordError, TransientError
 from arrhy.base.retries import with_retries
 from arrhy.records.formats.read import WFDB, format_of
+from arrhy.records.formats.sidecars import sidecar_names
+from arrhy.records.formats.suffixes import stem_of
 from arrhy.records.formats.wfdb_header import read_header
 from arrhy.records.sources.listing import Origin, check_record_name
 from arrhy.records.sources.transport import Resume, Transport, open_transport
@@ -25,7 +27,7 @@ class RawFile:
 def annotation_names(record: str, extension: str) -> list[str]:
     """What a record's annotation file may be called: for `a.edf`, `a.edf.atr` or `a.atr`."""
     name = record.rpartition("/")[2]
-    stems = [name] if format_of(name) == WFDB else [name, name.rpartition(".")[0]]
+    stems = [name] if format_of(name) == WFDB else [name, stem_of(name)]
     return [f"{stem}.{extension}" for stem in stems]
 
 
@@ -47,6 +49,7 @@ def download_record(
         files[name] = download_file(transport, prefix + name, folder / name, expected)
 
     annotations = [name for each in extensions for name in annotation_names(record, each)]
+    annotations += sidecar_names(stem)
     wanted = [f"{stem}.hea" if format_of(stem) == WFDB else stem]
     wanted += [name for name in annotations if prefix + name in origin.checksums]
     for name in wanted:

@@ -18,6 +18,7 @@ from arrhy.base.retries import with_retries
 from arrhy.base.text import decode_lines, decode_text
 from arrhy.records.databases import DATABASES, REVIEWED_DATABASE, Database
 from arrhy.records.formats.read import WFDB, WFDB_PARTS, format_of
+from arrhy.records.formats.suffixes import stem_of
 from arrhy.records.sources.transport import Transport, open_transport
 
 #: Requests at once, in a listing and by default in all workers together. PhysioNet's host times
@@ -58,7 +59,7 @@ class Listing:
 
     def origin(self, record: str) -> Origin:
         """What a worker needs to fetch a record, without the checksums of all the others."""
-        stem = record if format_of(record) == WFDB else record.rpartition(".")[0]
+        stem = record if format_of(record) == WFDB else stem_of(record)
         low, high = (bisect_left(self._files, stem + mark) for mark in "./")
         # Segments and shared signal files belong to no record's stem.
         names = self._files[low:high] + self._unowned.get(record.rpartition("/")[0], [])
@@ -272,6 +273,8 @@ def _records_among(transport: Transport, files: Sequence[str]) -> list[str]:
             folder = stem[: stem.rfind("/") + 1]
             stems -= {folder + segment for segment in names[1:]}
     parts = {stem + suffix for stem in headed for suffix in WFDB_PARTS}
+    # A header may name a signal file that has another stem. Only far from any is that text.
+    parts |= {name for name in files if headed and name.endswith(".dat")}
     return sorted([*stems, *(n for n in files if format_of(n) != WFDB and n not in parts)])
 
 
