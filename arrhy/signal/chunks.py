@@ -27,15 +27,17 @@ class Chunk:
         return self.owns(samples) | ((samples >= self.start) & (samples < self.stop))
 
 
-def split_into_chunks(n_samples: int, fs: float, chunk_s: float = CHUNK_S) -> Iterator[Chunk]:
+def split_into_chunks(
+    n_samples: int, fs: float, chunk_s: float = CHUNK_S, margin_s: float = MARGIN_S
+) -> Iterator[Chunk]:
     """Chunks that start on whole minutes. The last takes the remainder, so none is short."""
     count = max(1, round(n_samples / fs / chunk_s))
     for index in range(count):
         first, last = index == 0, index == count - 1
         start_s, stop_s = index * chunk_s, (index + 1) * chunk_s
         yield Chunk(
-            start=max(0, round((start_s - MARGIN_S) * fs)),
-            stop=n_samples if last else min(n_samples, round((stop_s + MARGIN_S) * fs)),
+            start=max(0, round((start_s - margin_s) * fs)),
+            stop=n_samples if last else min(n_samples, round((stop_s + margin_s) * fs)),
             # Annotations can lie just outside the signal; the outer chunks own those too.
             own_start=-_FAR if first else round(start_s * fs),
             own_stop=_FAR if last else round(stop_s * fs),

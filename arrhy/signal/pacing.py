@@ -30,11 +30,11 @@ def without_pacing_spikes(signal: Floats, fs: float) -> Floats:
     for number, lead in enumerate(signal.T):
         steps = np.abs(np.diff(lead[: 60 * round(fs)]))
         least = 8 * float(np.nanmean(steps)) if np.isfinite(steps).any() else np.inf
-        own = np.array(lead, np.float32)
+        own = np.require(lead, np.float32, ["C", "W"])
         starts = _find_spikes(own, width, round(_SIDE_S * fs), least)
         ringing = _find_ringing(own, lobe, least)
         if len(starts) or len(ringing) >= _FEWEST_RINGING:
-            cleaned = signal.copy() if cleaned is signal else cleaned
+            cleaned = np.copy(signal) if cleaned is signal else cleaned
             line = np.linspace(lead[starts], lead[starts + width], width + 1, axis=1)
             cleaned[starts[:, None] + np.arange(width + 1), number] = line
         if len(ringing) >= _FEWEST_RINGING:
@@ -54,11 +54,12 @@ def _find_spikes(lead: Floats, width: int, side: int, least: float) -> Ints:
             height = around = 0.0
             for i in range(at + 1, at + width):
                 height = max(height, abs(lead[i] - lead[at]))
-            for i in range(side):
+            is_back = abs(lead[at + width] - lead[at]) < height / 4
+            for i in range(side if is_back else 0):
                 after = at + width + i
                 before = abs(lead[at - i] - lead[at - i - 1])
                 around = max(around, before, abs(lead[after + 1] - lead[after]))
-            if height > _ALONE * around and abs(lead[at + width] - lead[at]) < height / 4:
+            if is_back and height > _ALONE * around:
                 starts[count], count, at = at, count + 1, at + width
         at += 1
     return starts[:count]
@@ -68,11 +69,12 @@ def _find_spikes(lead: Floats, width: int, side: int, least: float) -> Ints:
 def _find_ringing(lead: Floats, lobe: int, least: float) -> Ints:
     """The peak of each lone spike that rings to both sides."""
     margin = (2 * len(_LOBES) + 3) * lobe
-    found = np.zeros(len(lead), np.bool_)
-    for at in range(margin, len(lead) - margin):
-        if abs(_curvature(lead, at, lobe)) > least:
-            found[at] = _rings(lead, at, lobe)
-    return np.flatnonzero(found)
+    found, count = np.empty(len(lead), np.int64), 0
+    before, middle, after = lead[margin - lobe :], lead[margin:], lead[margin + lobe :]
+    for i in range(len(lead) - 2 * margin):
+        if abs(middle[i] - (before[i] + after[i]) / 2) > least and _rings(lead, margin + i, lobe):
+            found[count], count = margin + i, count + 1
+    return found[:count]
 
 
 @compiled(nogil=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from arrhy.base.arrays import Floats, Ints, Mask
-from arrhy.base.spans import at_least, merge, runs_of
+from arrhy.base.spans import NO_SPANS, at_least, merge, runs_of
 from arrhy.signal.filters import high_pass
 from arrhy.signal.gaps import bridge_gaps
 from arrhy.signal.segments import cut_windows
@@ -23,12 +23,13 @@ def dead_samples(signal: Floats, fs: float) -> Mask:
         if not known.any():
             marks[:] = True
             continue
-        still = runs_of(lead[1:] == lead[:-1]) + np.array([0, 1])
+        still = _still_spans(lead, _RAIL_S * fs)
         values = lead if known.all() else lead[known]
-        railed = at_least(still, _RAIL_S * fs)
-        railed = railed[np.isin(lead[railed[:, 0]], [values.min(), values.max()])]
-        # A drawn or simulated ECG may rest on its lowest value; a rail is far from the usual level.
-        railed = railed[lead[railed[:, 0]] != np.median(values[::16])] if len(railed) else railed
+        railed = still
+        if len(still):
+            # A drawn or simulated ECG may rest on its lowest value; a rail is far from the usual level.
+            rails = np.setdiff1d([values.min(), values.max()], np.median(values[::16]))
+            railed = still[np.isin(lead[still[:, 0]], rails)]
         spans = [
             at_least(runs_of(~known), SHORTEST_GAP_S * fs),
             at_least(still, _FLAT_S * fs),
@@ -37,6 +38,16 @@ def dead_samples(signal: Floats, fs: float) -> Mask:
         for start, stop in merge(np.vstack(spans), _RAIL_S * fs):
             marks[start:stop] = True
     return dead
+
+
+def _still_spans(lead: Floats, shortest: float) -> Ints:
+    """Where it keeps one value for so many samples or more."""
+    same = lead[1:] == lead[:-1]
+    # Most leads have no such span, which whole blocks show sooner than a list of all their runs.
+    block = max(int(shortest - 1) // 2, 1)
+    if not same[: len(same) // block * block].reshape(-1, block).all(axis=1).any():
+        return NO_SPANS
+    return at_least(runs_of(same) + np.array([0, 1]), shortest)
 
 
 def quiet_gaps(signal: Floats, fs: float, peaks: Ints, longer_than_s: float) -> Ints:

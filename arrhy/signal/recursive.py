@@ -10,6 +10,9 @@ import numpy as np
 from arrhy.base.arrays import Array, Floats
 from arrhy.base.compiling import compiled
 
+#: The section that passes a signal as it is.
+_UNCHANGED = (1, 0, 0, 1, 0, 0)
+
 
 @lru_cache(maxsize=64)
 def butterworth(order: int, low_hz: float, high_hz: float | None, fs: float) -> Array:
@@ -42,6 +45,7 @@ def zero_phase(signal: Floats, sections: Array, fs: float) -> Floats:
         return np.zeros(signal.shape, np.float32)
     padding, leads = min(round(2 * fs), len(signal) - 1), signal.reshape(len(signal), -1).T
     filtered = np.empty(leads.shape, np.float32)
+    sections = np.vstack([sections, *[_UNCHANGED] * (len(sections) % 2)])
     for lead, target in zip(leads, filtered, strict=True):
         mirrored = (lead[padding:0:-1], lead, lead[-2 : -padding - 2 : -1])
         _there_and_back(padded := np.concatenate(mirrored, dtype=np.float64), sections)
@@ -51,12 +55,27 @@ def zero_phase(signal: Floats, sections: Array, fs: float) -> Floats:
 
 @compiled(nogil=True, fastmath={"contract"})
 def _there_and_back(signal: Array, sections: Array) -> None:
-    """In place. Each pass starts as if the signal had always been at its first value."""
+    """In place. Each pass starts as if the signal had always been at its first value.
+
+    Sections run two at a time, since one alone leaves the processor waiting for its last output.
+    """
     for values in (signal[::1], signal[::-1]):
-        for b0, b1, b2, _, a1, a2 in sections:
-            settled = values[0] * (b0 + b1 + b2) / (1 + a1 + a2)
-            near, far = settled - b0 * values[0], b2 * values[0] - a2 * settled
+        for first in range(0, len(sections), 2):
+            b0, b1, b2, _, a1, a2 = sections[first]
+            d0, d1, d2, _, c1, c2 = sections[first + 1]
+            between, near, far = _settled(values[0], sections[first])
+            _, next_near, next_far = _settled(between, sections[first + 1])
             for n in range(len(values)):
                 x = values[n]
-                values[n] = y = b0 * x + near
+                y = b0 * x + near
                 near, far = (b1 * x + far) - a1 * y, b2 * x - a2 * y
+                values[n] = z = d0 * y + next_near
+                next_near, next_far = (d1 * y + next_far) - c1 * z, d2 * y - c2 * z
+
+
+@compiled(nogil=True)
+def _settled(level: float, section: Array) -> tuple[float, float, float]:
+    """A section's output and its two states, after a long time at one input."""
+    b0, b1, b2, _, a1, a2 = section
+    output = level * (b0 + b1 + b2) / (1 + a1 + a2)
+    return output, output - b0 * level, b2 * level - a2 * output

@@ -7,7 +7,10 @@ from arrhy.base.arrays import Floats, Ints
 
 def cut_windows(signal: Floats, peaks: Ints, before: int, after: int) -> Floats:
     """One row a peak: `before` samples, the peak, and `after` - 1 more. Edges are repeated."""
-    return np.take(signal, peaks[:, None] + np.arange(-before, after), axis=0, mode="clip")
+    places = peaks[:, None] + np.arange(-before, after)
+    if signal.flags.c_contiguous:
+        return np.take(signal, places, axis=0, mode="clip")
+    return signal[places.clip(0, len(signal) - 1)]  # `take` would first copy all of it
 
 
 def cycle_parts(peaks: Ints, rr: Floats, n_samples: int) -> Ints:

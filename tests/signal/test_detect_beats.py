@@ -10,8 +10,8 @@ from arrhy.signal.detectors.catalogue import DETECTORS
 from arrhy.signal.matching import match_beats
 from arrhy.synthetic.cohort import simulate_record
 
-seeds = st.integers(0, 999)
-rates = st.integers(100, 1000)
+SEEDS, RATES = range(1000), range(100, 1001)
+seeds, rates = st.sampled_from(SEEDS), st.sampled_from(RATES)
 
 
 def outside(peaks, fs, start_s, stop_s):
@@ -23,23 +23,22 @@ def wrong_beats(found, expected, fs):
     return len(found) + len(expected) - 2 * (match_beats(expected, found, fs) >= 0).sum()
 
 
-def wrong_in_all(most, **strategies):
-    """Run a property that returns its wrong beats, and bound their sum over all the examples.
+def wrong_in_all(most, **choices):
+    """Run a property that returns its wrong beats on 60 examples, and bound their sum.
 
-    The detector is learnt, and slips in about one simulated example of 250.
+    The detector is learnt, and slips in about one simulated example of 250. Hypothesis takes some
+    of its examples from the modules that are imported, so a sum over its own would not repeat.
     """
 
     def bound(count):
         def test():
-            counts = {}
-
-            @given(example=st.fixed_dictionaries(strategies))
-            def run(example):
-                counts[str(example)] = count(**example)
-
-            run()
-            assert len(counts) >= 25
-            assert sum(counts.values()) <= most, {case: n for case, n in counts.items() if n}
+            rng = np.random.default_rng(0)
+            examples = [
+                {name: own[rng.integers(len(own))] for name, own in choices.items()}
+                for _ in range(60)
+            ]
+            wrong = [(example, n) for example in examples if (n := count(**example))]
+            assert sum(n for _, n in wrong) <= most, wrong
 
         return test
 
@@ -51,7 +50,7 @@ def assert_same_beats(found, expected, fs, within_s=0.15):
     assert np.abs(found - expected).max() <= within_s * fs
 
 
-@wrong_in_all(1, seed=seeds, fs=rates)
+@wrong_in_all(1, seed=SEEDS, fs=RATES)
 def test_every_beat_is_found_on_its_r_wave_at_any_rate(seed, fs):
     record = simulate_record(seed, 40, fs)
     peaks = arrhy.detect_beats(record.signal[:, 0], fs)
@@ -79,9 +78,7 @@ def test_polarity_scale_and_offset_change_nothing(seed, fs, sign, power, offset)
     assert changed.tolist() == arrhy.detect_beats(x, fs).tolist()
 
 
-@wrong_in_all(
-    1, seed=seeds, fs=rates, gain=st.sampled_from([0.02, 0.1, 10, 50]), artefact=st.booleans()
-)
+@wrong_in_all(1, seed=SEEDS, fs=RATES, gain=[0.02, 0.1, 10, 50], artefact=[False, True])
 def test_it_recovers_within_seconds_from_a_change_of_gain_or_an_artefact(seed, fs, gain, artefact):
     record = simulate_record(seed, 60, fs)
     x = record.signal[:, 0].copy()
@@ -95,9 +92,7 @@ def test_it_recovers_within_seconds_from_a_change_of_gain_or_an_artefact(seed, f
     return missed.sum() + false.sum()
 
 
-@wrong_in_all(
-    1, seed=seeds, fs=rates, fill=st.sampled_from([np.nan, np.inf, 0, 5]), gap_s=st.integers(2, 70)
-)
+@wrong_in_all(1, seed=SEEDS, fs=RATES, fill=[np.nan, np.inf, 0, 5], gap_s=range(2, 71))
 def test_gaps_and_flat_stretches_give_no_beats_and_spare_their_neighbours(seed, fs, fill, gap_s):
     x = simulate_record(seed, 100, fs).signal[:, 0].copy()
     whole = arrhy.detect_beats(x, fs)
@@ -110,7 +105,7 @@ def test_gaps_and_flat_stretches_give_no_beats_and_spare_their_neighbours(seed, 
     return wrong_beats(*spared, fs)
 
 
-@wrong_in_all(1, seed=seeds, fs=rates)
+@wrong_in_all(1, seed=SEEDS, fs=RATES)
 def test_scattered_missing_samples_are_bridged(seed, fs):
     record = simulate_record(seed, 30, fs)
     x = record.signal[:, 0].copy()
@@ -125,12 +120,12 @@ def wrong_with_a_lost_lead(seed, lead, fill):
     return wrong_beats(arrhy.detect_beats(signal, 250), record.peaks, 250)
 
 
-@wrong_in_all(1, seed=seeds, lead=st.integers(0, 1))
+@wrong_in_all(1, seed=SEEDS, lead=[0, 1])
 def test_a_second_lead_covers_for_a_gap(seed, lead):
     return wrong_with_a_lost_lead(seed, lead, np.nan)
 
 
-@wrong_in_all(4, seed=seeds, lead=st.integers(0, 1))
+@wrong_in_all(4, seed=SEEDS, lead=[0, 1])
 def test_a_second_lead_covers_for_noise_as_tall_as_the_beats(seed, lead):
     return wrong_with_a_lost_lead(seed, lead, np.random.default_rng(seed).normal(size=5000))
 

@@ -6,11 +6,10 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
+from arrhy.base.locations import DETECTOR_WEIGHTS, shipped_folder
+
 if TYPE_CHECKING:
     from arrhy.base.arrays import Floats, Ints
-
-
-CASCADE_WEIGHTS = Path(__file__).parents[2] / "shipped" / "detector.safetensors"
 
 
 @dataclass(frozen=True)
@@ -19,8 +18,12 @@ class Detector:
 
     name: str
     function: str
-    #: The file of its weights, if it has any.
-    weights: Path | None = None
+    #: The name of its weights among the shipped files, if it has any.
+    weights_file: str = ""
+
+    @property
+    def weights(self) -> Path | None:
+        return shipped_folder() / self.weights_file if self.weights_file else None
 
     def __call__(self, signal: "Floats", fs: float) -> "Ints":
         detect: Callable[[Floats, float], Ints] = resolve_name(self.function)
@@ -30,7 +33,7 @@ class Detector:
 DETECTORS = {
     detector.name: detector
     for detector in (
-        Detector("cascade", "arrhy.signal.detectors.cascade.detector:detect", CASCADE_WEIGHTS),
+        Detector("cascade", "arrhy.signal.detectors.cascade.detector:detect", DETECTOR_WEIGHTS),
         Detector("teager", "arrhy.signal.detectors.teager:detect"),
         Detector("pan-tompkins", "arrhy.signal.detectors.pan_tompkins:detect"),
         Detector("pan-tompkins-4hz", "arrhy.signal.detectors.pan_tompkins:detect_from_4_hz"),

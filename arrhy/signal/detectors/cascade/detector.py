@@ -10,6 +10,7 @@ import numpy as np
 from safetensors import numpy as safetensors
 
 from arrhy.base.arrays import Floats, Ints
+from arrhy.base.locations import DETECTOR_WEIGHTS, shipped_folder
 from arrhy.signal.detectors.cascade.candidates import (
     describe_candidates,
     find_candidates,
@@ -23,7 +24,6 @@ from arrhy.signal.detectors.cascade.scoring import (
     suppress_non_maxima,
 )
 from arrhy.signal.detectors.cascade.traces import PAD, RATE_HZ, Traces, make_traces
-from arrhy.signal.detectors.catalogue import CASCADE_WEIGHTS
 
 SHORTEST_S = 1.0
 #: A logit above this is almost surely a beat.
@@ -32,6 +32,9 @@ _REFRACTORY = 25  # 200 ms
 _SAME_BEAT = 15  # 120 ms
 _WEIGHT_SPAN = 3 * RATE_HZ
 _NO_CANDIDATE_LOGIT = -4.0
+#: The networks know a P wave by the beat after it, which a gap or the end of the signal can cut off.
+#: So there, a wave under this share of the beats' height is no beat.
+_P_WAVE_HEIGHT, _PR = 0.3, 25  # 200 ms
 
 
 @dataclass(frozen=True)
@@ -64,12 +67,6 @@ def detect(signal: Floats, fs: float) -> Ints:
     return np.unique(np.concatenate(peaks))
 
 
-def confident_beats(lead: Floats, fs: float) -> Floats:
-    """The times, in seconds, of the beats that this lead alone shows clearly."""
-    scored = score_lead(lead, fs)
-    return (scored.found[scored.logits > CONFIDENT] - PAD) / RATE_HZ
-
-
 def score_lead(lead: Floats, fs: float) -> ScoredCandidates:
     weights = _shipped_weights()
     lead = np.require(lead, np.float64, ["C", "W"])  # one type, so that each loop is compiled once
@@ -83,12 +80,14 @@ def score_lead(lead: Floats, fs: float) -> ScoredCandidates:
         logits[uncertain] = score_candidates(
             inputs, weights[f"hidden{stage}"], weights[f"output{stage}"]
         )
+    is_small = traces.envelope[found] < _P_WAVE_HEIGHT * traces.levels[found // RATE_HZ, 0]
+    logits[is_small & ~traces.usable[found + _PR]] = _NO_CANDIDATE_LOGIT
     return ScoredCandidates(lead, traces, found, logits)
 
 
 @cache
 def _shipped_weights() -> dict[str, Floats]:
-    return safetensors.load(CASCADE_WEIGHTS.read_bytes())
+    return safetensors.load((shipped_folder() / DETECTOR_WEIGHTS).read_bytes())
 
 
 def _fuse(first: ScoredCandidates, second: ScoredCandidates) -> list[Ints]:
