@@ -30,10 +30,10 @@ class NoiseBank:
         drawn = np.empty((count, samples), np.float32)
         for row in drawn:
             bank = self.artefact if rng.random() < artefact_share else self.other_signals
-            stretch = bank[rng.integers(len(bank)), :: rng.choice([1, 1, 1, -1])]
-            row[:] = np.pad(stretch, (0, max(samples - SAMPLES, 0)), "reflect")[
-                rng.integers(max(SAMPLES - samples, 0) + 1) :
-            ][:samples]
+            stretch = bank[rng.integers(len(bank)), :: -1 if rng.random() < 0.25 else 1]
+            if samples > SAMPLES:
+                stretch = np.pad(stretch, (0, samples - SAMPLES), "reflect")
+            row[:] = stretch[rng.integers(len(stretch) - samples + 1) :][:samples]
         return drawn
 
 
@@ -123,7 +123,12 @@ def _brain(rng: Generator) -> Floats:
         centre = rng.choice([rng.uniform(0.8, 3), rng.uniform(4, 8), *rng.uniform(8, 14, 2), 20])
         strength = log_uniform(rng, 1, 4 if 3 < centre < 8 else 12)
         spectrum *= 1 + strength * np.exp(-0.5 * ((_HZ - centre) / rng.uniform(0.3, 1.5)) ** 2)
-    return _shaped(rng, spectrum) * drifting_gain(rng, rng.uniform(0, 0.3))
+    signal = _shaped(rng, spectrum) * drifting_gain(rng, rng.uniform(0, 0.5))
+    # Blinks, sharp waves or an electrode's pops, at no steady pace.
+    times_s = rng.uniform(0, _TIME_S[-1], (rng.choice([0, 0, 6, 20]), 1))
+    away = (_TIME_S - times_s) / log_uniform(rng, 0.025, 0.15)
+    bumps = np.exp(-(away**2) / 2) * (1 - rng.uniform(0, 1) * away)
+    return signal + rng.choice([-1, 1]) * log_uniforms(rng, 2, 8, (len(times_s),)) @ bumps
 
 
 def drifting_phase(rng: Generator, hz: float, wobble: float, wobble_hz: float = 0.5) -> Floats:

@@ -1,14 +1,14 @@
 """Real patients' timing, from annotations alone, as rhythms to drive synthetic ECG."""
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from arrhy.base.spans import inside
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.synthetic.rhythms import IN_FIBRILLATION, IN_FLUTTER, SHORTEST_S, Rhythm
 
-_LONGEST_S = 3.5
+_LONGEST_S, _BEATS_IN_A_BLOCK = 3.5, 9
 #: Intervals that differ by less than this share are not those of fibrillation.
 _REGULAR = 0.035
 #: Among unaudited beats, one this early against both its neighbours is taken as ectopic.
@@ -33,11 +33,15 @@ def recorded_rhythm(reference: Reference) -> Rhythm:
     kinds[fluttering | (fibrillating & is_regular)] = IN_FLUTTER
     shorter_s = np.minimum(np.roll(rr_s, 1), np.roll(rr_s, -1))
     is_dropped = inside(beats.sample, marks.rhythm("(BII")) & (rr_s > 1.5 * shorter_s)
+    # A block in which no beat is seen to be dropped may be of any degree.
+    in_block = maximum_filter1d(is_dropped, _BEATS_IN_A_BLOCK)
+    is_known &= in_block | ~inside(beats.sample, marks.rhythm("(BII"))
     kept = is_known & np.roll(is_known, 1) & (rr_s > SHORTEST_S) & (rr_s < _LONGEST_S)
-    return Rhythm(rr_s[kept], kinds[kept], np.zeros(kept.sum()), (is_dropped * rr_s / 2)[kept])
+    blocked_s, notes = is_dropped * rr_s / 2, np.where(in_block, "(BII", "(N")
+    return Rhythm(rr_s[kept], kinds[kept], np.zeros(kept.sum()), blocked_s[kept], notes[kept])
 
 
-def telling_part(rhythm: Rhythm, beats: int, rng: np.random.Generator) -> Rhythm:
+def part_with_a_change(rhythm: Rhythm, beats: int, rng: np.random.Generator) -> Rhythm:
     """Some consecutive beats; more often than not, around a change in their kind."""
     changes = np.flatnonzero(rhythm.kinds[1:] != rhythm.kinds[:-1])
     is_about_change = len(changes) and rng.random() < 0.65

@@ -79,3 +79,8 @@ def _zero_ended(parts: Floats) -> Floats:
     first, last = (ends.mean(axis=1, keepdims=True) for ends in (parts[:, :3], parts[:, -3:]))
     level = first + (last - first) * ramp
     return ((parts - level) * tukey(len(ramp), 0.08)[:, None]).astype(np.float32)
+
+
+def add_wave(signal: Floats, start: int, wave: Floats) -> None:
+    if start >= 0:
+        signal[start : start + len(wave)] += wave
