@@ -5,8 +5,8 @@ from scipy.ndimage import median_filter, percentile_filter, uniform_filter1d
 
 from arrhy.base.arrays import Floats, Ints
 from arrhy.features.columns import stack_columns
-from arrhy.features.dominant import detrended, unit_shapes
 from arrhy.features.intervals import rr_intervals
+from arrhy.features.shapes import detrended, dot, size_of, unit_shapes, weighted_moving_mean
 from arrhy.features.timing import log_scatter
 from arrhy.signal.segments import cut_windows
 
@@ -84,16 +84,14 @@ def p_wave_evidence(lead: Floats, peaks: Ints, fs: float) -> tuple[Floats, Float
     # After a short interval the window holds the last T wave, which agrees without being a P.
     # So a beat's weight rises from almost none at 0.45 s to full at 0.6 s.
     weight = (ordinary * np.clip(rr_intervals(peaks, fs) / 0.15 - 3, 0.05, 1) + 0.01)[:, None]
+    weight = weight.astype(np.float32)
     shapes, columns = unit_shapes(atria), {}
     for beats in (7, 21):
-        total = uniform_filter1d(weight, beats, axis=0)
-        agreement, mean = (
-            uniform_filter1d(weight * x, beats, axis=0) / total for x in (shapes, atria)
-        )
+        agreement, mean = (weighted_moving_mean(x, weight, beats) for x in (shapes, atria))
         columns[f"agreement_{beats}"] = 4 * np.linalg.norm(agreement, axis=1) - 2.5
-        columns[f"mean_size_{beats}"] = _log_size(mean.std(axis=1))
-    with_previous = (shapes * np.roll(shapes, 1, axis=0)).sum(axis=1)
-    columns["residual_size"] = _log_size(median_filter((atria - mean).std(axis=1), 15))
+        columns[f"mean_size_{beats}"] = _log_size(size_of(mean))
+    with_previous = dot(shapes, np.roll(shapes, 1, axis=0))
+    columns["residual_size"] = _log_size(median_filter(size_of(atria - mean), 15))
     columns["correlation_with_previous"] = 2 * median_filter(with_previous, 11) - 1
     return stack_columns(columns, P_WAVE_COLUMNS), ordinary
 

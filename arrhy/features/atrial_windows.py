@@ -1,7 +1,6 @@
 """The intervals and the atrial activity around each window, as the `af` method reads them."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from arrhy.base.arrays import Features, Floats, Ints
 from arrhy.features.atrial import (
@@ -10,9 +9,12 @@ from arrhy.features.atrial import (
     irregularity,
     p_wave_evidence,
 )
-from arrhy.features.dominant import RATE_HZ, detrended
+from arrhy.features.dominant import RATE_HZ
 from arrhy.features.intervals import rr_intervals
 from arrhy.features.readable import close_gaps, readable_beats, upright_height
+from arrhy.features.shapes import detrended, weighted_moving_mean
+from arrhy.features.timing import PACE_COLUMNS, pace_features
+from arrhy.features.wave_evidence import CONDUCTION_COLUMNS, WAVE_EVIDENCE_COLUMNS, wave_evidence
 
 #: The intervals around the one that holds a window's centre.
 NEIGHBOURS = np.arange(-8, 9)
@@ -28,13 +30,24 @@ _SHAPES = {
     "atria": (2, len(_BEFORE_QRS) * len(ATRIAL_WAVES)),
     "present": (2,),
 }
-ATRIAL_FAMILIES = tuple(_SHAPES)
+_WAVE_SHAPES = {
+    "pace": (len(PACE_COLUMNS),),
+    "waves": (len(WAVE_EVIDENCE_COLUMNS),),
+    "conduction": (len(NEIGHBOURS), len(CONDUCTION_COLUMNS)),
+}
+ATRIAL_FAMILIES, WAVE_FAMILIES = tuple(_SHAPES), tuple(_WAVE_SHAPES)
 _FEWEST_BEATS = 4
 
 
-def atrial_features(signal: Floats, peaks: Ints, centres: Ints) -> Features:
-    """Of two leads at RATE_HZ. A window takes the figures of the beat that ends its middle interval."""
-    features = {n: np.zeros((len(centres), *shape), np.float16) for n, shape in _SHAPES.items()}
+def atrial_features(
+    signal: Floats, peaks: Ints, centres: Ints, waves: Floats | None = None
+) -> Features:
+    """Of two leads at RATE_HZ. A window takes the figures of the beat that ends its middle interval.
+
+    Without `waves`, the families that version 3 added are left out.
+    """
+    shapes = _SHAPES | ({} if waves is None else _WAVE_SHAPES)
+    features = {n: np.zeros((len(centres), *shape), np.float32) for n, shape in shapes.items()}
     if len(peaks) < _FEWEST_BEATS:
         return features
     even, _ = close_gaps(signal, peaks)
@@ -58,6 +71,11 @@ def atrial_features(signal: Floats, peaks: Ints, centres: Ints) -> Features:
     features["intervals"][:] = np.log(rr_intervals(even, RATE_HZ))[around]
     features["ordinary"][:] = ordinary[around]
     features["irregularity"][:] = irregularity(even, RATE_HZ, ordinary)[nearest]
+    if waves is not None:
+        evidence = wave_evidence(signal, peaks, waves, ordinary).astype(np.float32)
+        features["pace"][:] = pace_features(even, RATE_HZ)[nearest]
+        features["waves"] = evidence[nearest]
+        features["conduction"] = evidence[:, : len(CONDUCTION_COLUMNS)][around]
     return features
 
 
@@ -67,11 +85,6 @@ def _atrial_waves(lead: Floats, peaks: Ints, ordinary: Floats) -> Floats:
     # Noise, an ectopic beat, or the last QRS complex in the stretch would swamp a P wave.
     size = waves.std(axis=1) + 1e-3
     weight = ((ordinary + 0.02) / (1 + np.square(size / np.median(size))))[:, None]
-
-    def mean(values: Floats, beats: int) -> Floats:
-        total = uniform_filter1d(weight, beats, axis=0)
-        return uniform_filter1d(weight * values, beats, axis=0) / total
-
-    wide = mean(waves, 17)
-    deviation = mean(np.abs(waves - wide), 9)
-    return np.stack([waves, mean(waves, 5), wide, deviation], axis=-1).reshape(len(peaks), -1)
+    near, wide = (weighted_moving_mean(waves, weight, beats) for beats in (5, 17))
+    deviation = weighted_moving_mean(np.abs(waves - wide), weight, 9)
+    return np.stack([waves, near, wide, deviation], axis=-1).reshape(len(peaks), -1)

@@ -9,6 +9,7 @@ from arrhy.features.dominant import LENGTH, RATE_HZ, SHAPE_COLUMNS, compare_with
 from arrhy.features.intervals import rr_intervals
 from arrhy.features.readable import close_gaps, ordinary_weight, readable_beats, upright_height
 from arrhy.features.timing import TIMING_COLUMNS, on_time_weight, timing_features
+from arrhy.features.wave_evidence import WAVE_EVIDENCE_COLUMNS, wave_evidence
 
 RHYTHM_COLUMNS = (
     *TIMING_COLUMNS,
@@ -29,13 +30,20 @@ _SHAPES = {
     "likeness": (2, len(SHAPE_COLUMNS)),
     "present": (2,),
     "timing": (len(RHYTHM_COLUMNS),),
+    "waves": (len(WAVE_EVIDENCE_COLUMNS),),
 }
 BEAT_FAMILIES = tuple(_SHAPES)
 
 
-def beat_features(signal: Floats, peaks: Ints) -> Features:
-    """Of two leads at RATE_HZ. Where a lead is absent or unreadable, `present` and all else is 0."""
-    features = {name: np.zeros((len(peaks), *shape), np.float16) for name, shape in _SHAPES.items()}
+def beat_features(signal: Floats, peaks: Ints, waves: Floats | None = None) -> Features:
+    """Of two leads at RATE_HZ. Where a lead is absent or unreadable, `present` and all else is 0.
+
+    Without `waves`, their family is left out.
+    """
+    shapes = {
+        name: shape for name, shape in _SHAPES.items() if waves is not None or name != "waves"
+    }
+    features = {name: np.zeros((len(peaks), *shape), np.float32) for name, shape in shapes.items()}
     if not len(peaks):
         return features
     even, follows_gap = close_gaps(signal, peaks)
@@ -65,4 +73,6 @@ def beat_features(signal: Floats, peaks: Ints) -> Features:
             np.roll(follows_gap, -1),
         ]
     )
+    if waves is not None:
+        features["waves"][:] = wave_evidence(signal, peaks, waves, ordinary)
     return features

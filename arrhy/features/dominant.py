@@ -8,6 +8,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from arrhy.base.arrays import Floats, Ints
 from arrhy.base.compiling import compiled
 from arrhy.features.columns import stack_columns
+from arrhy.features.shapes import centred, detrended, dot, moving_mean, size_of, unit_shapes
 
 #: Leads come at twice the rate of the stored beats, so that they can be aligned more finely.
 RATE_HZ = 256
@@ -58,7 +59,7 @@ def compare_with_dominant(
     About `most_compared` beats are searched for those similar to each.
     """
     margin = 2 * LENGTH + _SHIFT
-    padded = np.pad(lead / (lead.std() + 1e-30), margin).astype(np.float32)
+    padded = np.pad(lead / (lead[::7].std() + 1e-30), margin).astype(np.float32)
     centres = np.clip(peaks, 0, len(lead)) + margin
     rough = np.median(padded[centres[::3, None] + np.arange(-_HALF_QRS, _HALF_QRS)], axis=0)
     beats = padded[
@@ -77,15 +78,17 @@ def compare_with_dominant(
     beats, overall = beats * scale, overall * scale
     # The local shape follows posture; where few beats are ordinary, the overall one takes over.
     prior = 0.1 * weight.mean()
-    dominant = (_nearby(weight * beats) + prior * overall) / (_nearby(weight) + prior)
+    dominant = (moving_mean(weight * beats, _LOCAL_BEATS) + prior * overall) / (
+        _nearby(weight) + prior
+    )
 
     p_wave = unit_shapes(beats[:, _P], detrend=True)
     by_p = _among_similar_beats(p_wave, timing, most_compared, sharpness=12)
     columns = {
         "p_correlation_overall": p_wave @ unit_shapes(overall[None, _P], detrend=True)[0],
         "qrs_distance_typical": _distance(qrs @ typical),
-        "p_agreement": np.linalg.norm(_nearby(p_wave, 17), axis=1),  # none in fibrillation
-        "dominant_p_size": np.log(detrended(dominant[:, _P]).std(axis=1) + _SIZE_FLOOR) / 2 + 2,
+        "p_agreement": np.linalg.norm(moving_mean(p_wave, 17), axis=1),  # none in fibrillation
+        "dominant_p_size": np.log(size_of(detrended(dominant[:, _P])) + _SIZE_FLOOR) / 2 + 2,
         "share_of_dominant_beats": _nearby(weight)[:, 0] / _nearby(on_time + _TINY),
         "qrs_width": np.log(_width(beats) / _width(dominant)) * 3,
     }
@@ -131,21 +134,40 @@ def _among_similar_beats(shapes: Floats, values: Floats, most: int, sharpness: f
     others = np.ascontiguousarray(shapes[::step].T * np.float32(sharpness))
     table = np.column_stack([np.ones(len(values)), values]).astype(np.float32)
     sums = table / 2  # a beat like no other keeps its own values
+    columns = np.ascontiguousarray(table[::step].T)
     for start in range(0, len(shapes), 128):
-        kernel = shapes[start : start + 128] @ others - np.float32(sharpness)
-        sums[start : start + 128] += (
-            np.exp(np.maximum(kernel, -30, out=kernel), out=kernel) @ table[::step]
-        )
+        own = slice(start, start + 128)
+        add_weighted(shapes[own] @ others - np.float32(sharpness), columns, sums[own])
     return np.column_stack([sums[:, 0] / others.shape[1], sums[:, 1:] / sums[:, :1]])
+
+
+@compiled(nogil=True, fastmath=True)
+def add_weighted(exponents: Floats, columns: Floats, sums: Floats) -> None:
+    """sums += exp(exponents) @ columns.T, for exponents up to 0. The library's exp is no vector
+    instruction, so it is taken as a short series for a 32nd of the exponent, squared five times."""
+    weights, one = np.empty(exponents.shape[1], np.float32), np.float32(1)
+    for row in range(len(exponents)):
+        for i in range(len(weights)):
+            x, weight = max(exponents[row, i], np.float32(-30)) / np.float32(32), one
+            for term in range(6, 0, -1):
+                weight = one + weight * x / np.float32(term)
+            for _ in range(5):
+                weight *= weight
+            weights[i] = weight
+        for column in range(len(columns)):
+            total = np.float32(0)
+            for i in range(len(weights)):
+                total += weights[i] * columns[column, i]
+            sums[row, column] += total
 
 
 def _against(part: Floats, dominant: Floats) -> list[Floats]:
     """Correlation and size against the dominant beat; the misfit, and the misfit against usual."""
     part, dominant = detrended(part), detrended(dominant)
-    sizes = [each.std(axis=1) + _SIZE_FLOOR for each in (part, dominant)]
-    misfit = np.log((part - dominant).std(axis=1) + _SIZE_FLOOR)
+    sizes = [size_of(each) + _SIZE_FLOOR for each in (part, dominant)]
+    misfit = np.log(size_of(part - dominant) + _SIZE_FLOOR)
     return [
-        _distance((part * dominant).mean(axis=1) / (sizes[0] * sizes[1])),
+        _distance(dot(part, dominant) / part.shape[1] / (sizes[0] * sizes[1])),
         np.log(sizes[0] / sizes[1]),
         (misfit - np.log(sizes[1])) / 2,
         misfit - median_filter(misfit, 33),
@@ -153,7 +175,7 @@ def _against(part: Floats, dominant: Floats) -> list[Floats]:
 
 
 def _against_neighbours(shapes: Floats) -> list[Floats]:
-    likeness = np.pad((shapes[1:] * shapes[:-1]).sum(axis=1), 1, constant_values=0.9)
+    likeness = np.pad(dot(shapes[1:], shapes[:-1]), 1, constant_values=0.9)
     return [_distance(likeness[:-1]), _distance(likeness[1:])]
 
 
@@ -164,18 +186,9 @@ def _distance(correlation: Floats) -> Floats:
 
 def _width(beats: Floats) -> Floats:
     """Spread over steepness, which grows with the duration of the QRS complex."""
-    return (beats[:, _QRS].std(axis=1) + 1e-3) / (np.diff(beats[:, _QRS]).std(axis=1) + 1e-3)
+    spread, steepness = (size_of(centred(x)) for x in (beats[:, _QRS], np.diff(beats[:, _QRS])))
+    return (spread + 1e-3) / (steepness + 1e-3)
 
 
-def _nearby(values: Floats, beats: int = _LOCAL_BEATS) -> Floats:
-    return uniform_filter1d(values, beats, axis=0)
-
-
-def detrended(parts: Floats) -> Floats:
-    ramp = np.linspace(-1, 1, parts.shape[1], dtype=np.float32)
-    return parts - parts.mean(axis=1, keepdims=True) - np.outer(parts @ ramp / (ramp @ ramp), ramp)
-
-
-def unit_shapes(parts: Floats, detrend: bool = False) -> Floats:
-    parts = detrended(parts) if detrend else parts - parts.mean(axis=1, keepdims=True)
-    return parts / (np.linalg.norm(parts, axis=1, keepdims=True) + _TINY)
+def _nearby(values: Floats) -> Floats:
+    return uniform_filter1d(values, _LOCAL_BEATS, axis=0)

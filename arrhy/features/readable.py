@@ -5,6 +5,7 @@ from scipy.ndimage import median_filter
 
 from arrhy.base.arrays import Floats, Ints, Mask
 from arrhy.base.spans import overlap, runs_of
+from arrhy.features.shapes import unit_shapes
 from arrhy.signal.segments import cut_windows
 
 _HALF_QRS_S = 0.08
@@ -13,7 +14,7 @@ _HALF_QRS_S = 0.08
 def readable_beats(signal: Floats, peaks: Ints, fs: float) -> Mask:
     """(beats, leads): whether a lead shows the whole of a beat's QRS complex."""
     places = peaks[:, None] + np.array([-1, 0, 1]) * round(_HALF_QRS_S * fs / 2)
-    return np.asarray((signal.take(places, axis=0, mode="clip") != 0).all(axis=1))
+    return np.column_stack([lead.take(places.T, mode="clip").all(axis=0) for lead in signal.T])
 
 
 def close_gaps(signal: Floats, peaks: Ints) -> tuple[Ints, Mask]:
@@ -32,7 +33,7 @@ def upright_height(lead: Floats, peaks: Ints, fs: float) -> float:
     """The height of the median QRS complex; negative if its tallest wave points down."""
     half = round(_HALF_QRS_S * fs)
     usual = np.median(cut_windows(lead, peaks[:: 1 + len(peaks) // 200], half, half), axis=0)
-    height = max(float(np.ptp(usual)), 0.1 * float(lead.std()), 1e-30)
+    height = max(float(np.ptp(usual)), 0.1 * float(lead[::7].std()), 1e-30)
     return height if usual.max() + usual.min() >= 2 * np.median(usual) else -height
 
 
@@ -40,8 +41,7 @@ def ordinary_weight(lead: Floats, peaks: Ints, fs: float) -> Floats:
     """Near 1 for a beat whose QRS complex is like the median one, and 0 for one that is not."""
     half = round(_HALF_QRS_S * fs)
     shapes = cut_windows(lead, peaks, half, half)[:, ::2]
-    shapes = shapes - shapes.mean(axis=1, keepdims=True)
-    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30
+    shapes = unit_shapes(shapes / (shapes.std() + 1e-30))
     usual = np.median(shapes[:: 1 + len(peaks) // 200], axis=0)
     correlation = shapes @ usual / (np.linalg.norm(usual) + 1e-9)
     return np.clip((correlation - 0.6) / 0.25, 0, 1)

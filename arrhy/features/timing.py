@@ -37,6 +37,12 @@ TIMING_COLUMNS = (
     "onset_abruptness",
     "offset_abruptness",
 )
+PACE_COLUMNS = (
+    "onset_abruptness",
+    "offset_abruptness",
+    "rr_vs_overall_percentile_90",
+    "range_of_161",
+)
 # The scalings below only bring each column's usual range near -1 to 1, for the network.
 #: The logarithm of 0.78 s, an ordinary interval.
 _USUAL_LOG_RR = -0.25
@@ -94,6 +100,19 @@ def timing_features(peaks: Ints, fs: float) -> Floats:
     return stack_columns(columns, TIMING_COLUMNS).astype(np.float32)
 
 
+def pace_features(peaks: Ints, fs: float) -> Floats:
+    """(beats, PACE_COLUMNS): how the heart came to its present rate, and how it leaves it."""
+    smooth = median_filter(np.log(rr_intervals(peaks, fs)), 5)
+    slow, fast = (percentile_filter(smooth, share, 161) for share in (90, 10))
+    columns = {
+        "onset_abruptness": _abruptness(smooth),
+        "offset_abruptness": _abruptness(smooth[::-1].copy())[::-1],
+        "rr_vs_overall_percentile_90": np.arcsinh(4 * (smooth - np.percentile(smooth, 90))),
+        "range_of_161": log_scatter(slow - fast) / 2,
+    }
+    return stack_columns(columns, PACE_COLUMNS)
+
+
 def log_scatter(scatter: Floats) -> Floats:
     """A scatter of log intervals on a scale where 0 is ordinary."""
     return np.log(scatter + _SCATTER_FLOOR) - _USUAL_LOG_SCATTER
@@ -113,12 +132,16 @@ def _abruptness(log_rr: Floats) -> Floats:
     A tachycardia starts within a beat, however long ago. The sinus node takes its time.
     """
     result = np.zeros(len(log_rr), np.float32)
+    last_slower = np.arange(len(log_rr)) - 1
     for beat in range(len(log_rr)):
-        for slow in range(beat - 1, max(beat - _LONGEST_RUN_BEATS, -1), -1):
-            if log_rr[slow] > log_rr[beat] + _SLOWER:
-                settled = slow + 1
-                while log_rr[settled] > log_rr[beat] + _SETTLED:
-                    settled += 1
-                result[beat] = 2 / np.sqrt(settled - slow) - 0.5
-                break
+        while last_slower[beat] >= 0 and log_rr[last_slower[beat]] <= log_rr[beat]:
+            last_slower[beat] = last_slower[last_slower[beat]]
+        slow = last_slower[beat]
+        while slow >= 0 and log_rr[slow] <= log_rr[beat] + _SLOWER:
+            slow = last_slower[slow]
+        if slow > max(beat - _LONGEST_RUN_BEATS, -1):
+            settled = slow + 1
+            while log_rr[settled] > log_rr[beat] + _SETTLED:
+                settled += 1
+            result[beat] = 2 / np.sqrt(settled - slow) - 0.5
     return result

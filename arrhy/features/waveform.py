@@ -3,6 +3,7 @@
 import numpy as np
 
 from arrhy.base.arrays import Features, Floats, Ints
+from arrhy.features.shapes import size_of
 from arrhy.signal.windows import WINDOW_S
 
 #: Windows are stored at half the rate at which leads come.
@@ -19,10 +20,10 @@ def waveform_features(signal: Floats, peaks: Ints, centres: Ints) -> Features:
     places = starts[:, None] + 2 * np.arange(SAMPLES)
     waves = np.stack([lead.take(places, mode="clip") for lead in signal.T], axis=1)
     waves /= np.abs(waves).max(axis=(0, 2), keepdims=True) + 1e-37
-    size = np.sqrt(np.einsum("wls,wls->wl", waves, waves) / SAMPLES)
+    size = size_of(waves)
     present = size > _SILENT
     return {
-        "wave": (waves * (present / (size + 1e-20))[..., None]).astype(np.float16),
-        "log_size": np.log(np.maximum(size, _SILENT)).astype(np.float16),
-        "present": present.astype(np.float16),
+        "wave": waves * (present / (size + 1e-20))[..., None],
+        "log_size": np.log(np.maximum(size, _SILENT)),
+        "present": present.astype(np.float32),
     }
