@@ -1,5 +1,7 @@
 """k nearest neighbours."""
 
+from multiprocessing import current_process
+
 import numpy as np
 from sklearn.neighbors import NearestNeighbors
 
@@ -15,4 +17,6 @@ def votes(neighbours: Ints, n_classes: int) -> Floats:
 def neighbour_search(x: Floats, k: int, degree: int) -> NearestNeighbors:
     # Brute force is a matrix product for the Euclidean distance, and far slower for the others.
     algorithm = "brute" if degree == 2 else "kd_tree"
-    return NearestNeighbors(n_neighbors=k, p=degree, algorithm=algorithm, n_jobs=-1).fit(x)
+    # A Dask worker is a daemon, in which joblib would warn of more than one job.
+    jobs = 1 if current_process().daemon else -1
+    return NearestNeighbors(n_neighbors=k, p=degree, algorithm=algorithm, n_jobs=jobs).fit(x)

@@ -9,19 +9,22 @@ from arrhy.models.networks.layers import Batch, Standardise
 class DoubleBiLstm(nn.Module):
     """Bi-LSTM 100, dropout, Bi-LSTM 75, dropout, dense."""
 
-    def __init__(self, n_classes: int) -> None:
+    def __init__(self, n_classes: int, width: int = 100, dropout: float = 0.2) -> None:
         super().__init__()
+        second = max(3 * width // 4, 1)
         self.standardise = Standardise("sequences", (1, 2))
-        self.first = nn.LSTM(2, 100, batch_first=True, bidirectional=True)
-        self.second = nn.LSTM(200, 75, batch_first=True, bidirectional=True)
-        self.dropout = nn.Dropout(0.2)
-        self.classify = nn.Linear(150, n_classes)
+        self.first = nn.LSTM(2, width, batch_first=True, bidirectional=True)
+        self.second = nn.LSTM(2 * width, second, batch_first=True, bidirectional=True)
+        self.dropout = nn.Dropout(dropout)
+        self.classify = nn.Linear(2 * second, n_classes)
         for lstm in (self.first, self.second):
             _open_forget_gates(lstm)
 
     def forward(self, batch: Batch) -> Tensor:
-        steps, _ = self.first(self.standardise(batch))
-        _, (last, _) = self.second(self.dropout(steps))
+        # oneDNN has no LSTM in half precision for many processors, so on a CPU these stay in full.
+        with torch.autocast("cpu", enabled=False):
+            steps, _ = self.first(self.standardise(batch))
+            _, (last, _) = self.second(self.dropout(steps))
         logits: Tensor = self.classify(self.dropout(torch.cat([last[0], last[1]], dim=1)))
         return logits
 

@@ -4,18 +4,21 @@ One definition then serves twice: torch trains it, and NumPy predicts with it, w
 prediction the seconds that importing torch takes. Channels are the last axis throughout.
 """
 
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
 
-from arrhy.base.arrays import Floats, Weights
+from arrhy.base.arrays import Weights
 
 #: A NumPy array or a torch tensor.
 Values = Any
 Inputs = Mapping[str, Values]
 #: 1 for the rows of a sequence, and 0 for the padding after them: (sequences, rows, 1).
 IN_SEQUENCE = "in_sequence"
+#: For each row, what is known of the whole run that the sequence was cut from.
+RUN_CONTEXT = "run_context"
 
 
 class Layers(Protocol):
@@ -60,9 +63,23 @@ def pool_leads(layers: Layers, leads: Values, present: Values) -> Values:
     return (leads * trust).sum(axis=-2) / (trust.sum(axis=-2) + 1e-4)
 
 
-def compress(x: Floats, knee: float) -> Floats:
+def xp_of(x: Values) -> Any:
+    """numpy or torch. A network's inputs are prepared by NumPy, and by torch only to be exported."""
+    return np if isinstance(x, np.ndarray) else sys.modules["torch"]
+
+
+def sort(x: Values) -> Values:
+    return np.sort(x, axis=-1) if isinstance(x, np.ndarray) else x.sort(dim=-1).values
+
+
+def steps(x: Values, lag: int = 1) -> Values:
+    """Differences along the last axis."""
+    return x[..., lag:] - x[..., :-lag]
+
+
+def compress(x: Values, knee: float) -> Values:
     """About x / knee for small values, and at most 3: so a P wave counts beside a QRS complex."""
-    return 3 * x / (3 * knee + np.abs(x))
+    return 3 * x / (3 * knee + abs(x))
 
 
 def members_of(weights: Weights) -> dict[str, Weights]:

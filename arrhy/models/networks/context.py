@@ -11,32 +11,39 @@ from arrhy.models.networks.blocks import (
     compress,
     pool_leads,
     read_neighbours,
+    steps,
+    xp_of,
 )
 from arrhy.records.labels.allowed import BEAT_OUTPUTS
 
 DILATIONS = (1, 1, 2, 4, 8)
-_WIDTH = 80
 
 
 def prepare(rows: Features) -> Features:
-    beat = rows["beat"]
-    return rows | {
-        "shape": compress(np.stack([beat, beat - rows["dominant"]], axis=-1), 0.17),
-        "diastole": compress(np.diff(rows["diastole"], append=np.float32(0)), 0.05),
+    return shapes_of(rows) | {
+        "timing": xp_of(rows["timing"]).concatenate([rows["timing"], rows["waves"]], axis=-1)
     }
 
 
-def network(layers: Layers, rows: Inputs) -> Values:
+def shapes_of(rows: Features) -> Features:
+    beat, diastole, xp = rows["beat"], rows["diastole"], xp_of(rows["beat"])
+    return rows | {
+        "shape": compress(xp.stack([beat, beat - rows["dominant"]], axis=-1), 0.17),
+        "diastole": compress(xp.concatenate([steps(diastole), -diastole[..., -1:]], axis=-1), 0.05),
+    }
+
+
+def network(layers: Layers, rows: Inputs, width: int = 80, dropout: float = 0.1) -> Values:
     """From (sequences, beats, ...) to logits. The order of the leads makes no difference."""
     xp, outer = layers.xp, rows["present"].shape
     shape = layers.conv("shape1", rows["shape"], 16, kernel=8, stride=4)
     shape = layers.conv("shape2", shape, 32, kernel=4, stride=2)
-    shape = layers.dropout(layers.linear("shape3", shape.reshape(*outer, -1), 48), 0.1)
+    shape = layers.dropout(layers.linear("shape3", shape.reshape(*outer, -1), 48), dropout)
     diastole = layers.linear("diastole", rows["diastole"], 24)
     leads = layers.linear("lead1", xp.concatenate([shape, diastole, rows["likeness"]], axis=-1), 96)
     leads = pool_leads(layers, layers.linear("lead2", leads, 64), rows["present"])
     timing = layers.linear("timing", rows["timing"], 64)
-    beats = layers.linear("beat", xp.concatenate([leads, timing], axis=-1), _WIDTH)
+    beats = layers.linear("beat", xp.concatenate([leads, timing], axis=-1), width)
     beats = read_neighbours(layers, beats, rows[IN_SEQUENCE], 48, DILATIONS)
     return layers.linear("output", layers.linear("head", beats, 64), len(BEAT_OUTPUTS), relu=False)
 

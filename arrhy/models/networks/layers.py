@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from arrhy.base.arrays import Features, Weights
+from arrhy.base.arrays import ONNX_GRAPH, Features, Weights
+from arrhy.base.errors import InputError
 
 Batch = dict[str, Tensor]
 Network = TypeVar("Network", bound=nn.Module)
@@ -36,3 +37,13 @@ def restore(network: Network, weights: Weights) -> Network:
 
 def to_batch(features: Features) -> Batch:
     return {name: torch.from_numpy(np.array(values)) for name, values in features.items()}
+
+
+def load_parent(network: nn.Module, weights: Weights) -> None:
+    try:
+        network.load_state_dict(to_batch({n: w for n, w in weights.items() if n != ONNX_GRAPH}))
+    except RuntimeError as error:
+        raise InputError(
+            "The model to start from has other layers or sizes than this network. Give the --set "
+            "that it was trained with, or --from nothing."
+        ) from error

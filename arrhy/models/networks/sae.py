@@ -8,7 +8,6 @@ from torch import Tensor, nn
 from arrhy.models.networks.layers import Batch, Standardise
 
 CHANNELS, FRAMES = 4, 90
-WIDTHS = (CHANNELS * FRAMES, 256, 128, 64)
 
 
 class Attention(nn.Module):
@@ -35,17 +34,18 @@ class Attention(nn.Module):
 class StackedAutoencoder(nn.Module):
     """Three encoders with dropout (eq. 15), and a softmax layer."""
 
-    def __init__(self, n_classes: int) -> None:
+    def __init__(self, n_classes: int, width: int = 256, dropout: float = 0.1) -> None:
         super().__init__()
+        widths = (CHANNELS * FRAMES, width, max(width // 2, 1), max(width // 4, 1))
         self.standardise = Standardise("frames", (CHANNELS, 1))
         self.attention = Attention()
         self.encoders = nn.Sequential(
             *(
-                nn.Sequential(nn.Linear(wide, narrow), nn.ReLU(), nn.Dropout(0.1))
-                for wide, narrow in pairwise(WIDTHS)
+                nn.Sequential(nn.Linear(wide, narrow), nn.ReLU(), nn.Dropout(dropout))
+                for wide, narrow in pairwise(widths)
             )
         )
-        self.classify = nn.Linear(WIDTHS[-1], n_classes)
+        self.classify = nn.Linear(widths[-1], n_classes)
 
     def encoder_input(self, batch: Batch) -> Tensor:
         attended: Tensor = self.attention(self.standardise(batch))
