@@ -38,7 +38,7 @@ class Entry:
     #: The source's cheap sign of change, where it lists no checksums.
     stamp: str = ""
     reading: Annotated[Reading, AfterValidator(_shared)] = Reading()  # noqa: RUF009
-    #: A key of `reading`, the database's conventions, and the code that read the files.
+    #: A key of `reading`, the database's conventions, and the versions of its readers.
     reading_key: str = ""
     simulated: bool = False
     #: Why it has no signal to work on, if it has none.

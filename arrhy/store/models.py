@@ -5,18 +5,19 @@ import re
 import zlib
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, ValidationError, model_validator
 from safetensors import SafetensorError
 from safetensors import numpy as safetensors
 
-from arrhy.base.arrays import Array, Weights
+from arrhy.base.arrays import ONNX_GRAPH, Array, Weights
 from arrhy.base.errors import InputError, unknown_name
 from arrhy.base.figures import Baseline, Epoch
 from arrhy.store.entries import StoredEntry
 from arrhy.store.files import Store, to_json
 
-_CARD, _WEIGHTS, _HELD_OUT = "model.json", "weights.safetensors", "held-out.safetensors"
-_FIGURES = "figures.json"
+_CARD, WEIGHTS_FILE, _HELD_OUT = "model.json", "weights.safetensors", "held-out.safetensors"
+_FIGURES, _GRAPH = "figures.json", "model.onnx"
 #: A card of more records than this keeps its lists of them in a compressed file beside it.
 _MOST_RECORDS_IN_A_CARD = 1000
 _RECORDS = "records.json.gz"
@@ -32,7 +33,11 @@ class ModelCard(BaseModel, frozen=True):
     protocol: str
     split: str
     mixes_patients: bool
-    #: The whole training side, with each record's checksum.
+    #: The model whose weights it started from, if any.
+    parent: str | None = None
+    #: A key of all that it was made from but its parent.
+    inputs_key: str = ""
+    #: The whole training side, its parent's included, with each record's checksum.
     train: list[StoredEntry]
     validation_records: list[str]
     test: list[StoredEntry]
@@ -50,6 +55,9 @@ class ModelCard(BaseModel, frozen=True):
     warnings: list[str] = []
     #: The file beside the card that holds its lists of records, if it does not itself.
     records_file: str = ""
+    #: Of a user's own network: what decides its features, and a key of its code. Neither names a file.
+    inputs: str = ""
+    source_key: str = ""
 
     @model_validator(mode="after")
     def _folds_of_format_1(self) -> "ModelCard":
@@ -73,7 +81,9 @@ def save_model(store: Store, card: ModelCard, weights: Weights, held_out: dict[s
     """
     folder = f"models/{card.id}"
     contiguous = {name: array.copy(order="C") for name, array in weights.items()}
-    store.write_new(f"{folder}/{_WEIGHTS}", safetensors.save(contiguous))
+    if ONNX_GRAPH in contiguous:
+        store.write_new(f"{folder}/{_GRAPH}", contiguous.pop(ONNX_GRAPH).tobytes())
+    store.write_new(f"{folder}/{WEIGHTS_FILE}", safetensors.save(contiguous))
     if held_out:
         store.write_new(f"{folder}/{_HELD_OUT}", safetensors.save(held_out))
     if len(card.train) + len(card.test) > _MOST_RECORDS_IN_A_CARD:
@@ -109,7 +119,13 @@ def load_card(store: Store, model_id: str, with_records: bool = True) -> ModelCa
 
 
 def load_weights(store: Store, model_id: str) -> Weights:
-    return _arrays(store, f"models/{model_id}/{_WEIGHTS}")
+    weights, graph = (
+        _arrays(store, f"models/{model_id}/{WEIGHTS_FILE}"),
+        f"models/{model_id}/{_GRAPH}",
+    )
+    return weights | (
+        {ONNX_GRAPH: np.frombuffer(store.read(graph), np.uint8)} if store.exists(graph) else {}
+    )
 
 
 def save_figures(store: Store, model_id: str, figures: dict[str, Any]) -> None:

@@ -87,3 +87,15 @@ def published_test(entries: Sequence[Entry]) -> list[Entry]:
         for entry in same_patients(entries, test)
         if entry.record not in find_database(entry.database).standard_train
     ]
+
+
+def perhaps_same_patients(entries: Sequence[Entry], others: Sequence[Entry]) -> list[Entry]:
+    """Those of `entries` whose database shares unnamed patients with that of one of `others`."""
+    theirs = {entry.database for entry in others}
+    shared = {name for each in theirs for name in find_database(each).patients.shared_with}
+    return [
+        entry
+        for entry in entries
+        if entry.database in shared
+        or theirs & set(find_database(entry.database).patients.shared_with)
+    ]

@@ -8,6 +8,7 @@ from arrhy.records.databases import find_database
 from arrhy.records.formats.read import open_recording
 from arrhy.records.formats.wfdb_header import header_comments
 from arrhy.records.labels.reference import Reference, read_reference
+from arrhy.records.leads import choose_leads
 from arrhy.records.recording import Options, Recording
 from arrhy.records.sources.download import annotation_names
 from arrhy.store.entries import Entry
@@ -35,6 +36,12 @@ def recording_in(folder: Path, entry: Entry, leads: Sequence[str] = ()) -> Recor
     return open_recording(
         folder / entry.files[0], Options(entry.reading.fs, tuple(leads), entry.reading.table)
     )
+
+
+def ingested_channels(recording: Recording, entry: Entry, leads: Sequence[str]) -> tuple[int, ...]:
+    """Those that the record's rows were made from, where their names tell them apart."""
+    is_clear = entry.leads and all(recording.leads.count(name) == 1 for name in entry.leads)
+    return choose_leads(recording.leads, leads or (entry.leads if is_clear else ()))
 
 
 def reference_in(folder: Path, entry: Entry) -> Reference:

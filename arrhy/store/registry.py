@@ -39,6 +39,8 @@ class Registry:
 
     store: Store
     method: str
+    #: The champion before any event. It is kept outside the store.
+    first: str | None = None
 
     @property
     def folder(self) -> str:
@@ -52,12 +54,12 @@ class Registry:
         return [Event.model_validate(self.store.read_json(path)) for path in paths]
 
     def champion(self) -> str | None:
-        return _champion(self.history())
+        return self._champion(self.history())
 
     def was_rolled_back(self, model: str) -> bool:
         history = self.history()
         promoted = any(event.action == "promote" and event.model == model for event in history)
-        return promoted and model not in _line_of_champions(history)
+        return promoted and model not in self._line_of_champions(history)
 
     def promote(self, model: str, reason: str = "promoted by hand") -> None:
         self._promote(Event(action="promote", model=model, reason=reason), lambda champion: True)
@@ -73,7 +75,7 @@ class Registry:
         """Undo the latest promotion that still stands, and return the champion."""
 
         def decide(history: Sequence[Event]) -> Event:
-            if len(line := _line_of_champions(history)) < 2:
+            if len(line := self._line_of_champions(history)) < 2:
                 raise InputError(f"{self.method} has no earlier champion to roll back to.")
             return Event(action="rollback", model=line[-2], reason=f"rolled back from {line[-1]}")
 
@@ -94,22 +96,23 @@ class Registry:
         return True
 
     def _promote(self, event: Event, may_replace: Callable[[str | None], bool]) -> None:
-        card = load_card(self.store, event.model)
-        load_weights(self.store, card.id)  # so that a damaged model is never served
+        model, created = event.model, None
+        if model != self.first:
+            created = load_card(self.store, model).created
+            load_weights(self.store, model)  # so that a damaged model is never served
+
+        def is_pruned(history: Sequence[Event], since: str) -> bool:
+            return not has_model(self.store, model) or any(
+                e.action == "prune" and e.model == model and e.time >= since for e in history
+            )
 
         def decide(history: Sequence[Event]) -> Event | None:
-            if _champion(history) == card.id:
+            if (champion := self._champion(history)) == model:
                 return None
-            pruned = any(
-                e.action == "prune" and e.model == card.id and e.time >= card.created
-                for e in history
-            )
-            if pruned or not has_model(self.store, card.id):
-                raise InputError(f"{card.id} has been pruned.")
-            if not may_replace(_champion(history)):
-                raise ChampionChangedError(
-                    f"The champion became {_champion(history)} meanwhile. Run again."
-                )
+            if created and is_pruned(history, created):
+                raise InputError(f"{model} has been pruned.")
+            if not may_replace(champion):
+                raise ChampionChangedError(f"The champion became {champion} meanwhile. Run again.")
             return event
 
         self._append(decide)
@@ -125,26 +128,14 @@ class Registry:
             if self.store.read_json(path)["token"] == event.token:
                 return [*history, event]
 
+    def _line_of_champions(self, history: Sequence[Event]) -> list[str]:
+        line = [self.first] if self.first else []
+        for event in history:
+            if event.action == "promote":
+                line.append(event.model)
+            elif event.action == "rollback":
+                line.pop()
+        return line
 
-def registry_of(store: Store, model: str) -> Registry:
-    return Registry(store, load_card(store, model).method)
-
-
-def champions(store: Store) -> dict[str, str]:
-    """The champion of each method that has one."""
-    found = {method: Registry(store, method).champion() for method in store.names("registry")}
-    return {method: champion for method, champion in found.items() if champion}
-
-
-def _line_of_champions(history: Sequence[Event]) -> list[str]:
-    line: list[str] = []
-    for event in history:
-        if event.action == "promote":
-            line.append(event.model)
-        elif event.action == "rollback":
-            line.pop()
-    return line
-
-
-def _champion(history: Sequence[Event]) -> str | None:
-    return next(reversed(_line_of_champions(history)), None)
+    def _champion(self, history: Sequence[Event]) -> str | None:
+        return next(reversed(self._line_of_champions(history)), None)

@@ -1,6 +1,6 @@
 """What a release stored must open in every later one.
 
-`format-1` and `format-2` are stores of four simulated records, as those formats wrote them. They
+The `format-N` folders are stores of four simulated records, as those formats wrote them. They
 are never rewritten: a new format gets a new folder beside them, and any migration that they need.
 """
 
@@ -12,6 +12,7 @@ import pytest
 
 import arrhy
 from arrhy.base.errors import InputError
+from arrhy.base.versions import FORMAT_VERSION
 from arrhy.methods.saved import find_model
 from arrhy.pipeline.settings import Settings
 from arrhy.store.files import Store
@@ -22,9 +23,10 @@ from tests.support.running import contents, evaluate, ingest
 BEATS = 142
 #: Of the three classes that occur, by the store's format.
 CONFUSIONS = {1: [[61, 2, 0], [2, 0, 0], [0, 0, 5]], 2: [[61, 2, 0], [1, 1, 0], [0, 0, 5]]}
+CONFUSIONS[3] = CONFUSIONS[2]
 
 
-@pytest.fixture(params=[1, 2])
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
 def version(request):
     return request.param
 

@@ -7,11 +7,14 @@ import pytest
 
 import arrhy
 from arrhy.base.errors import InputError
+from arrhy.methods.champions import promote_by_hand, registry_for
 from arrhy.methods.saved import find_model
+from arrhy.methods.shipped import shipped_ids
 from arrhy.store.files import Store
 from arrhy.store.models import model_ids
 from arrhy.store.registry import ChampionChangedError, Registry
-from tests.support.running import arrhy_json
+from tests.support.running import arrhy as run
+from tests.support.running import arrhy_json, evaluate, train
 
 MODELS = [f"af-{letter}" for letter in "abcdef"]
 
@@ -39,6 +42,23 @@ def test_rollbacks_walk_back_through_the_promotions_and_history_stays(registry):
         registry.rollback()
     assert [event.action for event in registry.history()] == ["promote"] * 3 + ["rollback"] * 2
     assert find_model(registry.store, "champion").card.id == "af-a"
+
+
+def test_the_shipped_model_is_the_first_champion_and_can_be_returned_to(registry):
+    store, shipped = registry.store, shipped_ids()
+
+    def serving():
+        return [find_model(store, name).card.id for name in ("champion", "champion:af")]
+
+    assert serving() == [shipped["context"], shipped["af"]]
+    promote_by_hand(store, "af-a")
+    assert serving() == ["af-a", "af-a"]
+    assert promote_by_hand(store, "shipped:af") == ("af", shipped["af"])
+    assert serving() == [shipped["context"], shipped["af"]]
+    own = registry_for(store, "af")
+    assert [own.rollback(), own.rollback()] == ["af-a", "shipped:af"]
+    with pytest.raises(InputError, match="no earlier champion"):
+        own.rollback()
 
 
 def test_promotions_at_once_lose_nothing(registry):
@@ -75,7 +95,7 @@ def test_a_damaged_model_is_not_promoted(registry):
 @pytest.mark.parametrize("registry", ["folder"], indirect=True)
 def test_the_commands(registry):
     shutil.move(registry.store.url, "arrhy-store")
-    assert arrhy_json("models", "list")["champion"] is None
+    assert arrhy_json("models", "list")["champion"] == shipped_ids()["context"]
     for name in MODELS[:2]:
         arrhy_json("models", "promote", name)
     assert arrhy_json("models", "rollback")["champion"] == "af-a"
@@ -85,3 +105,16 @@ def test_the_commands(registry):
         6,
         3,
     )
+    assert arrhy_json("models", "rollback")["champion"] == shipped_ids()["af"]
+
+
+def test_figures_of_different_records_are_in_different_tables(settings):
+    settings = settings.but(method="ar-qdf", store="arrhy-store")
+    cards = [train(settings.but(test_records=name)) for name in ("sim00", "sim01")]
+    for card in cards:
+        evaluate(card, settings)
+    tables = run("models", "list").stdout.split("Tested on ")[1:]
+    assert [(t.split(",")[0], card.id in t) for t, card in zip(tables, cards, strict=True)] == [
+        ("sim/sim00", True),
+        ("sim/sim01", True),
+    ]
