@@ -54,7 +54,7 @@ def confusion_of(reference: Ints, predicted: Ints, n_classes: int) -> Ints:
     return cells.reshape(n_classes, n_classes)
 
 
-def class_scores(hits: int, support: int, called: int, total: int) -> ClassScores:
+def class_scores(hits: float, support: float, called: float, total: float) -> ClassScores:
     """From the beats rightly called, truly in the class, called so, and scored in all."""
     rejected = total - support - called + hits
     return ClassScores(
@@ -63,7 +63,7 @@ def class_scores(hits: int, support: int, called: int, total: int) -> ClassScore
         precision=ratio(hits, called),
         f1=ratio(2 * hits, support + called),
         accuracy=ratio(hits + rejected, total),
-        support=support,
+        support=round(support),
     )
 
 

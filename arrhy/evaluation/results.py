@@ -20,7 +20,7 @@ class RecordScores:
 
 
 class Result(Scores, frozen=True):
-    """A model's figures at the reference peaks of its test records."""
+    """A model's own figures at the reference peaks of its test records, and `end_to_end`."""
 
     method: str
     protocol: str
@@ -43,7 +43,7 @@ class Result(Scores, frozen=True):
     train_seconds: float
     #: 95% intervals by bootstrap over test patients, by the name of the figure.
     intervals: dict[str, tuple[float, float]]
-    #: For a model of the five AAMI classes.
+    #: What `annotate` finds with this model among the shipped ones.
     end_to_end: EndToEnd | None = None
     #: For a rhythm model, where each recording has one label: by its commonest answer.
     by_recording: Scores | None = None
