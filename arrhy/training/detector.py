@@ -1,24 +1,16 @@
-"""Training the default detector's three networks.
+"""Training the default detector's three networks, on real beats, recorded noise and simulated beats."""
 
-    python -m arrhy.training.detector PHYSIONET arrhy/shipped/detector.safetensors
-
-It sees DS1 without records 118 and 119, nstdb's bw and ma noise, and simulated beats. So DS2,
-svdb and nstdb's stress records (118 and 119 with em noise) are all new to it.
-"""
-
-import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import torch
-from safetensors.numpy import save_file
 from scipy.signal import resample_poly
 from torch import nn
 
 from arrhy.base.arrays import Array, Floats, Ints, Weights
 from arrhy.base.spans import inside
-from arrhy.records.databases import DS1
+from arrhy.base.threads import one_thread
 from arrhy.records.formats.read import read
 from arrhy.records.labels.annotations import read_annotations
 from arrhy.records.leads import choose_leads
@@ -30,18 +22,21 @@ from arrhy.synthetic.cohort import simulate_record
 
 FS = 360
 PIECE = 120 * FS
+PIECES_A_RECORD, SIMULATED_PIECES = 110, 250
 #: A lead, its rate, its beats, and the spans in which nothing is scored.
 Example = tuple[Floats, float, Ints, Ints]
 
 
-def pieces(source: Path, rng: np.random.Generator) -> Iterator[tuple[Floats, Ints, Ints]]:
+def pieces(
+    source: Path, records: Sequence[str], rng: np.random.Generator
+) -> Iterator[tuple[Floats, Ints, Ints]]:
     """Two-minute pieces of real leads, the main lead more often; then simulated ones."""
-    for name in (name for name in DS1 if name not in ("118", "119")):
+    for name in records:
         recording = read(source / "mitdb" / "1.0.0" / name)
         signal = recording.signal[:, choose_leads(recording.leads)]
         reference = read_annotations(source / "mitdb" / "1.0.0" / f"{name}.atr")
         beats, flutter = reference.beats().sample, reference.fibrillation()
-        for lead in rng.choice(2, 110, p=[0.65, 0.35]):
+        for lead in rng.choice(2, PIECES_A_RECORD, p=[0.65, 0.35]):
             start = rng.integers(len(signal) - PIECE)
             own = beats[(beats >= start) & (beats < start + PIECE)] - start
             yield (
@@ -49,7 +44,7 @@ def pieces(source: Path, rng: np.random.Generator) -> Iterator[tuple[Floats, Int
                 own,
                 flutter - start,
             )
-    for seed in range(250):
+    for seed in range(SIMULATED_PIECES):
         rr_s = float(np.exp(rng.uniform(np.log(0.27), np.log(2.4))))
         noise_mv = rng.choice([0, 0.005, 0.02])
         simulated = simulate_record(10_000 + seed, 120, FS, rng.choice([*"NNLR/"]), noise_mv, rr_s)
@@ -62,7 +57,7 @@ def pieces(source: Path, rng: np.random.Generator) -> Iterator[tuple[Floats, Int
 
 def some_noise(noises: list[Floats], rng: np.random.Generator) -> Floats:
     """Recorded noise, played at up to eight times its speed or filtered, to imitate motion."""
-    recorded, speed = noises[rng.integers(2)], rng.choice([1, 1, 2, 3, 5, 8])
+    recorded, speed = noises[rng.integers(len(noises))], rng.choice([1, 1, 2, 3, 5, 8])
     start = rng.integers(len(recorded) - speed * PIECE)
     piece = recorded[start : start + speed * PIECE : speed, rng.integers(2)]
     if rng.random() < 0.5:
@@ -154,19 +149,20 @@ def fit(features: Floats, labels: Array, epochs: int) -> tuple[Floats, Floats]:
             optimiser.step()
             schedule.step()
     with torch.no_grad():
-        print(f"{len(x):,} candidates, {int(((network(x)[:, 0] > 0) != y).sum()):,} wrong")
         weight = first.weight / scale
         hidden = torch.column_stack([weight, first.bias - weight @ mean])
         return hidden.numpy(), torch.cat([last.weight[0], last.bias]).numpy()
 
 
-def train_detector(source: Path) -> Weights:
-    """The weights of all stages, from a folder laid out like PhysioNet."""
-    rng = np.random.default_rng(0)
-    torch.manual_seed(0)
-    torch.set_num_threads(1)
-    noises = [read(source / "nstdb" / "1.0.0" / name).signal for name in ("bw", "ma")]
-    examples = [label(distort(*piece, noises, rng)) for piece in pieces(source, rng)]
+@one_thread()
+def train_detector(
+    source: Path, records: Sequence[str], noise: Sequence[str], seed: int
+) -> Weights:
+    """The weights of all stages, from records of mitdb and of nstdb in a copy of PhysioNet."""
+    rng = np.random.default_rng(seed)
+    torch.manual_seed(seed)
+    noises = [read(source / "nstdb" / "1.0.0" / name).signal for name in noise]
+    examples = [label(distort(*piece, noises, rng)) for piece in pieces(source, records, rng)]
     labels = [example[3] for example in examples]
     weights = {}
     hidden, output = fit(
@@ -186,11 +182,3 @@ def train_detector(source: Path) -> Weights:
         for each, own, features in zip(logits, uncertain, inputs, strict=True):
             each[own] = scoring.score_candidates(features, hidden, output)
     return weights
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description="Train the default beat detector.")
-    parser.add_argument("source", type=Path, help="a folder laid out like PhysioNet")
-    parser.add_argument("weights", type=Path, help="the safetensors file to write")
-    options = parser.parse_args()
-    save_file(train_detector(options.source), options.weights)

@@ -1,5 +1,6 @@
 """Training an ensemble: folds of patients, a member for each, and calibration on what each missed."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import compress
@@ -10,27 +11,26 @@ import torch
 from scipy.optimize import minimize_scalar
 from scipy.special import logsumexp
 
-from arrhy.base.arrays import Floats, Ints, Mask, Weights
+from arrhy.base.arrays import Floats, Mask, Weights
 from arrhy.base.figures import Epoch
 from arrhy.base.progress import Progress
 from arrhy.records.labels.allowed import ALLOWED
-from arrhy.store.patients import patients_of
 from arrhy.store.rows import Rows
 from arrhy.training.augmentation.material import bank_of, make_material
-from arrhy.training.ensemble_learner import EnsembleLearner
-from arrhy.training.fit_network import choose_accelerator, run_stage
+from arrhy.training.ensemble import Ensemble
+from arrhy.training.folds import group_k_fold
 from arrhy.training.learner import Fitted, Training
 from arrhy.training.loaders.sequences import Sequences, WholeRuns
 from arrhy.training.modules import SetClassifier, main_lead
+from arrhy.training.stages import choose_accelerator, run_stage
 from arrhy.training.torch_layers import TorchNetwork
 
-_WEIGHT_DECAY = 0.05
 #: How strongly calibration is pulled toward changing nothing, in units of log-likelihood.
 _PRIOR = 10
 _MOST_VALIDATION_GROUPS = 20
 
 
-def train_ensemble(learner: EnsembleLearner, training: Training) -> Fitted:
+def train_ensemble(learner: Ensemble, training: Training) -> Fitted:
     rows = training.train.joined(training.validation)
     fold = group_k_fold(rows, learner.members)
     folds = [list(compress(rows.records, fold == number)) for number in range(fold.max() + 1)]
@@ -50,7 +50,7 @@ def train_ensemble(learner: EnsembleLearner, training: Training) -> Fitted:
             seed,
         )
         checked = WholeRuns(_some_groups(rows.of_records(own), training.seed), learner)
-        report = partial(_report, training.progress, member, len(folds))
+        report = partial(report_member, training.progress, member, len(folds))
         network, history = train_member(
             batches, checked, replace(training, progress=report), member
         )
@@ -62,10 +62,6 @@ def train_ensemble(learner: EnsembleLearner, training: Training) -> Fitted:
                 known = batch["weight"] > 0
                 held_out.append((main_lead(network(batch))[known], batch[ALLOWED][known]))
     weights["scale"] = calibrate(*(torch.cat(part).numpy() for part in zip(*held_out, strict=True)))
-    history = [
-        Epoch(**{key: np.mean([each[key] for each in epoch]) for key in epoch[0]})
-        for epoch in zip(*histories, strict=True)
-    ]
     size = sum(parameter.numel() for parameter in network.parameters())
     facts = {
         "ensemble": f"{len(folds)} members of {size:,} parameters",
@@ -73,7 +69,7 @@ def train_ensemble(learner: EnsembleLearner, training: Training) -> Fitted:
         "trained on": choose_accelerator(training.hardware),
     }
     never_saw = {f"member{n}": [str(entry.id) for entry in own] for n, own in enumerate(folds)}
-    return Fitted(weights, history, facts, never_saw)
+    return Fitted(weights, mean_history(histories), facts, never_saw)
 
 
 def train_member(
@@ -90,7 +86,7 @@ def train_member(
         torch.tensor(learner.weights),
         learner.learning_rate,
         patience=None,
-        weight_decay=_WEIGHT_DECAY,
+        weight_decay=learner.weight_decay,
     )
     module.loss_q = learner.loss_q
     epochs = training.epochs or learner.epochs
@@ -99,23 +95,11 @@ def train_member(
     return network.cpu().eval(), state["history"]
 
 
-def group_k_fold(rows: Rows, count: int) -> Ints:
-    """The fold of each of `rows.records`: a patient's together, and rare classes spread evenly.
-
-    Patients are ranked by their rows of class 1, and assigned to folds 0, 1, ..., 1, 0, 0, 1, ...
-    """
-    patient, counts = (
-        np.unique(patients_of(rows.records), return_inverse=True)[1],
-        rows.class_counts(),
-    )
-    rare_rows = np.bincount(patient, counts[:, 1] + 1e-3 * counts[:, 2:].sum(axis=1))
-    # Patients with labels rank first, so that each fold has one.
-    is_labelled = np.bincount(patient, counts.sum(axis=1)) > 0
-    rare_rows, count = rare_rows + is_labelled, min(count, int(is_labelled.sum()))
-    turns = np.r_[0:count, count - 1 : -1 : -1]
-    fold = np.full(patient.max() + 1, -1)
-    fold[np.argsort(-rare_rows, kind="stable")] = np.resize(turns, len(rare_rows))
-    return fold[patient]
+def mean_history(histories: Sequence[Sequence[dict[str, float]]]) -> list[Epoch]:
+    return [
+        Epoch(**{key: np.mean([each[key] for each in epoch]) for key in epoch[0]})
+        for epoch in zip(*histories, strict=True)
+    ]
 
 
 def calibrate(logits: Floats, allowed: Mask) -> Floats:
@@ -135,7 +119,7 @@ def _some_groups(rows: Rows, seed: int) -> Rows:
     return rows.of_groups(groups[:_MOST_VALIDATION_GROUPS].tolist())
 
 
-def _report(
+def report_member(
     progress: Progress, member: int, members: int, done: int, total: int, note: str
 ) -> None:
     progress(member * total + done, members * total, f"member {member + 1}, {note}")

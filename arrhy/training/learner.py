@@ -1,8 +1,8 @@
 """What every kind of model offers: fitting to stored rows, and predicting from saved arrays."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 from arrhy.base.arrays import Features, Floats, Predictor, Weights
 from arrhy.base.errors import InputError
@@ -12,6 +12,9 @@ from arrhy.records.labels.reference import Reference
 from arrhy.store.entries import Entry
 from arrhy.store.rows import Rows
 
+CANNOT_BE_TRAINED = (
+    "A name with an @ stands for a saved model, and cannot be trained. Leave that out."
+)
 #: From (samples, leads), their rate in hertz and their reference, to the method's rows for them.
 RowMaker = Callable[[Floats, float, Reference], Features]
 
@@ -46,7 +49,13 @@ class Training:
     #: Records of noise alone, and of annotations alone.
     noise: Sequence[Entry] = ()
     timings: Sequence[Entry] = ()
+    #: The weights to start from, if any.
+    parent: Weights | None = None
     progress: Progress = silent
+    #: What the user set. The learner already has those; a fine-tuning needs to know which they are.
+    options: Mapping[str, Any] = field(default_factory=dict)
+    #: Told a stage's name, and the number and figures of each of its epochs as it ends.
+    on_epoch: Callable[[str, int, Epoch], None] | None = None
 
 
 @dataclass(frozen=True)
@@ -82,4 +91,4 @@ class Retired:
     load: Callable[[Weights, int], Predictor]
 
     def fit(self, training: Training) -> Fitted:
-        raise InputError("An earlier version of a method cannot be trained. Name it without its @.")
+        raise InputError(CANNOT_BE_TRAINED)

@@ -16,6 +16,7 @@ from arrhy.records.labels.allowed import ALLOWED
 from arrhy.training.loaders.streams import Stream
 
 _PREFETCHED_BATCHES = 16
+_DIVERGED = "Training diverged. Try another --seed, or --precision 32-true."
 
 
 class Streaming(pl.LightningModule):
@@ -63,7 +64,7 @@ class Classifier(Streaming):
         self,
         network: nn.Module,
         batches: Stream,
-        validation: IterableDataset[Batch],
+        validation: IterableDataset[Batch] | None,
         class_weights: Tensor,
         learning_rate: float,
         patience: int | None,
@@ -77,8 +78,8 @@ class Classifier(Streaming):
         self.best: dict[str, Tensor] = {}
         self._sums: dict[str, list[Tensor]] = {"train": [], "validation": []}
 
-    def val_dataloader(self) -> DataLoader[Batch]:
-        return _loader(self._validation)
+    def val_dataloader(self) -> list[DataLoader[Batch]]:
+        return [] if self._validation is None else [_loader(self._validation)]
 
     def configure_optimizers(self) -> Any:
         optimiser = torch.optim.AdamW(
@@ -104,7 +105,7 @@ class Classifier(Streaming):
         # Every process must take the same decision to stop.
         loss = self.trainer.strategy.broadcast(validation[0] / validation[1])
         if not math.isfinite(loss):
-            raise ArrhyError("Training diverged. Try another --seed, or --precision 32-true.")
+            raise ArrhyError(_DIVERGED)
         self.history.append(
             {
                 "train_loss": train[0] / train[1],
@@ -149,6 +150,40 @@ class SetClassifier(Classifier):
         losses = logits.logsumexp(-1) - logits.masked_fill(~allowed, -1e4).logsumexp(-1)
         is_right = allowed.gather(-1, logits.argmax(-1, keepdim=True))[..., 0]
         return -torch.expm1(-self.loss_q * losses) / self.loss_q, batch["weight"], is_right
+
+
+class Unvalidated(Classifier):
+    """Trains for a fixed number of epochs, and looks at no held-out patient meanwhile."""
+
+    def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
+        # Not at the end of the epoch, where the callback that saves it would come first.
+        if batch_idx + 1 < self.trainer.num_training_batches:
+            return
+        total, weight, *_ = torch.stack(self._sums["train"]).sum(0).tolist()
+        self._sums["train"] = []
+        if not math.isfinite(total):
+            raise ArrhyError(_DIVERGED)
+        self.history.append({"train_loss": total / max(weight, 1e-6)})
+        self.best = {name: value.clone() for name, value in self.network.state_dict().items()}
+
+
+class FineTuner(Unvalidated, SetClassifier):
+    """Goes on from a parent's weights."""
+
+
+class WaveMarker(Unvalidated):
+    """Each output at each sample is a yes or a no, or is known only by its rank in a stretch."""
+
+    def _judge(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
+        logits = self.network(batch).float().flatten()
+        inner = logits[batch["places"]].masked_fill(~batch["is_inside"], -20)
+        logits = torch.cat([logits, inner.sort(descending=True).values.flatten()])
+        truth, weight = (
+            torch.cat([batch[name].flatten(), batch[f"ranked_{name}"].flatten()])
+            for name in ("truth", "weight")
+        )
+        losses = functional.binary_cross_entropy_with_logits(logits, truth, reduction="none")
+        return losses, weight, (logits > 0) == (truth > 0)
 
 
 def main_lead(logits: Tensor) -> Tensor:

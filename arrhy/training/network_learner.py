@@ -1,47 +1,11 @@
-"""One network over single rows. Predicting needs torch, but not Lightning's slow import."""
+"""A single network as a Learner. Only fitting it loads Lightning."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
-import torch
-from torch import nn
-
-from arrhy.base.arrays import Features, Floats, Predictor, Weights
-from arrhy.models.networks.layers import restore, to_batch
 from arrhy.training.learner import Fitted, Training
+from arrhy.training.single_network import SingleNetwork
 
-_PREDICTION_ROWS = 512
 
-
-@dataclass(frozen=True)
-class NetworkLearner:
-    """A network from a Batch to class logits, and its training recipe."""
-
-    build: Callable[[int], nn.Module]
-    columns: tuple[str, ...]
-    epochs: int
-    batch_size: int
-    learning_rate: float
-    #: Epochs without a better validation loss before training stops.
-    patience: int
-    gradient_clip: float | None = None
-    #: Epochs of unsupervised training for each of the network's `encoders`.
-    pretraining_epochs: int = 0
-
+class NetworkLearner(SingleNetwork):
     def fit(self, training: Training) -> Fitted:
         from arrhy.training.fit_network import train_network
 
         return train_network(self, training)
-
-    def load(self, weights: Weights, n_classes: int) -> Predictor:
-        network = restore(self.build(n_classes), weights)
-
-        @torch.inference_mode()
-        def predict(features: Features) -> Floats:
-            parts = [torch.empty(0, n_classes)]
-            for start in range(0, len(features[self.columns[0]]), _PREDICTION_ROWS):
-                rows = {name: features[name][start:][:_PREDICTION_ROWS] for name in self.columns}
-                parts.append(network(to_batch(rows)).softmax(dim=-1))
-            return torch.cat(parts).numpy()
-
-        return predict

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import softmax
 
 from arrhy.methods.catalogue import find_method
-from arrhy.methods.saved import find_model, shipped_store
+from arrhy.methods.saved import shipped_model
 from arrhy.models.networks.earlier.ensemble import NearbyLstm
 from arrhy.models.networks.layers import to_batch
 from arrhy.pipeline.corpus import rows_of
@@ -87,9 +87,10 @@ def test_processes_draw_sequences_from_different_records(settings):
 
 @pytest.mark.parametrize("method", ["context", "vf", "af"])
 def test_numpy_in_blocks_predicts_what_torch_does_on_the_whole(method, monkeypatch):
-    monkeypatch.setattr("arrhy.training.ensemble_learner._BLOCK_ROWS", 25)
+    monkeypatch.setattr("arrhy.training.ensemble._BLOCK_ROWS", 25)
     record, learner = simulate_record(0, 150, 250), find_method(method).learner()
     rows = find_method(method).feature_extractor(record.signal, 250)(record.peaks)
+    rows, learner = learner.with_context(rows, np.zeros(1, bool)), replace(learner, is_plain=None)
     batch = to_batch(learner.inputs_of({name: values[None] for name, values in rows.items()}))
     torch.manual_seed(0)
     network = TorchNetwork(learner.network, batch).eval().requires_grad_(False)
@@ -114,12 +115,15 @@ def test_a_rhythm_model_goes_through_the_same_stages(settings):
 
 @pytest.mark.parametrize("method", ["context", "vf"])
 def test_doubted_rows_get_the_whole_ensembles_answer_and_the_rest_its_label(method):
-    model, record = find_model(shipped_store(), f"shipped:{method}"), simulate_record(2, 900)
+    model, record = shipped_model(method), simulate_record(2, 900)
     record.signal[100_000:110_000] += np.random.default_rng(0).normal(0, 0.5, (10_000, 2))
     rows, learner = (
         model.method.feature_extractor(record.signal, 360)(record.peaks),
         model.method.learner(),
     )
+    if learner.run_context:  # both are told the same of the run
+        context = learner.run_context(rows, np.ones(1, bool))
+        learner = replace(learner, run_context=lambda *_: context)
     quick, whole = (
         each.load_outputs(model.weights)(rows)
         for each in (learner, replace(learner, is_plain=None))

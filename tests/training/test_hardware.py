@@ -12,8 +12,8 @@ from arrhy.methods.saved import load_model
 from arrhy.models.networks.layers import to_batch
 from arrhy.pipeline.outputs import store_of
 from arrhy.synthetic.cohort import simulate_record
-from arrhy.training.fit_network import choose_accelerator
 from arrhy.training.learner import Hardware
+from arrhy.training.stages import choose_accelerator
 from arrhy.training.torch_layers import TorchNetwork
 from tests.support.records import write_with_rhythms
 from tests.support.running import train
@@ -62,6 +62,7 @@ def test_loader_workers_change_no_weight(settings, method):
 def test_a_network_keeps_to_the_device_of_its_batch(method):
     record, learner = simulate_record(0, 60), find_method(method).learner()
     rows = find_method(method).feature_extractor(record.signal, record.fs)(record.peaks)
+    rows = learner.with_context(rows, np.ones(1, bool))
     batch = to_batch(learner.inputs_of({name: values[None, :20] for name, values in rows.items()}))
     network = TorchNetwork(learner.network, batch).to("meta")
     assert network({name: rows.to("meta") for name, rows in batch.items()}).device.type == "meta"

@@ -28,11 +28,16 @@ def augment_beats(batch: Features, noise: NoiseBank, rng: np.random.Generator) -
     # Where a label is of a whole strip, calling every beat false would never be wrong.
     distance = likeness[..., SHAPE_COLUMNS.index("qrs_distance")]
     is_beat = (distance < _SURELY_A_BEAT).any(axis=-1) & (batch[ALLOWED] != _FALSE)
+    # The waves can be misread in a new patient, so a few sequences get those of another.
+    waves = np.where(
+        chance(rng, 0.1, (sequences, 1, 1)), np.roll(batch["waves"], 1, 0), batch["waves"]
+    )
     return batch | {
         "beat": beat,
         "dominant": dominant,
         "diastole": batch["diastole"] * gain,
         "likeness": likeness + normal(rng, 0.08, (sequences, 1, *likeness.shape[2:])),
+        "waves": waves + normal(rng, 0.08, (sequences, 1, waves.shape[-1])),
         "present": drop_a_lead(batch["present"], 0.3, rng),
         ALLOWED: np.where(is_beat, batch[ALLOWED] & (0xFF ^ _FALSE), batch[ALLOWED]),
     }

@@ -14,7 +14,7 @@ from arrhy.records.labels.allowed import ALLOWED
 from arrhy.records.labels.conventions import Conventions
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.symbols import DE_CHAZAL
-from arrhy.records.leads import choose_leads, ecg_channels, other_channels
+from arrhy.records.leads import ecg_channels, is_named_as_ecg, other_channels
 from arrhy.signal.chunks import CHUNK_S
 from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR, DETECTORS
 from arrhy.signal.filters import band_pass
@@ -22,23 +22,28 @@ from arrhy.signal.gaps import bridge_gaps
 from arrhy.signal.matching import match_beats
 from arrhy.signal.resampling import resample
 from arrhy.store.entries import Entry
-from arrhy.store.raw import has_raw, load_reference, raw_folder, recording_in, reference_in
+from arrhy.store.raw import (
+    has_raw,
+    ingested_channels,
+    load_reference,
+    raw_folder,
+    recording_in,
+    reference_in,
+)
 from arrhy.synthetic import noise as noises
 from arrhy.synthetic.distortion import distort, some_stretch
 from arrhy.synthetic.noise import NoiseBank, log_uniform, noise_bank
-from arrhy.synthetic.recorded_rhythms import recorded_rhythm, telling_part
+from arrhy.synthetic.recorded_rhythms import part_with_a_change, recorded_rhythm
 from arrhy.synthetic.retiming import synthesize_ecg
 from arrhy.synthetic.rhythms import IN_FIBRILLATION, Rhythm, synthesize_rhythm
 from arrhy.synthetic.waves import RATE_HZ, Waves, extract_waves
-from arrhy.training.ensemble_learner import EnsembleLearner, ExtraRuns
+from arrhy.training.ensemble import Ensemble, ExtraRuns
 from arrhy.training.learner import Training
 
 #: For each fold, at most this many records of each database are read, and this many seconds.
 _MOST_RECORDS, _MOST_S = 350, 40_000
 _MOST_RHYTHMS = 600
 _BEATS_A_RUN = (25, 400)
-#: The share of synthetic patients whose ordinary beats are made wide.
-_WIDE_QRS = 0.15
 Generator = np.random.Generator
 
 
@@ -52,10 +57,14 @@ class Material:
 
 
 def make_material(
-    learner: EnsembleLearner, training: Training, folds: Sequence[Sequence[Entry]]
+    learner: Ensemble, training: Training, folds: Sequence[Sequence[Entry]]
 ) -> list[Material]:
     rng, store = np.random.default_rng(training.seed), training.train.store
-    shared = [part for entry in training.noise for part in _stretches(_read(training, entry)[0])]
+    shared = [
+        part
+        for entry in training.noise
+        for part in noise_stretches(read_record(training, entry)[0])
+    ]
     rhythms = [
         rhythm
         for index in rng.permutation(len(training.timings))[
@@ -67,12 +76,12 @@ def make_material(
     stored_rows, made = len(training.train) + len(training.validation), []
     for number, entries in enumerate(folds):
         material, sources = Material(artefact=shared[number :: len(folds)]), []
-        for entry in _some_records(entries, rng):
+        for entry in some_records(entries, rng):
             if has_raw(store, entry):
-                signal, others, reference = _read(training, entry, rng)
-                material.other_signals += _stretches(others)[:: 1 + entry.n_samples // 20_000]
+                signal, others, reference = read_record(training, entry, rng)
+                material.other_signals += noise_stretches(others)[:: 1 + entry.n_samples // 20_000]
                 if [rhythm for rhythm, _ in reference.labelled] == ["noise"]:
-                    material.artefact += _stretches(signal)[:4]
+                    material.artefact += noise_stretches(signal)[:4]
                 elif learner.extra_runs:
                     sources.append((signal, reference))
         if plan := learner.extra_runs:
@@ -96,23 +105,34 @@ def bank_of(materials: Sequence[Material], seed: int) -> NoiseBank:
     )
 
 
-def _some_records(entries: Sequence[Entry], rng: Generator) -> Iterator[Entry]:
+def some_records(
+    entries: Sequence[Entry], rng: Generator, most: int = _MOST_RECORDS, most_s: float = _MOST_S
+) -> Iterator[Entry]:
+    """Of each database, at most so many records and so many seconds."""
     for database in sorted({entry.database for entry in entries}):
         own, seconds = [entry for entry in entries if entry.database == database], 0.0
-        for index in rng.permutation(len(own))[:_MOST_RECORDS]:
-            if (seconds := seconds + min(own[index].duration_s, CHUNK_S)) <= _MOST_S:
+        for index in rng.permutation(len(own))[:most]:
+            if (seconds := seconds + min(own[index].duration_s, CHUNK_S)) <= most_s:
                 yield own[index]
 
 
-def _read(
-    training: Training, entry: Entry, rng: Generator | None = None
+def read_record(
+    training: Training, entry: Entry, rng: Generator | None = None, every_lead: bool = False
 ) -> tuple[Floats, Floats, Reference]:
     """Up to half an hour of its leads and of its other channels at RATE_HZ, and its reference."""
     with raw_folder(training.train.store, entry) as folder:
         recording = recording_in(folder, entry, training.leads)
-        leads, named = choose_leads(recording.leads, training.leads), ecg_channels(recording.leads)
+        leads, named = (
+            ingested_channels(recording, entry, training.leads),
+            ecg_channels(recording.leads),
+        )
         if rng and len(named) > 2 and not training.leads:
             leads = tuple(rng.permutation(named)[:2].tolist())
+        elif every_lead and not training.leads:
+            leads = (
+                *leads,
+                *(n for n in named if n not in leads and is_named_as_ecg(recording.leads[n])),
+            )
         others = [n for n in other_channels(recording.leads) if n not in leads]
         signal = recording.samples(0, round(CHUNK_S * entry.fs), [*leads, *others])
         reference = reference_in(folder, entry)
@@ -120,7 +140,7 @@ def _read(
     return signal[:, : len(leads)], signal[:, len(leads) :], reference.scaled(ratio)
 
 
-def _stretches(signal: Floats) -> list[Floats]:
+def noise_stretches(signal: Floats) -> list[Floats]:
     """Each channel in pieces for the noise bank. A short one is mirrored to fill a piece."""
     slower = resample(signal, RATE_HZ, noises.RATE_HZ)[0] if signal.size else signal
     missing = max(noises.SAMPLES - len(slower), 0)
@@ -150,22 +170,29 @@ def _examples(
     chances = np.array([waves.atria.shape[2] ** 2.5 for waves in patients])
     for _ in range(round(plan.synthetic * count) if patients else 0):
         waves = patients[rng.choice(len(patients), p=chances / chances.sum())]
-        waves = waves.widened(rng.uniform(1.3, 2)) if rng.random() < _WIDE_QRS else waves
+        waves = waves.widened(rng.uniform(1.3, 2)) if rng.random() < plan.wide_qrs else waves
         beats = int(log_uniform(rng, *_BEATS_A_RUN))
         if rhythms and rng.random() < 0.4:
-            rhythm = telling_part(rhythms[int(rng.integers(len(rhythms)))], beats, rng)
+            rhythm = part_with_a_change(rhythms[int(rng.integers(len(rhythms)))], beats, rng)
             rhythm = replace(rhythm, rr_s=rhythm.rr_s * rng.uniform(0.85, 1.15))
         else:
             is_recorded = in_fibrillation and rng.random() < 0.6
             recorded = in_fibrillation[rng.integers(len(in_fibrillation))] if is_recorded else None
             rr_s = float(np.clip(waves.rr_s * np.exp(rng.normal(0, 0.22)), 0.42, 1.7))
             rhythm = synthesize_rhythm(
-                rng, rr_s, beats, plan.fibrillation, recorded, plan.ventricular
+                rng,
+                rr_s,
+                beats,
+                plan.fibrillation,
+                recorded,
+                plan.ventricular,
+                plan.two_to_one,
+                plan.sick_sinus,
             )
         signal, marks = synthesize_ecg(waves, donors, rhythm, rng)
         whole = np.array([[0, len(signal)]])
         reference = Reference(marks, RATE_HZ, Conventions(), whole, True, True)
-        yield distort(signal, noise, rng, plan.bursts), RATE_HZ, reference
+        yield distort(signal, noise, rng, plan.bursts, plan.movement), RATE_HZ, reference
     chances = np.array([len(signal) ** 0.7 for signal, _ in sources])
     for _ in range(round((1 - plan.synthetic) * count) if sources else 0):
         signal, reference = some_stretch(
@@ -173,7 +200,7 @@ def _examples(
         )
         # Played faster or slower, at one of a few rates, for which the filters are designed once.
         fs = RATE_HZ + 16 * int(np.clip(round(rng.normal(0.5, 2.2)), -4, 7))
-        yield distort(signal, noise, rng, plan.bursts), fs, reference
+        yield distort(signal, noise, rng, plan.bursts, plan.movement), fs, reference
 
 
 def _waves(signal: Floats, reference: Reference) -> Waves | None:

@@ -3,7 +3,7 @@ that a label gives away."""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -17,7 +17,7 @@ from arrhy.models.networks.layers import Batch
 from arrhy.records.labels.allowed import ALLOWED
 from arrhy.store.rows import Rows
 from arrhy.synthetic.noise import NoiseBank
-from arrhy.training.ensemble_learner import EnsembleLearner
+from arrhy.training.ensemble import Ensemble
 from arrhy.training.loaders.streams import Stream, pools_of
 
 #: Sequences from one patient are alike, so a pool must hold many patients.
@@ -27,10 +27,16 @@ _FEWEST_STEPS = 8
 _FULL_WEIGHT_ROWS = 100
 
 
-def stored_runs(rows: Rows, learner: EnsembleLearner) -> Iterator[Features]:
-    """Whole runs of stored rows, without those in which no row has a label."""
-    blocks = rows.blocks([*learner.columns, ALLOWED])
-    return (block.features for block in blocks if block.features[ALLOWED].any())
+def stored_runs(rows: Rows, learner: Ensemble) -> Iterator[tuple[str, Features]]:
+    """Whole runs of stored rows with their database, without those in which no row has a label."""
+    for block in rows.blocks([*learner.columns, ALLOWED]):
+        if block.features[ALLOWED].any():
+            yield block.entry.database, with_context(learner, block.features)
+
+
+def with_context(learner: Ensemble, run: Features) -> Features:
+    """A row is taken as ordinary if its label allows that."""
+    return learner.with_context(run, (run[ALLOWED] % 2 == 1)[:, None])
 
 
 @dataclass(eq=False)
@@ -40,7 +46,7 @@ class Sequences(Stream):
     rows: Rows
     extra: list[Features]
     noise: NoiseBank
-    learner: EnsembleLearner
+    learner: Ensemble
     seed: int
     steps: int = 0
 
@@ -48,7 +54,8 @@ class Sequences(Stream):
         super().__init__(self.seed)
         steps = self.learner.passes * len(self.rows) / self.learner.length / self.learner.batch_size
         self.steps = self.steps or max(_FEWEST_STEPS, math.ceil(steps))
-        self._whole: list[Features] = []
+        self._whole: list[tuple[str, Features]] = []
+        self.extra = [with_context(self.learner, run) for run in self.extra]
 
     def shard(self, rank: int, world_size: int) -> "Sequences":
         """One process's row groups. Where there are too few, processes differ in their draws."""
@@ -67,11 +74,15 @@ class Sequences(Stream):
         runs: list[Features] = []
         for groups, steps in zip(pools, np.array_split(range(self.steps), len(pools)), strict=True):
             runs.clear()  # before the next pool is read
-            runs += self._whole or stored_runs(self.rows.of_groups(groups), learner)
-            self._whole = list(runs) if len(pools) == 1 else []
-            if not runs:  # no record of this pool has a label
-                runs.append(next(stored_runs(self.rows, learner)))
-            stored = [self._chances(run[ALLOWED]) for run in runs]
+            pool = self._whole or list(stored_runs(self.rows.of_groups(groups), learner))
+            self._whole = pool if len(pools) == 1 else []
+            # It may be that no record of this pool has a label.
+            databases, own_runs = zip(*pool or [next(stored_runs(self.rows, learner))], strict=True)
+            runs += own_runs
+            del pool, own_runs
+            stored = _balanced(
+                [self._chances(run[ALLOWED]) for run in runs], databases, learner.balance
+            )
             parts = [(stored, 1 - share), (made, share)]
             chance = np.concatenate([_scaled(own, total) for own, total in parts if own])
             firsts = np.cumsum([0, *map(len, stored + made)])
@@ -104,7 +115,7 @@ class Sequences(Stream):
                 batch[name][place, : len(part)] = part
             in_sequence[place, : len(part)] = 1
         # torch converts from half precision several times faster than NumPy.
-        batch |= {n: torch.from_numpy(batch[n]).float().numpy() for n in self.learner.columns}
+        batch |= {n: torch.from_numpy(batch[n]).float().numpy() for n in self.learner.inputs}
         batch[IN_SEQUENCE] = in_sequence
         rng = np.random.default_rng(seed)
         return as_inputs(self.learner, self.learner.augmentation(batch, self.noise, rng))
@@ -115,11 +126,11 @@ class WholeRuns(IterableDataset[Batch]):
     """Each run as one sequence, as at prediction. Runs of one length share a batch."""
 
     rows: Rows
-    learner: EnsembleLearner
+    learner: Ensemble
 
     def __iter__(self) -> Iterator[Batch]:
         by_length = defaultdict(list)
-        for run in stored_runs(self.rows, self.learner):
+        for _, run in stored_runs(self.rows, self.learner):
             by_length[len(run[ALLOWED])].append(run)
         for length, runs in by_length.items():
             for first in range(0, len(runs), step := max(1, 4096 // length)):
@@ -127,7 +138,7 @@ class WholeRuns(IterableDataset[Batch]):
                 yield as_inputs(self.learner, {n: np.stack([r[n] for r in own]) for n in own[0]})
 
 
-def as_inputs(learner: EnsembleLearner, batch: Features) -> Batch:
+def as_inputs(learner: Ensemble, batch: Features) -> Batch:
     """The network's inputs, the outputs that each row allows, and each row's weight in the loss."""
     allowed = batch[ALLOWED]
     inputs = learner.inputs_of(batch) | {
@@ -142,6 +153,12 @@ def _of_sets(values: tuple[float, ...]) -> Array:
     """For each set of outputs, the least of their values; 0 for the empty set."""
     members = (np.arange(256)[:, None] >> np.arange(len(values))) % 2 > 0
     return np.nan_to_num(np.where(members, values, np.inf).min(axis=1), posinf=0).astype(np.float32)
+
+
+def _balanced(chances: list[Array], databases: Sequence[str], balance: float) -> list[Array]:
+    database = np.unique(databases, return_inverse=True)[1]
+    gains = np.bincount(database, [own.sum() for own in chances]) ** -balance
+    return [own * gain for own, gain in zip(chances, gains[database], strict=True)]
 
 
 def _scaled(chances: list[Array], total: float) -> Array:
