@@ -46,6 +46,7 @@ METHOD = Method(
     class_map=DE_CHAZAL,
     beats_per_class=800,
     learner=_learner,
+    can_fine_tune=True,
     paper=Paper(
         "Rexy, Velmani and Rajakumar, Heart Beat Classification in MIT-BIH Arrhythmia ECG "
         "Dataset using Double Layer Bi-LSTM Model",

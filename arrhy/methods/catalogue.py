@@ -3,16 +3,29 @@
 import re
 from pathlib import Path
 from pkgutil import iter_modules, resolve_name
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn, cast
 
-from arrhy.base.errors import unknown_name
+from arrhy.base.errors import InputError, unknown_name
+from arrhy.base.locations import normalise
+from arrhy.methods.user_code import MODULE, installed_methods, is_file, load_method
 
 if TYPE_CHECKING:
     from arrhy.methods.method import Method
     from arrhy.store.models import ModelCard
 
 DEFAULT_METHOD = "context"
-_NOT_METHODS = ("catalogue", "earlier", "method", "saved")
+_NOT_METHODS = (
+    "catalogue",
+    "champions",
+    "earlier",
+    "export",
+    "method",
+    "own",
+    "roles",
+    "saved",
+    "shipped",
+    "user_code",
+)
 METHOD_NAMES = tuple(
     module.name.replace("_", "-")
     for module in iter_modules([str(Path(__file__).parent)])
@@ -25,16 +38,65 @@ EARLIER_METHODS = tuple(
 )
 
 
+def check_method_name(name: str) -> str:
+    """A name as a setting holds it, with a file's path made absolute. Nothing is loaded."""
+    name = name.strip()
+    if is_file(name):
+        return normalise(name)
+    if name.lower() in METHOD_NAMES:
+        return name.lower()
+    if (
+        name in EARLIER_METHODS
+        or _is_spec(name)
+        or MODULE.fullmatch(name)
+        or name in installed_methods()
+    ):
+        return name
+    remedy = "Your own is given as its file, FILE.py, or as PACKAGE.MODULE."
+    raise unknown_name("method", name, (*METHOD_NAMES, *installed_methods()), remedy)
+
+
 def find_method(name: str) -> "Method":
-    """The method of that name, or an earlier one as NAME@VERSION. It does not import torch."""
-    if name not in METHOD_NAMES + EARLIER_METHODS:
-        raise unknown_name("method", name, METHOD_NAMES)
-    package = "arrhy.methods.earlier" if name in EARLIER_METHODS else "arrhy.methods"
-    method: Method = resolve_name(f"{package}.{re.sub('[-@]', '_', name)}:METHOD")
+    """One of ours, a user's own, or what `method_of` calls that of a saved model.
+
+    Only a user's own imports torch.
+    """
+    if name in METHOD_NAMES + EARLIER_METHODS:
+        package = "arrhy.methods.earlier" if name in EARLIER_METHODS else "arrhy.methods"
+        method: Method = resolve_name(f"{package}.{re.sub('[-@]', '_', name)}:METHOD")
+        return method
+    if _is_spec(name):
+        return cast("Method", resolve_name("arrhy.methods.own:method_without_code")(name))
+    if (method := load_method(check_method_name(name))).name in METHOD_NAMES:
+        raise InputError(
+            f"{name} calls its method {method.name}, which is one of arrhy's. Rename it."
+        )
     return method
 
 
+def portable_name(name: str) -> str:
+    """The name by which a worker, which may lack the user's file, finds a method's features."""
+    method = find_method(name)
+    return f"{method.name}@{method.inputs}" if method.inputs else name
+
+
 def method_of(card: "ModelCard") -> str:
-    """The name by which to find the version of its method that a model was trained with."""
+    """The name by which to find the method that a model was trained with. It never names code."""
+    if card.inputs:
+        return (
+            f"{card.method}@{card.inputs}"
+            if _is_spec(f"{card.method}@{card.inputs}")
+            else _lacking(card)
+        )
     versioned = f"{card.method}@{card.method_version}"
-    return versioned if versioned in EARLIER_METHODS else card.method
+    if versioned in EARLIER_METHODS:
+        return versioned
+    return card.method if card.method in METHOD_NAMES else _lacking(card)
+
+
+def _lacking(card: "ModelCard") -> NoReturn:
+    raise unknown_name("method", card.method, METHOD_NAMES, f"{card.id} may be of a later arrhy.")
+
+
+def _is_spec(name: str) -> bool:
+    return bool(re.fullmatch(r"[\w-]+@rate_hz=[\w.;=+-]+", name)) and not is_file(name)

@@ -46,6 +46,7 @@ METHOD = Method(
     features=_features,
     class_map=NLRVA,
     learner=_learner,
+    can_fine_tune=True,
     paper=Paper(
         "Sharmila, Multi-Class Arrhythmia Detection using a Hybrid Spatial-Temporal Feature "
         "Extraction Method and Stacked Auto Encoder",

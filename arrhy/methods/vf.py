@@ -11,7 +11,8 @@ from arrhy.models.networks import vf
 from arrhy.records.labels.allowed import allowed_ventricular
 from arrhy.records.labels.windows import VENTRICULAR, label_ventricular
 from arrhy.training.augmentation.windows import augment_windows
-from arrhy.training.ensemble_learner import EnsembleLearner, ExtraRuns
+from arrhy.training.ensemble import ExtraRuns
+from arrhy.training.ensemble_learner import EnsembleLearner
 
 
 def _learner() -> EnsembleLearner:
@@ -23,15 +24,24 @@ def _learner() -> EnsembleLearner:
         to_classes=vf.to_classes,
         is_plain=vf.is_plain,
         first_members=1,
+        run_context=vf.usual_size,
+        balance=0.6,
         # other, VF, VT and noise
         weights=(1, 2, 1.5, 1),
         oversampling=(0, 7, 2, 3),
         augmentation=augment_windows,
         extra_runs=ExtraRuns(
-            6, most=1200, share=0.2, synthetic=1, fibrillation=0.2, ventricular=0.6, bursts=0
+            6,
+            most=1200,
+            share=0.24,
+            synthetic=1,
+            fibrillation=0.35,
+            ventricular=0.5,
+            bursts=0,
+            wide_qrs=0.35,
         ),
-        epochs=6,
-        passes=4,
+        epochs=8,
+        passes=3,
         length=14,
         batch_size=48,
     )
@@ -48,8 +58,11 @@ METHOD = Method(
     rate_hz=RATE_HZ,
     filter=filter_leads,
     zeroes_gaps=True,
+    stores_halves=True,
     n_leads=2,
     reads_neighbours=True,
     learner=_learner,
-    version=2,
+    can_fine_tune=True,
+    learns_without_classes=True,
+    version=3,
 )

@@ -2,7 +2,8 @@
 
 `golden` holds a simulated recording, a format-1 model of each released method, and the features
 and probabilities that release 0.1.0 computed for them. `version-2` adds, for each of our methods,
-one network with its features and probabilities. The values are never rewritten. If one of
+one network with its features and probabilities. `version-3` has those of seeded weights, and `own`
+a model of a user's network. The values are never rewritten. If one of
 these tests fails, undo the change, or make it a new version of the method.
 """
 
@@ -12,11 +13,18 @@ import numpy as np
 import pytest
 from safetensors.numpy import load_file
 
+from arrhy.holter.annotate import annotate_with, choose_for
+from arrhy.holter.models import among_the_shipped
 from arrhy.methods.catalogue import METHOD_NAMES, find_method, method_of
-from arrhy.methods.saved import load_model
+from arrhy.methods.saved import Model, load_model, shipped_model
+from arrhy.models.networks.layers import to_batch
+from arrhy.models.networks.waves import prepare
+from arrhy.records.formats.arrays import from_array
 from arrhy.signal.detectors.catalogue import DETECTORS
 from arrhy.store.files import Store
 from arrhy.store.models import load_card, model_ids
+from arrhy.synthetic.cohort import simulate_record
+from arrhy.training.torch_layers import TorchNetwork
 
 FS = 250
 STORE = Store(str(Path(__file__).with_name("golden")))
@@ -60,13 +68,62 @@ def test_version_2_has_its_features_and_answers(method):
         prefix = f"{method}@2/{part}/"
         return {n.removeprefix(prefix): v for n, v in EXPECTED.items() if n.startswith(prefix)}
 
-    name = method if find_method(method).version == 2 else f"{method}@2"
+    name = f"{method}@2"
     features, expected = extract(name), stored("features")
     assert set(features) == set(expected)
     for family, values in features.items():
         np.testing.assert_allclose(values, expected[family], rtol=2e-3, atol=2e-3, err_msg=family)
     probabilities = find_method(name).learner().load(stored("weights"), 0)(features)
     np.testing.assert_allclose(probabilities, EXPECTED[f"{method}@2/probabilities"], atol=2e-3)
+
+
+@pytest.mark.parametrize("name", ["context", "vf", "af"])
+def test_a_model_of_version_2_labels_among_todays(name):
+    prefix, today = f"{name}@2/weights/", shipped_model(name)
+    weights = {n.removeprefix(prefix): v for n, v in EXPECTED.items() if n.startswith(prefix)}
+    card = today.card.model_copy(update={"method_version": 2})
+    models = among_the_shipped([Model(card, weights)])
+    record = simulate_record(3, 60, FS)
+    findings = annotate_with(models, choose_for(models, from_array(record.signal, FS)))
+    assert len(findings.beats) == pytest.approx(len(record.peaks), abs=2)
+    assert findings.rhythms.kind.tolist() == ["sinus"]
+
+
+def of_seeded_weights(name):
+    """Features and outputs. The waves are seeded too, since the shipped model's may change."""
+    method, rng = find_method(name), np.random.default_rng(0)
+    learner, filtered = method.learner(), method.filtered(EXPECTED["signal"], FS)
+    waves = np.random.default_rng(1).random((6, len(filtered.signal) // 32 + 1)) ** 4
+    waves = waves.repeat(16, axis=1)[:, : -(-len(filtered.signal) // 2)].astype(np.float32)
+    rows = method.features_at(filtered._replace(waves=waves), EXPECTED["peaks"])
+    if name == "waves":
+        example, given = prepare(np.zeros((1, 2, 16))), {"signal": filtered.signal[:1024]}
+    else:
+        rows = given = learner.with_context(rows, np.ones(1, bool))
+        example = learner.inputs_of({family: values[None] for family, values in rows.items()})
+    weights = {
+        f"member0.{part}": rng.normal(0, values.shape[-1] ** -0.5, values.shape)
+        for part, values in sorted(
+            TorchNetwork(learner.network, to_batch(example)).state_dict().items()
+        )
+    }
+    outputs = learner.load_outputs(weights | {"scale": np.ones(1)})(given)
+    return {f"{name}/format-3/{n}": v[:6] for n, v in (rows | {"outputs": outputs}).items()}
+
+
+@pytest.mark.parametrize("name", ["context", "vf", "af", "waves"])
+def test_version_3_and_the_waves_have_their_features_and_answers(name):
+    found = of_seeded_weights(name)
+    assert set(found) == {n for n in EXPECTED if n.startswith(f"{name}/format-3/")}
+    for part, values in found.items():
+        np.testing.assert_allclose(values, EXPECTED[part], rtol=3e-3, atol=3e-3, err_msg=part)
+
+
+def test_a_stored_model_of_a_users_network_answers_as_it_did():
+    store = Store(f"{STORE.url}/own")
+    model = load_model(store, *model_ids(store))
+    rows = model.method.feature_extractor(EXPECTED["signal"], FS)(EXPECTED["peaks"])
+    np.testing.assert_allclose(model.predict(rows), EXPECTED["own/probabilities"], atol=2e-3)
 
 
 @pytest.mark.parametrize("name", [n.partition("/")[2] for n in EXPECTED if "detector/" in n])

@@ -1,0 +1,14 @@
+"""Version 2 of `vf`: each window by its neighbours alone, with no word of the patient's usual beats."""
+
+from dataclasses import replace
+
+from arrhy.methods import vf as today
+from arrhy.models.networks.vf import waves_and_spectra
+from arrhy.training.ensemble_learner import RetiredEnsemble, retired
+
+
+def _learner() -> RetiredEnsemble:
+    return retired(today.METHOD.learner(), prepare=waves_and_spectra, run_context=None)
+
+
+METHOD = replace(today.METHOD, learner=_learner, can_fine_tune=False, version=2)
