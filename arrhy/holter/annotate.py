@@ -1,5 +1,6 @@
 """`arrhy.annotate`: a recording's beats and episodes."""
 
+import math
 import os
 from collections.abc import Sequence
 from itertools import compress
@@ -11,25 +12,23 @@ from arrhy.base.arrays import Ints
 from arrhy.base.errors import InputError, RecordError, unknown_name
 from arrhy.base.locations import normalise
 from arrhy.base.progress import Progress, silent
-from arrhy.base.spans import at_least, inside, merge, overlap, subtract
+from arrhy.base.spans import at_least, inside, subtract
 from arrhy.base.threads import one_thread
-from arrhy.holter import earlier_rhythms, rhythms
 from arrhy.holter.beat_labels import label_beats
-from arrhy.holter.episodes import (
-    LONGEST_PAUSE_S,
-    PAUSE_S,
-    pauses,
-    tachycardias,
-    unbroken,
-    unreadable_warnings,
-)
+from arrhy.holter.episodes import BREAKS, derive, of_kinds
 from arrhy.holter.findings import Findings, beat_table, episode_table
+from arrhy.holter.intervals import measure_intervals
 from arrhy.holter.lead_choice import Choice, choose_channels, no_ecg
 from arrhy.holter.models import AnnotationModels, find_models
 from arrhy.holter.rate_check import check_heart_rate, check_stated_rate
-from arrhy.holter.rhythms import Ventricular, atrial_spans
+from arrhy.holter.rhythms import rhythm_spans, with_beat_classes
 from arrhy.holter.scan import Scan, scan_recording
+from arrhy.holter.unreadable import unreadable_spans
+from arrhy.holter.ventricular import ventricular_spans
+from arrhy.holter.warnings import possibly_ventricular, unreadable_warnings
+from arrhy.holter.waves import MEASURES
 from arrhy.records.formats.arrays import from_array
+from arrhy.records.labels.beat_runs import unbroken
 from arrhy.records.leads import choose_leads, leads_among
 from arrhy.records.recording import Options, Recording, check_rate
 from arrhy.signal.detectors.catalogue import DETECTORS
@@ -49,7 +48,7 @@ def annotate(
     leads: Sequence[str] = (),
     detector: str | None = None,
 ) -> Findings:
-    """Find and label a recording's beats and episodes.
+    """Find and label a recording's beats, rhythms and episodes.
 
     Args:
         recording: From `arrhy.read`, or an array of one lead or several, or a pandas data frame or
@@ -64,8 +63,11 @@ def annotate(
     Returns:
         Findings. `beats` is a NumPy record array with `sample`, `time_s`, `label` (N, S, V, F or
         Q) and `confidence` (0 to 1). `episodes` has `kind` (VF, VT, SVT, AF, pause or
-        unreadable), `start_s` and `end_s`. `fs`, `leads` and `model` say what was used, and
-        `warnings` what to know. `beats_frame()`, `episodes_frame()` and `plot()` are for notebooks.
+        unreadable), `start_s` and `end_s`. `rhythms` has the same columns, and gives every moment
+        one kind: sinus, AF, flutter, SVT, AVB2, AVB3, paced, bigeminy, trigeminy, IVR, VT, VF, other
+        or unreadable. `intervals` maps `pr_ms`, `qrs_ms`, `qt_ms` and `qtc_ms` to their medians, or
+        to None. `fs`, `leads` and `model` say what was used, and `warnings` what to know.
+        `beats_frame()`, `episodes_frame()`, `rhythms_frame()` and `plot()` are for notebooks.
 
     Raises:
         InputError: If there is nothing to label, as in a flat signal. The message names the cause.
@@ -111,21 +113,21 @@ def choose_for(models: AnnotationModels, recording: Recording, leads: Sequence[s
     for each in (recording, *recording.other_rates):
         wanted = leads or leads_among(each.leads, models.beats.card.settings["lead"])
         if leads_among(each.leads, wanted[:1]):
-            return Choice(each, choose_leads(each.leads, wanted))
+            return Choice(each, choose_leads(each.leads, wanted), is_the_users=bool(leads))
     if leads:
         return Choice(recording, choose_leads(recording.leads, leads))
     _check_length(recording)
-    return choose_channels(recording, models.quality)
+    return choose_channels(recording, models.vf)
 
 
 def annotate_with(
     models: AnnotationModels,
     choice: Choice,
     detector: str | None = None,
-    threads: int = 1,
+    workers: int = 1,
     progress: Progress = silent,
 ) -> Findings:
-    (recording, channels, _), model = choice, models.beats
+    recording, channels, model = choice.recording, choice.channels, models.beats
     check_rate(recording.fs)
     _check_length(recording)
     if len(channels) < model.method.min_leads:
@@ -133,43 +135,27 @@ def annotate_with(
     check_stated_rate(recording, channels[0])
     chosen = DETECTORS[detector or model.card.settings["detector"] or model.method.detector]
     return conclude(
-        scan_recording(recording, channels, models, chosen, threads, progress), choice, models
+        scan_recording(recording, channels, models, chosen, workers, progress), choice, models
     )
 
 
 def conclude(scan: Scan, choice: Choice, models: AnnotationModels) -> Findings:
-    """Episodes from the scan; then the beats outside fibrillation and unreadable signal."""
+    """From what the models say: the rhythms, then the beats' labels, then all that follows."""
     recording, names = choice.recording, [choice.recording.leads[c] for c in choice.channels]
-    fs, whole = recording.fs, np.array([[0, recording.n_samples]])
-    if not len(at_least(subtract(whole, scan.dead), SHORTEST_S * fs / 2)):
+    fs, n_samples = recording.fs, recording.n_samples
+    if not len(at_least(subtract(np.array([[0, n_samples]]), scan.dead), SHORTEST_S * fs / 2)):
         raise RecordError(f"the signal of {' and '.join(names)} is flat or missing throughout")
-    ventricular = _ventricular(scan, models, fs, recording.n_samples)
-    # An amplifier often saturates for a moment in fibrillation, which does not end the episode.
-    fibrillation = subtract(ventricular.fibrillation, at_least(scan.dead, _LONGEST_DROPOUT_S * fs))
-    unreadable = subtract(
-        _unreadable(scan, ventricular.noise, fibrillation, whole, fs), fibrillation
-    )
-    breaks = merge(np.vstack([fibrillation, unreadable]))
-    atrial = atrial_spans(scan.atrial, models.af.method.version, breaks, fs, recording.n_samples)
-
-    kept = ~inside(scan.peaks, breaks)
+    rhythms, possible = _rhythms(scan, fs, n_samples)
+    kept = ~inside(scan.peaks, breaks := of_kinds(rhythms, *BREAKS))
     sample = scan.peaks[kept]
-    if not len(fibrillation):
-        intervals = np.diff(sample)[unbroken(sample, breaks)]
-        if not len(intervals):
-            raise no_ecg(recording)
-        check_heart_rate(60 * fs / float(np.median(intervals)), recording)
-    reads_runs = models.beats.method.version > 1  # earlier models label as they always did
-    label, confidence, doubts = label_beats(scan, kept, atrial, ventricular, fs, reads_runs)
-    spans = {
-        "VF": fibrillation,
-        "VT": tachycardias(sample, label, "V", fs, breaks),
-        "SVT": tachycardias(sample, label, "S", fs, breaks),
-        "AF": atrial,
-        "pause": pauses(sample, fs, breaks),
-        "unreadable": unreadable,
-    }
+    if not len(rhythms["VF"]):
+        _check_beats(np.diff(sample)[unbroken(sample, breaks)], possible, choice)
+    label, confidence = label_beats(scan, kept, rhythms, fs)
+    derived = derive(sample, label, rhythms, fs, n_samples)
+    measured = measure_intervals(sample, label, scan.measures[kept], derived.rhythms, fs, n_samples)
+
     is_used = np.array([not lead.all() for lead in scan.rejected.T])
+    is_used |= not is_used.any()
     warnings = [
         *recording.warnings,
         *choice.warnings,
@@ -177,46 +163,49 @@ def conclude(scan: Scan, choice: Choice, models: AnnotationModels) -> Findings:
             f"Lead {name} shows no readable ECG, and was not used."
             for name in compress(names, ~is_used)
         ),
-        *doubts,
-        *unreadable_warnings(unreadable, recording.n_samples),
+        *unreadable_warnings(rhythms["unreadable"], possible, fs, n_samples),
     ]
     return Findings(
         beat_table(sample, label, confidence, fs),
-        episode_table(spans, fs),
+        episode_table(derived.episodes, fs),
+        episode_table(derived.rhythms, fs),
         fs,
         tuple(compress(names, is_used)),
         models.beats.card.id,
         tuple(warnings),
         recording,
         tuple(compress(choice.channels, is_used)),
+        measured.model_copy(update={"possible": [*map(tuple, possible.tolist())]}),
     )
 
 
-def _ventricular(scan: Scan, models: AnnotationModels, fs: float, n_samples: int) -> Ventricular:
-    if not models.judges_quality:
-        return earlier_rhythms.ventricular_spans(
-            scan.ventricular, scan.beatless, scan.peaks, fs, n_samples
-        )
+def _rhythms(scan: Scan, fs: float, n_samples: int) -> tuple[dict[str, Ints], Ints]:
+    """Those that the models find, and the unreadable spans that may be a ventricular one."""
     rejected = np.all(scan.rejected, axis=1)
-    return rhythms.ventricular_spans(
-        scan.ventricular, rejected, scan.sizes, scan.peaks, fs, n_samples
+    has_p_wave = np.isfinite(scan.measures[:, MEASURES.index("pr_ms")])
+    ventricular = ventricular_spans(
+        scan.ventricular, rejected, scan.sizes, scan.peaks, has_p_wave, fs, n_samples
     )
+    # An amplifier often saturates for a moment in fibrillation, which does not end the episode.
+    fibrillation = subtract(ventricular.fibrillation, at_least(scan.dead, _LONGEST_DROPOUT_S * fs))
+    unreadable = unreadable_spans(scan, ventricular.noise, fibrillation, n_samples, fs)
+    probabilities = with_beat_classes(scan.rhythm, scan.peaks, scan.probabilities, fs)
+    rhythms = rhythm_spans(probabilities, np.vstack([fibrillation, unreadable]), fs, n_samples)
+    rhythms |= {"VF": fibrillation, "VT": ventricular.tachycardia, "unreadable": unreadable}
+    return rhythms, possibly_ventricular(ventricular.possible, subtract(unreadable, scan.dead), fs)
 
 
-def _unreadable(scan: Scan, noise: Ints, fibrillation: Ints, whole: Ints, fs: float) -> Ints:
-    """Dead signal, noise, and any long stretch without a beat that is not a plain pause."""
-    beatless = subtract(whole, np.vstack([scan.peaks[:, None] + np.array([-1, 2]), fibrillation]))
-    resting = subtract(scan.quiet + np.array([-1, 2]), at_least(beatless, LONGEST_PAUSE_S * fs))
-    between_beats = beatless[(beatless[:, 0] > 0) & (beatless[:, 1] < whole[0, 1])]
-    empty = np.vstack(
-        [at_least(between_beats, PAUSE_S * fs - 3), at_least(beatless, SHORTEST_S * fs)]
-    )
-    # A gap that dead signal explains keeps that signal's own, exact, edges.
-    dead = overlap(empty, scan.dead)
-    empty = empty[(dead == 0) | (np.diff(empty)[:, 0] - dead > 2 * PAUSE_S * fs)]
-    # A beat or two between stretches of noise are most likely more of it.
-    noisy = merge(subtract(merge(np.vstack([noise, empty])), resting), PAUSE_S * fs)
-    return merge(np.vstack([scan.dead, at_least(subtract(noisy, resting), fs)]))
+def _check_beats(intervals: Ints, possible: Ints, choice: Choice) -> None:
+    recording = choice.recording
+    if len(intervals):
+        return check_heart_rate(60 * recording.fs / float(np.median(intervals)), recording)
+    names = [recording.leads[channel] for channel in choice.channels]
+    refusal = no_ecg(recording, names if choice.is_the_users else ())
+    if len(possible):
+        raise RecordError(
+            f"{refusal}; if it is an ECG, a ventricular rhythm (VF or VT) is possible"
+        )
+    raise refusal
 
 
 def _names(names: str | Sequence[str] | None) -> Sequence[str]:
@@ -226,8 +215,8 @@ def _names(names: str | Sequence[str] | None) -> Sequence[str]:
 def _check_length(recording: Recording) -> None:
     if recording.duration_s < SHORTEST_S:
         raise RecordError(
-            f"it is too short: {recording.duration_s:.1f} s at {recording.fs:g} Hz, "
-            f"and at least {SHORTEST_S:g} s are needed"
+            f"it is too short: {math.floor(10 * recording.duration_s) / 10:.1f} s at "
+            f"{recording.fs:g} Hz, and at least {SHORTEST_S:g} s are needed"
         )
     if recording.duration_s > LONGEST_DAYS * 86_400:
         raise RecordError(

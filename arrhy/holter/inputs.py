@@ -10,8 +10,18 @@ from urllib.parse import unquote
 
 from arrhy.base.errors import InputError, RecordError, TransientError
 from arrhy.base.locations import is_http, is_local, normalise
-from arrhy.records.formats.read import SUFFIXES, WFDB, WFDB_PARTS, format_of, wfdb_header
+from arrhy.records.formats.read import (
+    PLAIN_SUFFIXES,
+    SUFFIXES,
+    WFDB,
+    WFDB_PARTS,
+    format_of,
+    wfdb_header,
+)
+from arrhy.records.formats.sidecars import sidecar_names
+from arrhy.records.formats.suffixes import stem_of, suffix_of
 from arrhy.records.formats.wfdb_header import read_header
+from arrhy.records.formats.wfdb_notes import NOTE_EXTENSIONS
 from arrhy.records.sources.download import download_file, download_record
 from arrhy.records.sources.listing import Origin, list_folder
 from arrhy.records.sources.transport import Transport, open_transport
@@ -31,7 +41,7 @@ def find_inputs(paths: Sequence[str], endpoint: str | None = None) -> list[Input
     locations = list(dict.fromkeys(locations))
     if not locations:
         raise InputError(
-            f"Found no recordings in {', '.join(paths)}: no file ends in {', '.join(SUFFIXES)}."
+            f"Found no recordings in {', '.join(paths)}: no file ends in {PLAIN_SUFFIXES}."
         )
     return [Input(*pair) for pair in zip(locations, _distinct_names(locations), strict=True)]
 
@@ -49,12 +59,15 @@ def on_this_machine(location: str, endpoint: str | None = None) -> Iterator[Path
         stem = file.stem if file.suffix in WFDB_PARTS else file.name
         transport = open_transport(root, endpoint)
         if format_of(file.name) == WFDB or (stem != file.name and _has(transport, stem, folder)):
-            download_record(Origin(root, endpoint, {}), stem, Path(folder))
+            download_record(Origin(root, endpoint, {}), stem, Path(folder), NOTE_EXTENSIONS)
         else:
             try:
                 download_file(transport, name, Path(folder, file))
             except FileNotFoundError as error:
                 raise RecordError("there is no such file at that address") from error
+            for sidecar in sidecar_names(name):
+                with suppress(FileNotFoundError):
+                    download_file(transport, sidecar, Path(folder, PurePosixPath(sidecar).name))
         yield Path(folder, file)
 
 
@@ -84,7 +97,7 @@ def _expand(location: str, endpoint: str | None) -> list[str]:
             return [header.as_posix()]
         if not Path(location).is_dir():
             return [location]
-    elif PurePosixPath(location).suffix.lower() in SUFFIXES:
+    elif suffix_of(location) in SUFFIXES:
         return [location]
     try:
         records = list_folder(location, endpoint)
@@ -97,7 +110,7 @@ def _expand(location: str, endpoint: str | None) -> list[str]:
 def _distinct_names(locations: Sequence[str]) -> list[str]:
     """A file's stem; where stems collide, even in case only, with its type, folder or a number."""
     paths = [PurePosixPath(unquote(each) if is_http(each) else each) for each in locations]
-    names = [path.stem for path in paths]
+    names = [stem_of(path.name) for path in paths]
     for widen in (lambda p: f"{p.stem}-{p.suffix[1:]}", lambda p: f"{p.parent.name}-{p.stem}"):
         wider = [widen(path) for path in paths]
         counts, wider_counts = (Counter(map(str.casefold, each)) for each in (names, wider))

@@ -8,10 +8,10 @@ import numpy as np
 from arrhy.base.errors import RecordError, abridge
 from arrhy.holter.quality import judge_leads
 from arrhy.holter.rate_check import check_stated_rate
-from arrhy.methods.saved import Model
+from arrhy.methods.roles import Stage
 from arrhy.models.networks.vf import NOISE
 from arrhy.records.leads import choose_leads, ecg_channels, is_named_as_ecg, other_channels
-from arrhy.records.recording import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Recording
+from arrhy.records.recording import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Recording, check_rate
 from arrhy.signal.quality import dead_samples
 
 #: A long recording is judged by this many stretches of this length, spread over it.
@@ -30,6 +30,7 @@ class Choice(NamedTuple):
     recording: Recording
     channels: tuple[int, ...]
     warnings: tuple[str, ...] = ()
+    is_the_users: bool = False
 
 
 class _Channel(NamedTuple):
@@ -42,13 +43,15 @@ class _Channel(NamedTuple):
         return self.recording.leads[self.number]
 
 
-def choose_channels(recording: Recording, quality: Model) -> Choice:
+def choose_channels(recording: Recording, quality: Stage) -> Choice:
     """The best one or two ECG channels; a refusal if there is none."""
     rates = [
         each
         for each in (recording, *recording.other_rates)
         if LOWEST_RATE_HZ <= each.fs <= HIGHEST_RATE_HZ
     ]
+    if not rates:
+        check_rate(recording.fs)
     by_name = choose_leads(recording.leads) if ecg_channels(recording.leads) else ()
     named = [i for each in rates for i, name in enumerate(each.leads) if is_named_as_ecg(name)]
     total = sum(len(each.leads) for each in rates)
@@ -86,11 +89,23 @@ def choose_channels(recording: Recording, quality: Model) -> Choice:
     return Choice(main.recording, tuple(channel.number for channel in chosen), tuple(warnings))
 
 
-def no_ecg(recording: Recording) -> RecordError:
+def shows_ecg(choice: Choice, quality: Stage) -> bool:
+    """`choose_channels` leaves this to labelling where there is nothing to choose from."""
+    judged = _judged(choice.recording, choice.channels, quality, may_be_vf=True)
+    return any(channel.readable >= _NAMED for channel in judged)
+
+
+def no_ecg(recording: Recording, asked_for: Sequence[str] = ()) -> RecordError:
     """At a rate that is far off, an ECG is unreadable too; then that is raised in its place."""
     for channel in range(len(recording.leads))[:_CHECKED_FOR_RATE]:
         check_stated_rate(recording, channel, is_unreadable=True)
-    names = [name for each in (recording, *recording.other_rates) for name in each.leads]
+    if asked_for:
+        return RecordError(
+            f"no heartbeats were found in readable signal of {' and '.join(asked_for)} "
+            f"at {recording.fs:g} Hz"
+        )
+    every = (name for each in (recording, *recording.other_rates) for name in each.leads)
+    names = list(dict.fromkeys(every))
     return RecordError(
         f"no ECG channel among {abridge(names, 40) or 'its signals'}: no heartbeats were found in "
         f"readable signal at {recording.fs:g} Hz; if one is an ECG, name it with --lead"
@@ -108,7 +123,9 @@ def _preferred(channels: Sequence[_Channel]) -> list[_Channel]:
     return [ranked[i] for i in choose_leads(names)] if ecg_channels(names) else ranked[:2]
 
 
-def _judged(recording: Recording, channels: Sequence[int], model: Model) -> list[_Channel]:
+def _judged(
+    recording: Recording, channels: Sequence[int], model: Stage, may_be_vf: bool = False
+) -> list[_Channel]:
     length = round(_STRETCH_S * recording.fs)
     if recording.n_samples <= _STRETCHES * length:
         starts, length = [0], recording.n_samples
@@ -121,7 +138,7 @@ def _judged(recording: Recording, channels: Sequence[int], model: Model) -> list
         for place, lead in enumerate(signal.T):
             judged = judge_leads(model, model.method.filtered(lead[:, None], recording.fs), 1)
             is_ecg = ~judged.rejected[:, 0] & (judged.by_lead[:, 0, NOISE] < 0.3)
-            if not is_named_as_ecg(recording.leads[channels[place]]):
+            if not may_be_vf and not is_named_as_ecg(recording.leads[channels[place]]):
                 is_ecg &= judged.by_lead[:, 0, 0] > 0.5  # any wobble might pass for VF
             shares[place] += is_ecg.mean() / len(starts)
     return [_Channel(recording, *each) for each in zip(channels, shares.tolist(), strict=True)]

@@ -7,9 +7,9 @@ from scipy.ndimage import uniform_filter1d
 
 from arrhy.base.arrays import Features, Floats, Mask
 from arrhy.features.dominant import RATE_HZ
-from arrhy.holter.rhythms import FAST_HOLD, FAST_OUTPUTS
+from arrhy.holter.ventricular import FAST_OUTPUTS
 from arrhy.methods.method import Filtered
-from arrhy.methods.saved import Model
+from arrhy.methods.roles import Stage
 from arrhy.models.networks.vf import NOISE, to_classes
 from arrhy.signal.segments import cut_windows
 from arrhy.signal.windows import WINDOW_S, hysteresis
@@ -19,11 +19,8 @@ from arrhy.signal.windows import WINDOW_S, hysteresis
 NOISE_ONSET, NOISE_HOLD, SURELY_READABLE = 0.6, 0.4, 0.2
 #: A lead above the first is left out wherever the other lead is below the second.
 DOUBTFUL, CLEAN = 0.25, 0.03
-#: As a share of the lead's ordinary windows, a size that no heartbeat or fibrillation has.
-_QUIET = 0.04
-_FEWEST_ORDINARY = 5
 #: A tone has this share of the power of this many windows in a row within one spectral line.
-_PURE, _TONE_WINDOWS = 0.97, 5
+_PURE, _TONE_WINDOWS = 0.99, 5
 
 
 class Quality(NamedTuple):
@@ -32,22 +29,23 @@ class Quality(NamedTuple):
     #: (windows, leads, classes), and the leads' joint verdict, (windows, classes).
     by_lead: Floats
     joint: Floats
+    #: (windows, leads): the standard deviation, in the recording's own unit.
+    sizes: Floats
 
 
-def judge_leads(model: Model, filtered: Filtered, n_leads: int) -> Quality:
-    """`model` is one of version 2 or later of `vf`."""
+def judge_leads(model: Stage, filtered: Filtered, n_leads: int) -> Quality:
     rows = model.method.features_at(filtered, np.empty(0, np.int64))
     rows = {name: values[:, :n_leads] for name, values in rows.items()}
-    outputs = model.predict_outputs(rows)
-    outputs[_is_quiet(rows, outputs) | _is_tone(rows, outputs)] = np.eye(outputs.shape[-1])[NOISE]
+    outputs = model.predict(rows)
+    outputs[(rows["present"] == 0) | _is_tone(rows, outputs)] = np.eye(outputs.shape[-1])[NOISE]
     noise = outputs[..., NOISE]
     rejected = np.column_stack([_rejected(lead) for lead in noise.T])
-    is_carried = (noise > DOUBTFUL) & ((noise < CLEAN) & ~rejected)[:, ::-1]
-    return Quality(rejected | is_carried, outputs, to_classes(outputs, rows))
+    other_lead_is_cleaner = (noise > DOUBTFUL) & ((noise < CLEAN) & ~rejected)[:, ::-1]
+    sizes = _window_sizes(filtered)[:, :n_leads]
+    return Quality(rejected | other_lead_is_cleaner, outputs, to_classes(outputs, rows), sizes)
 
 
-def window_sizes(filtered: Filtered) -> Floats:
-    """(windows, leads): the standard deviation, in the recording's own unit."""
+def _window_sizes(filtered: Filtered) -> Floats:
     step = 8  # every eighth sample is enough for a size
     half = round(WINDOW_S * RATE_HZ / step / 2)
     leads = (
@@ -62,22 +60,11 @@ def _rejected(noise: Floats) -> Mask:
     return ~hysteresis((1 - noise) * readable, 1 - SURELY_READABLE, 0)
 
 
-def _is_quiet(rows: Features, outputs: Floats) -> Mask:
-    """The model sees only a window's shape and its neighbours. This knows how large beats are."""
-    quiet = rows["present"] == 0
-    for lead, size in enumerate(rows["log_size"].T.astype(np.float32)):
-        ordinary = size[(outputs[:, lead, 0] > 0.9) & ~quiet[:, lead]]
-        if len(ordinary) >= _FEWEST_ORDINARY:
-            is_small = size < np.median(ordinary) + np.log(_QUIET)
-            quiet[:, lead] |= is_small & (outputs[:, lead, 0] < 0.9)
-    return quiet
-
-
 def _is_tone(rows: Features, outputs: Floats) -> Mask:
     """A test signal can have the shape of flutter, but no heart holds its rate and size so well."""
     is_tone, count = np.zeros(rows["present"].shape, bool), min(_TONE_WINDOWS, len(outputs))
     for lead, fast in enumerate(outputs[..., FAST_OUTPUTS].sum(axis=-1).T):
-        starts = np.clip(np.flatnonzero(fast > FAST_HOLD) - count // 2, 0, len(outputs) - count)
+        starts = np.clip(np.flatnonzero(fast > 0.3) - count // 2, 0, len(outputs) - count)
         if not len(starts):
             continue
         windows = np.unique(starts)[:, None] + np.arange(count)

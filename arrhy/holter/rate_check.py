@@ -21,8 +21,9 @@ def check_heart_rate(bpm: float, recording: Recording) -> None:
     if not SLOWEST_BPM <= bpm <= FASTEST_BPM:
         remedy = "--fs, or the unit of the time column" if recording.takes_rate else "its header"
         raise RecordError(
-            f"a sampling rate of {recording.fs:g} Hz gives an impossible heart rate of {bpm:.0f} a "
-            f"minute; check {remedy}"
+            f"at {recording.fs:g} Hz its heart beats {bpm:.0f} times a minute, and only human rates "
+            f"of {SLOWEST_BPM} to {FASTEST_BPM} are supported. For a person that is an impossible "
+            f"heart rate, so check {remedy}"
         )
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from arrhy.base.arrays import Floats, Ints
 from arrhy.base.spans import overlap
-from arrhy.holter.episodes import PAUSE_S, beat_runs, unbroken
 from arrhy.holter.findings import CLASSES, KINDS, Findings
+from arrhy.records.labels.beat_runs import TACHYCARDIA_BPM, beat_runs, unbroken
 
-_FEWEST_DIFFERENCES = 5
+RATE_STEP_S, BRADYCARDIA_BPM = 10, 60
 
 
 @dataclass(frozen=True)
@@ -52,27 +52,40 @@ class Checked:
 
 
 @dataclass(frozen=True)
-class Variability:
-    """Heart rate variability in the time domain, as the Task Force of 1996 defines it."""
+class Rates:
+    """The heart rate in consecutive steps of about RATE_STEP_S; NaN where a step has too few beats."""
 
-    intervals: int
-    sdnn_ms: float
-    rmssd_ms: float
-    pnn50: float
+    edges_s: Floats
+    bpm: Floats
+
+    def extremes(self, start_s: float = 0, stop_s: float = np.inf) -> list[tuple[float, float]]:
+        """The lowest and the highest, each with the start of its step; none if none is known."""
+        middles_s = (self.edges_s[:-1] + self.edges_s[1:]) / 2
+        own = np.flatnonzero((middles_s >= start_s) & (middles_s < stop_s) & np.isfinite(self.bpm))
+        steps = (own[self.bpm[own].argmin()], own[self.bpm[own].argmax()]) if len(own) else ()
+        return [(float(self.bpm[step]), float(self.edges_s[step])) for step in steps]
+
+    @property
+    def slow_s(self) -> float:
+        return float(np.diff(self.edges_s)[self.bpm < BRADYCARDIA_BPM].sum())
+
+    @property
+    def fast_s(self) -> float:
+        return float(np.diff(self.edges_s)[self.bpm > TACHYCARDIA_BPM].sum())
 
 
 def breaks_of(findings: Findings) -> Ints:
     return findings.spans("VF", "unreadable")
 
 
-def heart_rate(findings: Findings, edges_s: Floats) -> Floats:
-    """Beats a minute between each pair of edges; NaN where no interval ends there."""
+def heart_rate(findings: Findings, edges_s: Floats, least_s: float = 0) -> Floats:
+    """Beats a minute between each pair of edges; NaN unless intervals of over `least_s` end there."""
     time_s = findings.beats["time_s"]
     usable = unbroken(findings.beats["sample"], breaks_of(findings))
     ends_s, intervals_s = time_s[1:][usable], np.diff(time_s)[usable]
     counts = np.histogram(ends_s, edges_s)[0]
     seconds = np.histogram(ends_s, edges_s, weights=intervals_s)[0]
-    return np.where(counts > 0, 60 * counts / np.maximum(seconds, 1e-9), np.nan)
+    return np.where(seconds > least_s, 60 * counts / np.maximum(seconds, 1e-9), np.nan)
 
 
 def periods(findings: Findings, edges_s: Floats) -> list[Period]:
@@ -108,21 +121,18 @@ def ectopy(findings: Findings, label: str) -> Ectopy:
     )
 
 
-def variability(findings: Findings) -> Variability | None:
-    """Over the intervals between two N beats, outside AF and pauses; None if there are too few.
+def rates_of(findings: Findings, total_s: float) -> Rates:
+    edges_s = np.linspace(0, total_s, max(1, round(total_s / RATE_STEP_S)) + 1)
+    return Rates(edges_s, heart_rate(findings, edges_s, least_s=edges_s[1] / 2))
 
-    A difference is taken only between two such intervals that share a beat.
-    """
-    sample, is_normal = findings.beats["sample"], findings.beats["label"] == "N"
-    intervals_ms = 1000 * np.diff(sample) / findings.fs
-    usable = is_normal[:-1] & is_normal[1:] & (intervals_ms <= 1000 * PAUSE_S)
-    usable &= unbroken(sample, findings.spans("VF", "unreadable", "AF"))
-    differences_ms = (1000 * np.diff(sample, 2) / findings.fs)[usable[:-1] & usable[1:]]
-    if len(differences_ms) < _FEWEST_DIFFERENCES:
-        return None
-    return Variability(
-        intervals=int(usable.sum()),
-        sdnn_ms=float(intervals_ms[usable].std(ddof=1)),
-        rmssd_ms=float(np.sqrt(np.mean(np.square(differences_ms)))),
-        pnn50=float((np.abs(differences_ms) > 50).sum() / usable.sum()),
+
+def rates_within(findings: Findings, spans: Ints) -> Floats:
+    """The mean rate in each span, from its first beat to its last; NaN if it has under two."""
+    sample = findings.beats["sample"]
+    first, stop = (
+        np.searchsorted(sample, spans[:, 0]),
+        np.searchsorted(sample, spans[:, 1], "right"),
     )
+    padded, count = np.append(sample, 0), stop - 1 - first
+    length = np.maximum(padded[stop - 1] - padded[first], 1)
+    return np.where(count > 0, 60 * findings.fs * count / length, np.nan)

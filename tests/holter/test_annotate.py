@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +11,17 @@ from hypothesis import strategies as st
 import arrhy
 from arrhy.base.spans import NO_SPANS, inside, overlap
 from arrhy.features.atrial import IRREGULARITY_COLUMNS
-from arrhy.holter.episodes import pauses, tachycardias
 from arrhy.holter.findings import Findings, beat_table, episode_table
-from arrhy.holter.models import find_models
-from arrhy.holter.ordinary_beats import without_conducted_rhythms
 from arrhy.holter.outputs import tables_of
-from arrhy.holter.rhythms import ventricular_spans, vt_vf_probability
 from arrhy.holter.summary import ectopy, periods
+from arrhy.holter.ventricular import ventricular_spans
 from arrhy.methods.catalogue import find_method
-from arrhy.methods.method import Filtered
-from arrhy.methods.saved import Model, find_model
+from arrhy.methods.roles import role_of_method
+from arrhy.methods.saved import find_model
 from arrhy.records.databases import DS2
 from arrhy.records.labels.annotations import read_annotations
+from arrhy.records.labels.beat_runs import pauses, tachycardias
+from arrhy.records.labels.symbols import ClassMap
 from arrhy.records.recording import Recording
 from arrhy.signal.matching import match_beats
 from arrhy.store.files import Store
@@ -100,11 +100,11 @@ def test_a_heart_that_stops_is_a_pause():
 @pytest.mark.parametrize(
     ("signal", "fs", "message"),
     [
-        (RECORD.signal[:500], 250, "too short"),
+        (RECORD.signal[:1249], 250, "too short: 4.9 s"),
         (np.zeros(5000), 250, "flat"),
         (np.full(5000, np.nan), 250, "flat or missing"),
         (RECORD.signal, 60, "impossible heart rate"),
-        (RECORD.signal, 2500, "impossible heart rate"),
+        (RECORD.signal, 2500, "only human rates"),
         (np.random.default_rng(0).normal(size=9000), 250, "no heartbeats"),
     ],
     ids=range(6),
@@ -112,6 +112,11 @@ def test_a_heart_that_stops_is_a_pause():
 def test_what_cannot_be_labelled_is_named(signal, fs, message):
     with pytest.raises(arrhy.InputError, match=message):
         annotate(signal, fs)
+
+
+def test_a_lead_that_was_named_is_not_asked_for_again():
+    with pytest.raises(arrhy.InputError, match=r"signal of column 1 at 250 Hz$"):
+        arrhy.annotate(np.random.default_rng(0).normal(size=9000), 250, leads="column 1")
 
 
 def test_runs_and_pauses_follow_their_definitions():
@@ -122,7 +127,9 @@ def test_runs_and_pauses_follow_their_definitions():
     assert tachycardias(speeding, np.full(30, "V"), "V", 100, NO_SPANS).tolist() == [[2000, 2300]]
     assert pauses(sample, 100, np.array([[1300, 1310]])).tolist() == [[760, 961]]
     episodes = episode_table({"unreadable": np.array([[1200, 1400]])}, 100)
-    findings = Findings(beat_table(sample, label, np.ones(14), 100), episodes, 100, (), "")
+    findings = Findings(
+        beat_table(sample, label, np.ones(14), 100), episodes, episodes, 100, (), ""
+    )
     assert (ectopy(findings, "V").couplets, ectopy(findings, "V").runs) == (1, 2)
     (whole,) = periods(findings, np.array([0, 16]))
     assert (whole.readable_s, whole.mean_bpm) == (14, pytest.approx(60 * 12 / 10.61))
@@ -134,9 +141,11 @@ def test_runs_and_pauses_follow_their_definitions():
 def test_wfdb_reads_the_annotations_that_we_write(tmp_path_factory, steps, fs):
     sample, folder = 1000 + np.cumsum(steps), tmp_path_factory.mktemp("written")
     labels = np.array(list(itertools.islice(itertools.cycle("NSVFQ"), len(sample))))
-    spans = {"VF": [[0, 90]], "unreadable": [[90, 200]], "AF": [[200, 900]], "VT": [[300, 400]]}
+    spans = {"VF": [[0, 90]], "unreadable": [[90, 200]], "VT": [[300, 400]]}
+    spans |= {"AF": [[200, 300], [400, 900]], "sinus": [[900, sample[-1] + 1]]}
     episodes = episode_table({kind: np.array(each) for kind, each in spans.items()}, fs)
-    findings = Findings(beat_table(sample, labels, np.ones(len(sample)), fs), episodes, fs, (), "")
+    beats = beat_table(sample, labels, np.ones(len(sample)), fs)
+    findings = Findings(beats, episodes[:-1], episodes, fs, (), "")
     (folder / "x.arrhy").write_bytes(tables_of(findings)[".arrhy"])
     assert wfdb.rdann(str(folder / "x"), "arrhy").fs == fs
     read = read_annotations(folder / "x.arrhy")
@@ -151,11 +160,13 @@ def test_wfdb_reads_the_annotations_that_we_write(tmp_path_factory, steps, fs):
     assert read.rhythm("(AFIB").tolist() == [[200, 300], [400, 900]]
 
 
-@pytest.mark.parametrize("method", ["context", "vf", "af"])
+@pytest.mark.parametrize("method", ["context", "vf", "af", "waves"])
 def test_no_shipped_model_was_trained_on_ds2(method):
     card = find_model(Store("unused"), f"shipped:{method}").card
     assert card.train
-    assert not {entry.record for entry in card.train if entry.database == "mitdb"} & set(DS2)
+    assert not {entry.record for entry in card.train if entry.database in ("mitdb", "pwave")} & set(
+        DS2
+    )
 
 
 def test_the_shipped_files_are_small():
@@ -213,47 +224,12 @@ def test_fibrillation_is_reported_at_its_own_time(fs):
     np.testing.assert_allclose(annotate(signal, fs).spans("VF") / fs, [[60, 80]], atol=2)
 
 
-def test_a_rhythm_model_does_the_job_of_its_classes_whatever_its_method(monkeypatch):
-    shipped = find_model(Store("unused"), "shipped:af")
-    monkeypatch.setattr(Model, "method", shipped.method)
-
-    def model_with(**changes):
-        model = Model(shipped.card.model_copy(update=changes), shipped.weights)
-        monkeypatch.setattr(
-            "arrhy.holter.models.find_model",
-            lambda _, name, **__: model if name == "new" else shipped,
-        )
-        return model
-
-    new = model_with(method="af-two")
-    assert find_models(Store("unused"), ["new"]).af is new
-    model_with(method="flutter", classes=["other", "AFL"])
+def test_a_rhythm_method_does_the_job_of_its_classes_whatever_its_name():
+    renamed = replace(find_method("af"), name="af-two")
+    assert role_of_method(renamed) == "af"
+    flutter = replace(renamed, class_map=ClassMap("flutter", "", {"other": "", "AFL": ""}))
     with pytest.raises(arrhy.InputError, match="no use for"):
-        find_models(Store("unused"), ["new"])
-
-
-def fast_windows(count, ordinary):
-    probabilities = np.tile(np.float32([0.05, 0.05, 0.9, 0]), (count, 1))
-    probabilities[:ordinary] = 1, 0, 0, 0
-    return probabilities
-
-
-@pytest.mark.parametrize(
-    ("ordinary", "scatter", "later_sign", "stays_fast"),
-    [(10, 0, 1, False), (10, 0, -1, True), (0, 0, 1, True), (0, 0.2, 1, False)],
-    ids=["the ordinary shape", "another shape", "even throughout", "uneven throughout"],
-)
-def test_a_fast_rhythm_is_ventricular_only_if_its_beats_say_so(
-    ordinary, scatter, later_sign, stays_fast
-):
-    peaks = np.cumsum(100 * np.exp(np.random.default_rng(0).normal(0, scatter, 140))).astype(int)
-    signal = np.zeros((15_360, 2), np.float32)
-    for peak in peaks:
-        signal[peak - 20 : peak + 20, 0] = np.hanning(40) * (later_sign if peak > 5120 else 1)
-    seen, before = Filtered(signal, 1.0, np.empty(0)), fast_windows(30, ordinary)
-    after = without_conducted_rhythms(before, seen, 256, peaks, np.ones(140, bool))
-    assert (vt_vf_probability(after)[12:25] > 0.9).tolist() == [stays_fast] * 13
-    np.testing.assert_allclose(after.sum(axis=1), 1, atol=1e-6)
+        role_of_method(flutter)
 
 
 def test_noise_prolongs_only_a_sustained_episode_and_only_for_a_while():
@@ -261,7 +237,9 @@ def test_noise_prolongs_only_a_sustained_episode_and_only_for_a_while():
         probabilities, sizes = np.tile(np.float32([0, 0, 0, 1]), (900, 1)), np.ones((900, 2))
         probabilities[5 : 5 + seconds // 2] = 0, 1, 0, 0
         rejected, sizes[still] = probabilities[:, 3] > 0, 0.1
-        spans = ventricular_spans(probabilities, rejected, sizes, np.empty(0, int), 100, 180_000)
+        spans = ventricular_spans(
+            probabilities, rejected, sizes, np.empty(0, int), np.empty(0, bool), 100, 180_000
+        )
         return (spans.fibrillation / 100).tolist()
 
     assert found_s(6) == [[10, 16]]
@@ -269,3 +247,13 @@ def test_noise_prolongs_only_a_sustained_episode_and_only_for_a_while():
     assert found_s(20, still=slice(30, 32)) == [[10, 270]]
     assert found_s(20, still=slice(30, 33)) == [[10, 60]]
     assert found_s(20, still=slice(15, None)) == [[10, 30]]
+
+
+def test_signal_that_is_lost_during_sustained_vt_may_be_more_of_it():
+    probabilities = np.repeat(np.eye(4, dtype=np.float32)[[0, 3, 0, 2, 3, 0]], 20, axis=0)
+    rejected, peaks = probabilities[:, 3] > 0, np.arange(12_000, 16_000, 45)
+    spans = ventricular_spans(
+        probabilities, rejected, np.ones((120, 2)), peaks, peaks < 0, 100, 24_000
+    )
+    assert (spans.noise / 100).round().tolist() == [[40, 80], [160, 200]]
+    assert (spans.possible / 100).round().tolist() == [[118, 200]]

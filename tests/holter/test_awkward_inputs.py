@@ -6,50 +6,24 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.signal import butter, sosfilt
 
 import arrhy
-from arrhy.holter.visible_beats import windows_with_beats
-from arrhy.methods.method import Filtered
 from arrhy.signal.matching import match_beats
 from arrhy.signal.pacing import without_pacing_spikes
 from arrhy.synthetic.cohort import simulate_record
 from tests.conftest import TEST_DATA
+from tests.support.drawn import FS, STEADY_S, TIME_S, drawn, noise
+from tests.support.running import through_the_command
 
-FS = 250
 ALARMING = {"VF", "VT", "SVT", "AF"}
-TIME_S = np.arange(120 * FS) / FS
 INPUTS = Path(TEST_DATA or ".").resolve() / "inputs"
-EXPECTED = (
-    json.loads((INPUTS / "expected.json").read_text()) if TEST_DATA and INPUTS.is_dir() else {}
-)
+EXPECTED = {
+    str(table.parent.relative_to(INPUTS) / name): expected
+    for table in (sorted(INPUTS.rglob("expected.json")) if TEST_DATA else ())
+    for name, expected in json.loads(table.read_text()).items()
+}
 
-
-def noise(low_hz, high_hz, seed=0):
-    white = np.random.default_rng(seed).normal(size=len(TIME_S))
-    band = sosfilt(butter(2, [low_hz, high_hz], "bandpass", fs=FS, output="sos"), white)
-    return band / band.std()
-
-
-def drawn(beats_s, p_waves_s=None, t_height=0.3, t_width_s=0.05):
-    """Gaussian waves, with a P wave 0.17 s before each beat unless they are given."""
-    waves = [
-        (beats_s, 0.011, 1),
-        (beats_s + 0.028, 0.009, -0.25),
-        (beats_s + 0.25, t_width_s, t_height),
-    ]
-    waves.append((beats_s - 0.17 if p_waves_s is None else p_waves_s, 0.022, 0.13))
-    signal = 0.008 * noise(0.5, 60)
-    for times_s, width_s, height in waves:
-        signal = signal + height * np.exp(-0.5 * ((TIME_S[:, None] - times_s) / width_s) ** 2).sum(
-            axis=1
-        )
-    return signal
-
-
-STEADY_S = np.arange(0.5, 119.5, 0.85)
 ECG = drawn(STEADY_S)
-ALL_ORDINARY = np.tile([1.0, 0, 0, 0], (60, 1, 1))
 NOT_ECG = {
     "quiet line": 0.002 * noise(0.3, 40),
     "last bit": 0.005 * np.round(0.6 * noise(1, 100)),
@@ -150,40 +124,26 @@ def test_conducted_beats_in_second_degree_block_are_not_early():
 @pytest.mark.parametrize("name", EXPECTED)
 def test_each_awkward_file_of_the_test_data(name):
     expected = EXPECTED[name]
-    recording = arrhy.read(INPUTS / name, fs=expected["fs"] if "options" in expected else None)
+    fs = expected["fs"] if "options" in expected else None
     if not expected["beats_s"]:
-        with pytest.raises(arrhy.InputError, match="no ECG"):
-            arrhy.annotate(recording)
+        with pytest.raises(AssertionError, match="no ECG"):
+            through_the_command(INPUTS / name, fs)
         return
-    findings = arrhy.annotate(recording)
+    findings = through_the_command(INPUTS / name, fs)
     assert findings.fs == pytest.approx(expected["fs"], rel=0.003)
     assert len(findings.leads) <= expected["ecg_leads"]
+    assert list(findings.leads) == expected.get("leads", list(findings.leads))
+    assert findings.recording.n_samples == expected.get("samples", findings.recording.n_samples)
     assert_plain(findings, expected["beats_s"], expected.get("any_label", False))
 
 
-@pytest.mark.parametrize(
-    ("inside_s", "is_kept"),
-    [(STEADY_S, True), (np.arange(0.5, 119.5, 0.55), False), (np.empty(0), False)],
-    ids=["the same pace", "another pace", "no beats"],
-)
-def test_rejected_windows_are_kept_only_where_the_expected_beats_go_on(inside_s, is_kept):
-    outside_s = STEADY_S[(STEADY_S < 40) | (STEADY_S >= 50)]
-    beats_s = np.sort(np.append(outside_s, inside_s[(inside_s >= 40) & (inside_s < 50)]))
-    seen = Filtered(drawn(beats_s)[:, None], 1.0, np.empty(0))
-    rejected = np.isin(np.arange(60), range(20, 25))[:, None]
-    kept = windows_with_beats(rejected, ALL_ORDINARY, seen, FS, np.round(beats_s * FS).astype(int))
-    np.testing.assert_array_equal(kept, rejected & is_kept)
+@pytest.mark.parametrize("hz", [49.9, 60])
+def test_mains_hum_that_is_larger_than_the_beats_is_read_through(hz):
+    findings = arrhy.annotate(ECG + 3 * np.sin(2 * np.pi * hz * TIME_S), FS)
+    assert_plain(findings, STEADY_S)
+    assert findings.rhythms.kind.tolist() == ["sinus"]
 
 
-def test_spikes_of_another_shape_at_the_hearts_pace_stay_rejected():
-    seen = Filtered(np.where(abs(TIME_S - 45) < 5, -ECG, ECG)[:, None], 1.0, np.empty(0))
-    rejected = np.isin(np.arange(60), range(20, 25))[:, None]
-    assert not windows_with_beats(
-        rejected, ALL_ORDINARY, seen, FS, np.round(STEADY_S * FS).astype(int)
-    ).any()
-
-
-def test_no_beats_are_expected_from_windows_that_may_be_ventricular():
-    seen, peaks = Filtered(ECG[:, None], 1.0, np.empty(0)), np.round(STEADY_S * FS).astype(int)
-    rejected, doubtful = np.isin(np.arange(60), range(20, 25))[:, None], np.full((60, 1, 4), 0.25)
-    assert not windows_with_beats(rejected, doubtful, seen, FS, peaks).any()
+def test_small_beats_on_a_wandering_line_are_read():
+    findings = arrhy.annotate(0.25 * ECG + 0.3 * noise(0.05, 0.5), FS)
+    assert_plain(findings, STEADY_S)

@@ -12,7 +12,7 @@ from arrhy.pipeline.settings import Settings
 from arrhy.store.files import Store
 from tests.support.running import arrhy, arrhy_json, train
 
-SUFFIXES = (".arrhy", ".beats.csv", ".episodes.csv", ".html")
+SUFFIXES = (".arrhy", ".beats.csv", ".episodes.csv", ".rhythms.csv", ".html")
 
 
 def annotate(*paths, out="out", models=(), settings=None):
@@ -116,3 +116,14 @@ def test_a_cohort_has_one_table_and_a_stopped_run_goes_on(source):
         table.drop(columns="key"),
     )
     assert skipped(skip_done=False) == []
+
+
+def test_a_long_table_gives_the_same_outputs_on_one_core_as_on_several(source):
+    lead = wfdb.rdrecord(str(source / "sim/1.0.0/sim00")).p_signal[::3, 0]
+    samples = np.resize(np.round(200 * lead), 120 * 3 * 1800).astype(int)
+    Path("long.csv").write_text("\n".join(["ECG", *map(str, samples.tolist())]))
+    for workers in (1, 3):
+        arrhy("annotate", "long.csv", "--fs", 120, "--workers", workers, "--out", f"by{workers}")
+    for name in ("long.beats.csv", "long.rhythms.csv"):
+        assert Path("by3", name).read_text() == Path("by1", name).read_text()
+    assert pd.read_csv("by3/long.beats.csv")["time_s"].iloc[-1] > 5395

@@ -1,0 +1,128 @@
+"""From the `vf` model's probabilities, window by window, to spans.
+
+The thresholds were chosen on held-out folds of the training patients.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from arrhy.base.arrays import Floats, Ints, Mask
+from arrhy.base.spans import at_least, inside, merge, runs_of, subtract
+from arrhy.records.labels.windows import VENTRICULAR
+from arrhy.signal.windows import WINDOW_S, hysteresis, likeliest_path, window_spans
+
+#: What a change between ordinary ECG, a fast ventricular rhythm and noise costs, in units of
+#: log-probability; how much the fast rhythm's probability counts; and the least that any has.
+CHANGE_COST, FAST_WEIGHT, _LEAST = 3.0, 0.7, 0.02
+#: VF's share of the fast rhythm's probability, from which it starts and at which it holds.
+VF_ONSET, VF_HOLD = 0.5, 0.15
+#: Even beats are taken for VT from the first probability of a fast rhythm, while above the second.
+VT_ONSET, VT_HOLD = 0.8, 0.55
+SHORTEST_VF_S = 4.0
+#: A regular ventricular rhythm slower than this, 180 a minute, is tachycardia and has beats.
+FLUTTER_RR_S = 1 / 3
+#: Even beats make an episode tachycardia, unless the probability of VF itself is above this.
+SURE_OF_VF = 0.6
+#: The probability of VF or noise from which a window is unreadable, unless it is in an episode.
+VF_OR_NOISE = 0.7
+#: Chest compressions hide a sustained episode. It is taken to go on under them, up to a limit.
+SUSTAINED_S, LONGEST_HIDDEN_S = 10.0, 240.0
+#: It has ended, as after a shock, where so many windows in a row are below this share of its size.
+_STILL_WINDOWS, _STILL = 3, 0.25
+#: Unreadable signal may hide VF or VT from the first probability of those, while above the second.
+POSSIBLE_ONSET, POSSIBLE_HOLD = 0.25, 0.1
+FAST_OUTPUTS = [VENTRICULAR.classes.index(name) for name in ("VF", "VT")]
+_IRREGULAR = 0.12
+_SHORTEST_VT_S = 6.0
+
+
+class Ventricular(NamedTuple):
+    fibrillation: Ints
+    tachycardia: Ints
+    noise: Ints
+    possible: Ints
+
+
+def vt_vf_probability(probabilities: Floats) -> Floats:
+    """Each window's probability of either fast ventricular rhythm."""
+    return probabilities[:, FAST_OUTPUTS].sum(axis=1)
+
+
+def ventricular_spans(
+    probabilities: Floats,
+    rejected: Mask,
+    sizes: Floats,
+    peaks: Ints,
+    has_p_wave: Mask,
+    fs: float,
+    n_samples: int,
+) -> Ventricular:
+    """`rejected` are the windows in which no lead is readable; `sizes` is (windows, leads)."""
+    other, vf, _, noise = probabilities.T
+    fast = vt_vf_probability(probabilities)
+
+    def spans(windows: Mask) -> Ints:
+        return window_spans(windows, fs, n_samples)
+
+    states = np.column_stack([other, FAST_WEIGHT * fast, noise]) + _LEAST
+    path = likeliest_path(states, CHANGE_COST)
+    # The detector may take every second wave of flutter for a beat; the model is then sure of VF.
+    steady = subtract(steady_stretches(peaks, fs), spans(vf > SURE_OF_VF))
+    # Uneven beats that look like VT alone are left to the beat model: fast AF can look the same.
+    share_of_vf = uniform_filter1d(vf, 5) / (uniform_filter1d(fast, 5) + 1e-6)
+    found = subtract(spans(hysteresis(share_of_vf * (path == 1), VF_ONSET, VF_HOLD)), steady)
+    found = at_least(found, SHORTEST_VF_S * fs - 1)
+    fibrillation = _with_hidden(found, spans(path == 2), sizes, fs)
+    is_vt = hysteresis(fast * (path == 1), VT_ONSET, VT_HOLD)
+    # A wide tachycardia with a P wave before its beats is conducted.
+    conducted = _mostly(has_p_wave[1:], peaks)
+    ventricular = subtract(spans(is_vt), np.vstack([fibrillation, conducted]))
+    tachycardia = subtract(steady, subtract(steady, ventricular))
+    # What is either fibrillation or noise has no beats, even if the model cannot say which.
+    lost = subtract(
+        spans(rejected | (vf + noise > VF_OR_NOISE)), np.vstack([fibrillation, tachycardia])
+    )
+    # Nothing shows that a sustained episode has ended, if the signal is lost from then on.
+    sustained = at_least(np.vstack([fibrillation, tachycardia]), SUSTAINED_S * fs - 1)
+    follows = inside(lost[:, 0], sustained + np.array([0, 2 * WINDOW_S * fs]))
+    possible = merge(np.vstack([possibly_fast(probabilities, fs, n_samples), lost[follows]]))
+    return Ventricular(fibrillation, tachycardia, lost, possible)
+
+
+def _with_hidden(episodes: Ints, noise: Ints, sizes: Floats, fs: float) -> Ints:
+    """Each sustained episode, continued through the noise that follows it at once."""
+    joined: list[list[int]] = []
+    for start, stop in episodes.tolist():
+        if joined and start <= joined[-1][1] + WINDOW_S * fs + 1:
+            start = joined.pop()[0]
+        following = noise[(noise[:, 0] <= stop + WINDOW_S * fs + 1) & (noise[:, 1] > stop)]
+        if len(following) and stop - start >= SUSTAINED_S * fs - 1:
+            latest = min(int(following[0, 1]), stop + round(LONGEST_HIDDEN_S * fs))
+            first, last, end = (round(sample / fs / WINDOW_S) for sample in (start, stop, latest))
+            is_small = sizes[last:end] <= _STILL * np.median(sizes[first:last], axis=0)
+            still = at_least(runs_of(np.all(is_small, axis=1)), _STILL_WINDOWS)
+            stop = stop + round(still[0, 0] * WINDOW_S * fs) if len(still) else latest
+        joined.append([start, stop])
+    return merge(np.array(joined, np.int64).reshape(-1, 2))
+
+
+def possibly_fast(probabilities: Floats, fs: float, n_samples: int) -> Ints:
+    """Where the model cannot rule out VF or VT."""
+    fast = uniform_filter1d(vt_vf_probability(probabilities), 3)
+    windows = hysteresis(fast, POSSIBLE_ONSET, POSSIBLE_HOLD)
+    return merge(window_spans(windows, fs, n_samples), WINDOW_S * fs + 1)
+
+
+def steady_stretches(peaks: Ints, fs: float) -> Ints:
+    """Where beats follow each other evenly for some seconds, at 100 to 180 a minute."""
+    rr_s = np.diff(peaks) / fs
+    wobble = np.abs(np.diff(np.log(rr_s), prepend=np.log(rr_s[:1])))
+    even: Mask = (wobble < _IRREGULAR) & (rr_s > FLUTTER_RR_S) & (rr_s < 0.6)
+    return at_least(_mostly(even, peaks), _SHORTEST_VT_S * fs)
+
+
+def _mostly(intervals: Mask, peaks: Ints) -> Ints:
+    """The spans, each with its last beat, in which most of the intervals are among these."""
+    return peaks[runs_of(uniform_filter1d(intervals.astype(float), 11) > 0.7)] + np.array([0, 1])
