@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import matplotlib
+import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -43,14 +44,16 @@ def to_svg(figure: Figure) -> Markup:
 def training_curves(history: Sequence[Epoch]) -> Markup:
     epochs = range(1, len(history) + 1)
     with new_figure(10, 2.8) as figure:
-        loss, accuracy = figure.subplots(1, 2)
+        is_validated = history[0].validation_loss is not None
+        loss, *others = figure.subplots(1, 1 + is_validated, squeeze=False)[0]
         loss.plot(epochs, [e.train_loss for e in history], ".-", color=BLUE, label="training")
-        losses = [epoch.validation_loss for epoch in history]
-        loss.plot(epochs, losses, ".-", color=ORANGE, label="validation")
         loss.set(xlabel="epoch", ylabel="loss")
+        for accuracy in others:
+            held_out = np.array([(e.validation_loss, e.validation_accuracy) for e in history])
+            loss.plot(epochs, held_out[:, 0], ".-", color=ORANGE, label="validation")
+            accuracy.plot(epochs, 100 * held_out[:, 1], ".-", color=ORANGE)
+            accuracy.set(xlabel="epoch", ylabel="validation accuracy, %")
         loss.legend()
-        accuracy.plot(epochs, [100 * e.validation_accuracy for e in history], ".-", color=ORANGE)
-        accuracy.set(xlabel="epoch", ylabel="validation accuracy, %")
-        for axes in (loss, accuracy):
+        for axes in (loss, *others):
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         return to_svg(figure)

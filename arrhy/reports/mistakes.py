@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from arrhy.evaluation.metrics import Scores
-from arrhy.records.leads import choose_leads
 from arrhy.reports.numbers import clock
-from arrhy.reports.strips import Strip, draw_strip
+from arrhy.reports.strips import HALF_ROW_S, Strip, draw_strip
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
-from arrhy.store.raw import has_raw, raw_folder, recording_in, reference_in
+from arrhy.store.raw import has_raw, ingested_channels, raw_folder, recording_in, reference_in
 
 _KINDS_SHOWN = 6
 
@@ -38,9 +37,10 @@ def draw_mistakes(
             strips.append(
                 draw_strip(
                     recording,
-                    choose_leads(recording.leads, leads)[:1],
-                    sample,
-                    duration_s=5,
+                    ingested_channels(recording, entry, leads)[:1],
+                    sample - round(HALF_ROW_S / 2 * entry.fs),
+                    stress=sample,
+                    row_s=HALF_ROW_S,
                     beats=(beats.sample, beats.symbol),
                     title=f"{classes[truth]} called {classes[called]}: {totals[truth][called]:,} in all",
                     detail=f"{cases:,} in {entry.id}; this one at {clock(sample / entry.fs)}",

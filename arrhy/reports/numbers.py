@@ -18,3 +18,14 @@ def duration(seconds: float) -> str:
         return f"{seconds:.1f} s"
     minutes, second = divmod(round(seconds), 60)
     return f"{minutes} min {second} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def share(ratio: float) -> str:
+    """In per cent, with the sign, and never rounded to none or to all."""
+    if 0 < ratio < 0.001 or 0.999 < ratio < 1:
+        return "under 0.1%" if ratio < 0.5 else "over 99.9%"
+    return f"{ratio:.0%}" if 0.1 <= ratio <= 0.99 or ratio in (0, 1) else f"{ratio:.1%}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

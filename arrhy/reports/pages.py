@@ -5,7 +5,7 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from arrhy.base.versions import FORMAT_VERSION
-from arrhy.reports.numbers import clock, duration, percent
+from arrhy.reports.numbers import clock, duration, percent, share
 
 
 def render(template: str, **context: object) -> str:
@@ -23,6 +23,6 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        percent=percent, clock=clock, duration=duration, thousands="{:,}".format
+        percent=percent, clock=clock, duration=duration, share=share, thousands="{:,}".format
     )
     return environment
