@@ -41,6 +41,7 @@ class _Asked(BaseModel):
     revision: int = -1
     change: Edit | None = None
     patient: str = ""
+    comment: str = ""
 
 
 @dataclass
@@ -84,7 +85,7 @@ def make_app(reviews: Reviews, token: str) -> Starlette:
 
     def finish(review: Review, heights: Floats, asked: _Asked) -> views.View:
         review.check_revision(asked.revision)
-        findings, record = finish_review(review, asked.patient, reviews.source)
+        findings, record = finish_review(review, asked.patient, reviews.source, asked.comment)
         reviews.on_finished(review.name, findings)
         page = str(review.out / f"{review.name}.html")
         return views.summary(review) | {"page": page, "record": reviews.source.url_of(record)}
@@ -94,6 +95,7 @@ def make_app(reviews: Reviews, token: str) -> Starlette:
         "overlay": lambda review, heights, a: views.overlay(review, heights, a.group),
         "examples": lambda review, heights, a: views.examples(review, heights, a.group, a.turn),
         "strip": lambda review, heights, a: views.strip(review, heights, a.start, a.stop),
+        "waves": lambda review, heights, a: views.waves(review, a.start, a.stop),
         "next": lambda review, _, a: views.next_event(review.labels, a.target, a.start, a.backward),
     }
     routes = [

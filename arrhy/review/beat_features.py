@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from arrhy.base.arrays import Floats, Ints
 from arrhy.records.recording import Recording
@@ -28,15 +30,16 @@ def beat_waves(recording: Recording, channels: Sequence[int], sample: Ints) -> d
     """For "p", "qrs" and "t": (beats, bins of all leads), as differences from the usual beat."""
     fs = recording.fs
 
-    def waves_of(own: Ints) -> list[dict[str, Floats]]:
+    def waves_of(own: Ints) -> dict[str, Floats]:
         start = max(int(own[0] - fs), 0)
         signal = recording.samples(start, int(own[-1] + fs), channels)
-        return [_lead_waves(lead, own - start, fs) for lead in signal.T]
+        leads = [_lead_waves(lead, own - start, fs) for lead in signal.T]
+        return {name: np.hstack([lead[name] for lead in leads]) for name in _WAVES}
 
     stretch = sample * max(round(recording.duration_s / _STRETCH_S), 1) // recording.n_samples
     with ThreadPoolExecutor(_THREADS) as pool:
         parts = list(pool.map(waves_of, np.split(sample, np.flatnonzero(np.diff(stretch)) + 1)))
-    return {name: np.block([[lead[name] for lead in part] for part in parts]) for name in _WAVES}
+    return {name: np.vstack([part[name] for part in parts]) for name in _WAVES}
 
 
 def beat_timing(sample: Ints) -> dict[str, Floats]:
@@ -56,23 +59,33 @@ def beat_timing(sample: Ints) -> dict[str, Floats]:
 
 
 def _lead_waves(lead: Floats, peaks: Ints, fs: float) -> dict[str, Floats]:
-    level = np.nan_to_num(lead[peaks.clip(max=len(lead) - 1)])
-    centred = lead - np.median(level)
-    centred[~np.isfinite(centred)] = 0
-    total = np.cumsum(centred, dtype=np.float64)
-    waves = {}
-    for name, edges_s in _WAVES.items():
-        starts = np.round(edges_s[:-1] * fs).astype(int)
-        width = max(round((edges_s[1] - edges_s[0]) * fs), 1)
-        places = peaks[:, None] + starts
-        sums = total.take(places + width, mode="clip") - total.take(places, mode="clip")
-        waves[name] = _detrended(sums.astype(np.float32) / width, slope=name == "p")
+    first, means = _bin_means(fs)
+    level = np.median(np.nan_to_num(lead[peaks.clip(max=len(lead) - 1)]))
+    padded = np.pad(lead, (-first, len(means["p"])), constant_values=np.nan)
+    beats = sliding_window_view(padded, len(means["p"]))[peaks]
+    beats -= level
+    beats[~np.isfinite(beats)] = 0
+    waves = {name: beats @ own for name, own in means.items()}
     usual = {name: np.median(own[:: 1 + len(own) // 150], axis=0) for name, own in waves.items()}
     height = float(np.ptp(usual["qrs"])) or np.inf  # a dead lead says nothing
     return {
-        name: _compressed((own - usual[name]) / (height * _CLEAR[name])) / np.sqrt(own.shape[1])
+        name: _compressed((own - usual[name]) / (height * _CLEAR[name])) / own.shape[1] ** 0.5
         for name, own in waves.items()
     }
+
+
+@lru_cache(maxsize=4)
+def _bin_means(fs: float) -> tuple[int, dict[str, Floats]]:
+    """A beat's first sample, from its peak; and for each wave, the matrix from samples to its
+    bins, less their mean and, for the P wave, their slope."""
+    places = np.arange(round(_WAVES["p"][0] * fs), round(_WAVES["t"][-1] * fs) + 2)[:, None]
+    means = {}
+    for name, edges_s in _WAVES.items():
+        width = max(round((edges_s[1] - edges_s[0]) * fs), 1)
+        away = places - np.round(edges_s[:-1] * fs)
+        bins = ((away > 0) & (away <= width)) / width
+        means[name] = _detrended(bins, slope=name == "p").astype(np.float32)
+    return int(places[0, 0]), means
 
 
 def _detrended(waves: Floats, slope: bool) -> Floats:
@@ -83,5 +96,5 @@ def _detrended(waves: Floats, slope: bool) -> Floats:
 
 def _compressed(rows: Floats) -> Floats:
     """Large differences count for less than their size, so that artefact takes no groups."""
-    size = np.sqrt(np.square(rows).mean(axis=1, keepdims=True))
-    return (rows / np.sqrt(1 + np.square(size / 2))).astype(np.float32)
+    power = np.einsum("bs,bs->b", rows, rows)[:, None] / rows.shape[1]
+    return (rows / np.sqrt(1 + power / 4)).astype(np.float32, copy=False)

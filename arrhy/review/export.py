@@ -4,20 +4,29 @@ import hashlib
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
 
 from arrhy.base.arrays import Floats
-from arrhy.base.spans import merge, subtract
-from arrhy.holter.outputs import Mark, break_marks
+from arrhy.base.spans import NO_SPANS, subtract
+from arrhy.holter.episodes import BREAKS, of_kinds
+from arrhy.holter.outputs import break_marks, pause_marks
 from arrhy.records.labels.annotation_writer import encode_annotations
 from arrhy.records.labels.annotations import Annotations, joined
-from arrhy.records.labels.conventions import ARTEFACT, REVIEWED_COMMENT, UNCHECKED_BEAT
+from arrhy.records.labels.conventions import (
+    ARTEFACT,
+    DENIAL_NOTES,
+    REVIEWED_COMMENT,
+    SEEN,
+    UNCHECKED_BEAT,
+)
+from arrhy.records.labels.rhythms import RHYTHM_KINDS, RHYTHM_NOTES
 from arrhy.records.patients import PATIENT_COMMENT
 from arrhy.records.recording import SIMULATED_COMMENT, Recording
-from arrhy.review.labels import BREAKS, NOT_A_BEAT, Labels
+from arrhy.review.labels import NOT_A_BEAT, Labels
 from arrhy.store.files import Store
 
 _BLOCK_SAMPLES = 2**20
@@ -52,7 +61,8 @@ def export_review(
     lines = [f"{record} {len(channels)} {recording.fs:.12g} {recording.n_samples}"]
     for channel, gain in zip(channels, gains.tolist(), strict=True):
         lead = " ".join(recording.leads[channel].split()).encode("ascii", "replace").decode()
-        lines.append(f"{record}.dat 16 {gain:.9g}/mV 16 0 0 0 0 {lead}")
+        unit = "mV" if channel in recording.calibrated else "NU"
+        lines.append(f"{record}.dat 16 {gain:.9g}/{unit} 16 0 0 0 0 {lead}")
     comments = [REVIEWED_COMMENT, PATIENT_COMMENT + quote(patient)]
     comments += [SIMULATED_COMMENT] * (SIMULATED_COMMENT in recording.comments)
     lines += [f"# {comment}" for comment in comments]
@@ -65,22 +75,26 @@ def confirmed_marks(labels: Labels) -> Annotations:
     """Beats that nobody checked have no class, and episodes that nobody checked are left out."""
     symbol = np.where(labels.label == NOT_A_BEAT, ARTEFACT, labels.reported_label)
     symbol = np.where(labels.checked, symbol, UNCHECKED_BEAT)
-    stated, own = labels.stated, labels.outside_breaks
+    own, marks = labels.outside_breaks, break_marks(*map(labels.confirmed, BREAKS))
+    notes = {RHYTHM_NOTES[k][0][1:]: labels.confirmed(k) for k in RHYTHM_KINDS if k not in BREAKS}
+    # Here `(N` says only that there is no AF, which is known where a person took it away.
+    notes["NSR"], notes["N"] = notes["N"], NO_SPANS
     # Any rhythm mark says that there is no VT under it, so none may cover VT that nobody checked.
-    unchecked_vt = subtract(labels.episodes["VT"], stated["VT"])
-    taken = np.vstack([unchecked_vt, *(labels.episodes[kind] for kind in BREAKS)])
-    marks: list[Mark] = []
-    # Where a person took AF away, it is known to be absent.
-    rhythms = {"VT": stated["VT"], "SVTA": stated["SVT"], "AFIB": stated["AF"]}
-    for note, spans in (rhythms | {"N": labels.denied["AF"]}).items():
-        for start, stop in subtract(spans, taken).tolist():
+    taken = np.vstack([*notes.values(), of_kinds(labels.episodes, "VT", *BREAKS)])
+    notes["N"] = subtract(labels.denied["AF"], taken)
+    for note, spans in notes.items():
+        for start, stop in spans.tolist():
             marks += [(start, 1, "+", 0, f"({note}"), (stop, 0, "+", 0, f"{note})")]
-        taken = merge(np.vstack([taken, spans]))
-    marks += break_marks(stated["VF"], stated["unreadable"])
-    parts = [Annotations.of_beats(labels.sample[own], symbol[own])]
+    marks += pause_marks(labels.confirmed("pause"))
+    for kind, denied in labels.denied.items():
+        opening, closing = (note.format(kind) for note in DENIAL_NOTES)
+        for start, stop in subtract(denied, labels.spans[kind]).tolist():
+            marks += [(start, 1, '"', 0, opening), (stop, 0, '"', 0, closing)]
+    beats = Annotations.of_beats(labels.sample[own], symbol[own])
+    parts = [replace(beats, subtype=SEEN * labels.seen[own])]
     if marks:  # at one sample, what closes comes before what opens
-        sample, _, symbols, subtype, notes = map(np.array, zip(*sorted(marks), strict=True))
-        parts.insert(0, Annotations(sample, symbols, subtype, notes))
+        sample, _, symbols, subtype, texts = map(np.array, zip(*sorted(marks), strict=True))
+        parts.insert(0, Annotations(sample, symbols, subtype, texts))
     return joined(parts)
 
 

@@ -19,8 +19,9 @@ from arrhy.base.arrays import Ints
 from arrhy.base.errors import RecordError
 from arrhy.base.versions import FORMAT_VERSION, check_format
 from arrhy.holter.findings import KINDS, Findings, beat_table, episode_table
-from arrhy.holter.origin import Origin, origin_of
 from arrhy.holter.outputs import FINISHED
+from arrhy.holter.provenance import Provenance, provenance_of
+from arrhy.records.labels.rhythms import RHYTHM_KINDS
 from arrhy.records.recording import Recording
 from arrhy.review.edits import EDIT, Edit
 
@@ -28,10 +29,11 @@ _START, _JOURNAL = "start.safetensors", "edits.jsonl"
 
 
 class Finished(NamedTuple):
-    """The number of edits when the review was last finished, and the patient's ID."""
+    """The number of edits when the review was last finished, the patient's ID, and a comment."""
 
     revision: int
     patient: str
+    comment: str = ""
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,9 @@ class ReviewFolder:
         arrays = {name: np.ascontiguousarray(beats[name]) for name in ("sample", "confidence")}
         arrays |= {"label": beats["label"].astype("S1").view(np.uint8), "group": groups}
         arrays |= {kind: findings.spans(kind) for kind in KINDS}
-        origin = origin_of(findings, recording).model_dump_json()
-        self._replace(_START, save(arrays, {"format": str(FORMAT_VERSION), "origin": origin}))
+        arrays |= {f"rhythm {kind}": findings.rhythm_spans(kind) for kind in RHYTHM_KINDS}
+        provenance = provenance_of(findings, recording).model_dump_json()
+        self._replace(_START, save(arrays, {"format": str(FORMAT_VERSION), "origin": provenance}))
 
     def load_start(self, recording: Recording) -> tuple[Findings, Ints] | None:
         """The model's findings and their groups; None if there are none of this recording."""
@@ -58,18 +61,19 @@ class ReviewFolder:
         try:
             with safe_open(path, "numpy") as file:
                 check_format(int(file.metadata()["format"]), f"The review {self.path}")
-                origin = Origin.model_validate_json(file.metadata()["origin"])
-                names = ("sample", "label", "confidence", "group", *KINDS)
-                arrays = {name: file.get_tensor(name) for name in names}
+                provenance = Provenance.model_validate_json(file.metadata()["origin"])
+                arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
         except (SafetensorError, ValidationError) as error:
             raise RecordError(f"{path} is damaged; move {self.path} away to start again") from error
-        if not (analysed := origin.find_in(recording)):
+        if not (analysed := provenance.find_in(recording)):
             return None
         label = arrays["label"].view("S1").astype("U1")
-        findings = origin.findings(
+        rhythms = {k: arrays[name] for k in RHYTHM_KINDS if (name := f"rhythm {k}") in arrays}
+        findings = provenance.findings(
             analysed,
-            beat_table(arrays["sample"], label, arrays["confidence"], origin.fs),
-            episode_table({kind: arrays[kind] for kind in KINDS}, origin.fs),
+            beat_table(arrays["sample"], label, arrays["confidence"], provenance.fs),
+            episode_table({kind: arrays[kind] for kind in KINDS}, provenance.fs),
+            episode_table(rhythms, provenance.fs) if rhythms else None,
         )
         return findings, arrays["group"]
 
@@ -96,7 +100,7 @@ class ReviewFolder:
         if not (path := self.path / FINISHED).exists():
             return None
         content = json.loads(path.read_bytes())
-        return Finished(content["revision"], content["patient"])
+        return Finished(content["revision"], content["patient"], content.get("comment", ""))
 
     def mark_finished(self, finished: Finished) -> None:
         self._replace(FINISHED, json.dumps(finished._asdict()).encode())

@@ -50,8 +50,9 @@ def group_beats(recording: Any, findings: Findings, *, most: int | None = None) 
         >>> signal = simulate_record(seed=4, fs=250).signal
         >>> findings = arrhy.annotate(signal, fs=250)
         >>> groups = group_beats(signal, findings)
-        >>> len(groups) == len(findings.beats), set(findings.beats.label[groups == groups.max()])
-        (True, {np.str_('N')})
+        >>> labels = [set(findings.beats.label[groups == n].tolist()) for n in range(groups.max() + 1)]
+        >>> {len(own) for own in labels}, labels[np.bincount(groups).argmax()]
+        ({1}, {'N'})
     """
     recording, channels = _analysed(recording, findings)
     beats = findings.beats

@@ -1,30 +1,31 @@
 """A recording's labels at one moment of a review: the model's, and what a person made of them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from arrhy.base.arrays import Array, Floats, Ints, Mask
-from arrhy.base.spans import NO_SPANS, inside, merge, subtract
-from arrhy.holter.episodes import pauses, tachycardias
-from arrhy.holter.findings import KINDS, Findings, beat_table, episode_table
+from arrhy.base.spans import NO_SPANS, inside, merge, overlap, subtract
+from arrhy.holter.episodes import BREAKS, COUNTED, Derived, Spans, derive, of_kinds, underlying_of
+from arrhy.holter.findings import MOST_CONFIDENCE, Findings, beat_table, episode_table
+from arrhy.records.labels.rhythms import RHYTHM_KINDS
 
 #: The label of a detection that a person said is no beat.
 NOT_A_BEAT = "X"
 #: The group of a beat that was judged by itself, which no decision on a group then changes.
 NO_GROUP = -1
-#: The kinds of episode that a model finds, of which no two overlap. The rest follow from the beats.
-RHYTHMS = ("VF", "AF", "unreadable")
-#: No beat is reported inside these.
-BREAKS = ("VF", "unreadable")
-Spans = Mapping[str, Ints]
+#: All that a reviewer can say of a stretch.
+EDITED_KINDS = (*RHYTHM_KINDS, "pause")
+#: The rhythms that a model finds, of which no two overlap. The rest follow from the beats.
+UNDERLYING = tuple(kind for kind in RHYTHM_KINDS if kind not in COUNTED)
+#: So many beats of a group are shown in their context.
+EXAMPLES = 5
 
 
 @dataclass(frozen=True)
 class Labels:
-    """The arrays have a row for each beat, in time order. Spans are by kind of episode."""
+    """The arrays have a row for each beat, in time order. Spans are by kind."""
 
     fs: float
     n_samples: int
@@ -32,16 +33,22 @@ class Labels:
     label: Array
     group: Ints
     checked: Mask
+    #: Of the checked beats, those that the person was shown.
+    seen: Mask
     model_label: Array
     model_confidence: Floats
     model_spans: Spans
-    #: Where a person said that there is such an episode, and where that there is none.
+    #: Where a person said that there is such a rhythm or pause, and where that there is none.
     stated: Spans
     denied: Spans
+    #: Of the model's breaks, the parts in which beats have since been looked for.
+    searched: Ints
+    #: Of those, the parts that have no samples. They stay unreadable, whatever is said of them.
+    missing: Ints
 
     @classmethod
     def start(cls, findings: Findings, groups: Ints, n_samples: int) -> "Labels":
-        beats, nothing = findings.beats, dict.fromkeys(KINDS, NO_SPANS)
+        beats, nothing = findings.beats, dict.fromkeys(EDITED_KINDS, NO_SPANS)
         return cls(
             findings.fs,
             n_samples,
@@ -49,16 +56,41 @@ class Labels:
             beats["label"].copy(),
             groups,
             np.zeros(len(beats), bool),
+            np.zeros(len(beats), bool),
             beats["label"].copy(),
             beats["confidence"].copy(),
-            {kind: findings.spans(kind) for kind in RHYTHMS},
+            underlying_of({kind: findings.rhythm_spans(kind) for kind in RHYTHM_KINDS}),
             nothing,
             nothing,
+            NO_SPANS,
+            NO_SPANS,
         )
 
     @cached_property
+    def underlying(self) -> Spans:
+        def decided(kind: str) -> Ints:
+            rivals = (*UNDERLYING, *(COUNTED if kind in BREAKS else ()))
+            overruled = np.vstack([self.denied[kind], of_kinds(self.stated, *rivals)])
+            spans = np.vstack([subtract(self.model_spans[kind], overruled), self.stated[kind]])
+            if kind == "unreadable":
+                return merge(np.vstack([spans, self.missing]))
+            return subtract(merge(spans), self.missing)
+
+        return {kind: decided(kind) for kind in UNDERLYING}
+
+    @cached_property
+    def breaks(self) -> Ints:
+        return of_kinds(self.underlying, *BREAKS)
+
+    @property
+    def unsearched(self) -> Ints:
+        """Where a break of the model's has gone, and nobody has looked for beats yet."""
+        hidden = merge(of_kinds(self.model_spans, *BREAKS))
+        return subtract(hidden, np.vstack([self.breaks, self.searched]))
+
+    @cached_property
     def outside_breaks(self) -> Mask:
-        return ~inside(self.sample, np.vstack([self._rhythms[kind] for kind in BREAKS]))
+        return ~inside(self.sample, self.breaks)
 
     @cached_property
     def is_reported(self) -> Mask:
@@ -66,39 +98,42 @@ class Labels:
 
     @cached_property
     def reported_label(self) -> Array:
-        """An early beat is N in fibrillation that a person confirmed, unless they labelled it alone."""
+        """An early beat is N in fibrillation or flutter that a person confirmed, unless they
+        labelled it alone."""
         is_early = (self.label == "S") & (self.group != NO_GROUP)
-        return np.where(is_early & inside(self.sample, self.stated["AF"]), "N", self.label)
+        is_conducted = inside(self.sample, of_kinds(self.stated, "AF", "flutter"))
+        return np.where(is_early & is_conducted, "N", self.label)
 
     @cached_property
+    def derived(self) -> Derived:
+        beats = self.sample[self.is_reported], self.reported_label[self.is_reported]
+        return derive(*beats, self.underlying, self.fs, self.n_samples, self.stated, self.denied)
+
+    @property
     def episodes(self) -> Spans:
-        sample, label = self.sample[self.is_reported], self.reported_label[self.is_reported]
-        breaks = np.vstack([self._rhythms[kind] for kind in BREAKS])
-        # Nobody looked for beats where the model saw none to find, so a gap there is no pause.
-        unsearched = np.vstack([breaks, *(self.model_spans[kind] for kind in BREAKS)])
-        from_beats = {
-            "VT": tachycardias(sample, label, "V", self.fs, breaks),
-            "SVT": tachycardias(sample, label, "S", self.fs, breaks),
-            "pause": pauses(sample, self.fs, unsearched),
-        }
-        decided = {kind: self._decided(kind, spans) for kind, spans in from_beats.items()}
-        return {kind: {**self._rhythms, **decided}[kind] for kind in KINDS}
+        return self.derived.episodes
+
+    @property
+    def spans(self) -> Spans:
+        """By EDITED_KINDS."""
+        return self.derived.rhythms | self.derived.episodes
+
+    def confirmed(self, kind: str) -> Ints:
+        """The reported part of what a person stated. A pause is confirmed whole or not at all."""
+        spans, stated = self.spans[kind], self.stated[kind]
+        if kind == "pause":
+            return spans[overlap(spans, stated) >= np.diff(spans)[:, 0]]
+        return subtract(spans, subtract(spans, stated))
 
     def as_findings(self, model: Findings) -> Findings:
-        """These labels in place of the model's. A beat that was checked has a confidence of 1."""
-        own, confidence = self.is_reported, np.where(self.checked, 1, self.model_confidence)
+        """These labels in place of the model's. Only a beat that was checked has a confidence of 1."""
+        own = self.is_reported
+        confidence = np.where(self.checked, 1, np.minimum(self.model_confidence, MOST_CONFIDENCE))
+        rhythms, episodes = (episode_table(spans, self.fs) for spans in self.derived)
         beats = beat_table(self.sample[own], self.reported_label[own], confidence[own], self.fs)
-        return replace(model, beats=beats, episodes=episode_table(dict(self.episodes), self.fs))
+        return replace(model, beats=beats, episodes=episodes, rhythms=rhythms)
 
-    @cached_property
-    def _rhythms(self) -> Spans:
-        others = {k: np.vstack([self.stated[o] for o in RHYTHMS if o != k]) for k in RHYTHMS}
-        return {k: self._decided(k, subtract(self.model_spans[k], others[k])) for k in RHYTHMS}
 
-    def _decided(self, kind: str, spans: Ints) -> Ints:
-        if kind != "pause":
-            return merge(np.vstack([subtract(spans, self.denied[kind]), self.stated[kind]]))
-        # One pause may end where the next begins, and they stay two.
-        decided = np.vstack([self.denied[kind], self.stated[kind]])
-        both = np.vstack([spans[~inside(spans.mean(axis=1), decided)], self.stated[kind]])
-        return both[np.argsort(both[:, 0])]
+def evenly_spaced(items: Array, count: int) -> Array:
+    count = min(count, len(items))
+    return items[((np.arange(count) + 0.5) * len(items) / max(count, 1)).astype(int)]

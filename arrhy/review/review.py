@@ -3,7 +3,6 @@
 import threading
 from collections import deque
 from contextlib import suppress
-from functools import reduce
 from glob import escape
 from pathlib import Path
 
@@ -15,10 +14,12 @@ from arrhy.base.errors import ArrhyError, InputError, RecordError
 from arrhy.holter.findings import Findings
 from arrhy.holter.outputs import REVIEW_SUFFIX, SUFFIXES, findings_in
 from arrhy.records.recording import Recording
-from arrhy.review.edits import Change, Edit, SplitGroup, Undo, members
+from arrhy.review.beat_edits import SplitGroup, members
+from arrhy.review.edits import Change, Edit, Redo, Undo, done_and_undone
+from arrhy.review.episode_edits import ChangeEpisode, Found
 from arrhy.review.folder import ReviewFolder
 from arrhy.review.groups import group_beats, split_group
-from arrhy.review.labels import Labels
+from arrhy.review.labels import NO_GROUP, Labels
 
 #: So many edits are undone at once. Before those, the journal is played again.
 _KEPT_STATES = 20
@@ -53,7 +54,8 @@ def starting_point(out: Path, name: str, recording: Recording) -> tuple[Findings
         raise NotLabelled(f"{out} has no labels of it")
     is_same = stored and stored[0].model == findings.model
     if stored and is_same and np.array_equal(stored[0].beats, findings.beats):
-        return stored
+        is_whole = np.array_equal(stored[0].rhythms, findings.rhythms)
+        return stored if is_whole else (findings, None)
     return findings, None
 
 
@@ -93,7 +95,7 @@ class Review:
             self.close()
             raise
         self._start = Labels.start(self.model, groups, self.recording.n_samples)
-        self.revision, self.changes = len(edits), _without_undone(edits)
+        self.revision, (self.changes, self.undone) = len(edits), done_and_undone(edits)
         self._states = deque([self._replayed()], _KEPT_STATES)
 
     @property
@@ -111,17 +113,23 @@ class Review:
             if not self.changes:
                 raise InputError("There is nothing to undo.")
             self.folder.append(edit)
-            self.changes.pop()
+            self.undone.append(self.changes.pop())
             self._states.pop()
             self._states.extend([] if self._states else [self._replayed()])
+        elif isinstance(edit, Redo):
+            if not self.undone:
+                raise InputError("There is nothing to redo.")
+            labels = self._as_stored(self.undone[-1], self.labels).apply(self.labels)
+            self.folder.append(edit)
+            self.changes.append(self.undone.pop())
+            self._states.append(labels)
         else:
-            if isinstance(edit, SplitGroup):
-                own, channels = members(self.labels, edit.group), self.model.channels
-                moved = split_group(self.recording, channels, self.labels.sample, own)
-                edit = SplitGroup.of(edit.group, moved)
-            labels = edit.apply(self.labels)
+            edit.check(self.labels)
+            edit = self._completed(edit)
+            edit.check_result(labels := edit.apply(self.labels))
             self.folder.append(edit)
             self.changes.append(edit)
+            self.undone.clear()
             self._states.append(labels)
         self.revision += 1
 
@@ -129,14 +137,49 @@ class Review:
         self._owner.release()
 
     def _replayed(self) -> Labels:
-        return reduce(lambda labels, change: change.apply(labels), self.changes, self._start)
+        labels = self._start
+        for place, change in enumerate(self.changes):
+            self.changes[place] = change = self._as_stored(change, labels)
+            labels = change.apply(labels)
+        return labels
 
+    def _completed(self, change: Change) -> Change:
+        """With all that takes the signal, so that playing it again gives the same anywhere."""
+        if isinstance(change, SplitGroup):
+            own, channels = members(self.labels, change.group), self.model.channels
+            return SplitGroup.of(
+                change.group, split_group(self.recording, channels, self.labels.sample, own)
+            )
+        if isinstance(change, ChangeEpisode):
+            change = change.sparing_breaks(self.labels)
+            return self._with_found_beats(change, self.labels, are_grouped=True)
+        return change
 
-def _without_undone(edits: list[Edit]) -> list[Change]:
-    changes: list[Change] = []
-    for edit in edits:
-        if isinstance(edit, Undo):
-            del changes[-1:]
-        else:
-            changes.append(edit)
-    return changes
+    def _as_stored(self, change: Change, labels: Labels) -> Change:
+        """An earlier release looked for no beats. New groups would renumber its later ones."""
+        if isinstance(change, ChangeEpisode) and change.found is None:
+            return self._with_found_beats(change, labels, are_grouped=False)
+        return change
+
+    def _with_found_beats(
+        self, change: ChangeEpisode, labels: Labels, are_grouped: bool
+    ) -> ChangeEpisode:
+        bare = change.model_copy(update={"found": Found()})
+        if not len(spans := bare.apply(labels).unsearched):
+            return bare
+        from arrhy.holter.search import missing_spans, search_beats
+
+        is_fast = bool(change.new and change.new.kind in ("VT", "SVT"))
+        beats = search_beats(self.recording, self.model.channels, spans, is_fast)
+        groups = (
+            labels.group.max(initial=-1) + 1 + np.unique(beats["label"], return_inverse=True)[1]
+        )
+        found = Found(
+            spans=spans.tolist(),
+            sample=beats["sample"].tolist(),
+            label=beats["label"].tolist(),
+            confidence=beats["confidence"].astype(float).round(3).tolist(),
+            group=np.where(are_grouped, groups, NO_GROUP).tolist(),
+            missing=missing_spans(self.recording, self.model.channels, spans).tolist(),
+        )
+        return change.model_copy(update={"found": found})

@@ -4,22 +4,24 @@ from typing import Any, Literal
 
 import numpy as np
 
-from arrhy.base.arrays import Array, Floats, Ints
+from arrhy.base.arrays import Floats, Ints
 from arrhy.base.errors import InputError
-from arrhy.base.spans import merge, overlap
+from arrhy.base.spans import inside, merge, overlap
 from arrhy.holter.findings import COLOURS
 from arrhy.holter.summary import heart_rate
-from arrhy.review.edits import members
+from arrhy.review.beat_edits import members
 from arrhy.review.finish import checked_part
-from arrhy.review.labels import NO_GROUP, Labels
+from arrhy.review.labels import EDITED_KINDS, EXAMPLES, NO_GROUP, Labels, evenly_spaced
 from arrhy.review.review import Review
+from arrhy.signal.chunks import Chunk
 from arrhy.signal.display import for_display
 
 View = dict[str, Any]
 Target = Literal["ectopic", "episode"]
 LONGEST_VIEW_S = 120
 _OVERVIEW_POINTS, _MOST_POINTS = 700, 5000
-_OVERLAID, EXAMPLES = 24, 5
+_OVERLAID = 24
+_WAVES_MARGIN_S = 4
 #: Seconds before and after the R peak: of an overlaid beat, and of an example in its context.
 _BEAT_S, _CONTEXT_S = (0.35, 0.5), (2.6, 2.6)
 #: Samples are sent as whole numbers, of which this many make the lead's usual beat height.
@@ -37,7 +39,10 @@ def summary(review: Review) -> View:
         "warnings": review.model.warnings,
         "revision": review.revision,
         "can_undo": bool(review.changes),
+        "can_redo": bool(review.undone),
         "patient": finished.patient if finished else "",
+        "comment": finished.comment if finished else "",
+        "kinds": EDITED_KINDS,
         "is_finished": bool(finished and finished.revision == review.revision),
         "beats": int(labels.is_reported.sum()),
         "checked_beats": checked.beats,
@@ -66,22 +71,54 @@ def examples(review: Review, heights: Floats, group: int, turn: int) -> View:
 
 def strip(review: Review, heights: Floats, start: int, stop: int) -> View:
     labels = review.labels
-    if not 0 < stop - start <= LONGEST_VIEW_S * labels.fs + 1:
-        raise InputError(f"A view is at most {LONGEST_VIEW_S} s long.")
+    _check_view(start, stop, labels.fs)
     rows = np.arange(*np.searchsorted(labels.sample, [start, stop]))
     rows = rows[labels.outside_breaks[rows]]
-    columns = labels.sample, labels.reported_label, labels.checked
+    columns = labels.sample[rows], labels.reported_label[rows], labels.checked[rows]
+    calibrated = [channel in review.recording.calibrated for channel in review.model.channels]
     return {
         "start": start,
         "stop": stop,
         "leads": _leads(review, heights, start, stop, _MOST_POINTS),
-        "beats": list(zip(*(column[rows].tolist() for column in columns), strict=True)),
+        "millivolt": _with_gaps(np.where(calibrated, STEPS_A_BEAT / heights, np.nan)),
+        "beats": list(
+            zip(*(c.tolist() for c in columns), _intervals_ms(labels, rows), strict=True)
+        ),
         "episodes": [
             _episode(labels, kind, span)
-            for kind, spans in labels.episodes.items()
+            for kind, spans in labels.spans.items()
             for span in spans[(spans[:, 0] < stop) & (spans[:, 1] > start)]
         ],
     }
+
+
+def waves(review: Review, start: int, stop: int) -> View:
+    """The shipped model's marks in a view, each as its kind and its first and last sample."""
+    from arrhy.holter.delineate import delineate_chunk, shipped_delineator
+
+    recording, margin = review.recording, round(_WAVES_MARGIN_S * review.recording.fs)
+    _check_view(start, stop, recording.fs)
+    chunk = Chunk(max(start - margin, 0), min(stop + margin, recording.n_samples), start, stop)
+    if chunk.stop - chunk.start < margin:
+        return {"waves": []}
+    found = delineate_chunk(shipped_delineator(), recording, review.model.channels, chunk)
+    shown = found[~inside(found["peak_s"] * recording.fs, review.labels.breaks)]
+    fs = recording.fs
+    return {"waves": [[kind, a * fs, b * fs] for kind, a, _, b in shown.tolist()]}
+
+
+def _check_view(start: int, stop: int, fs: float) -> None:
+    if not 0 < stop - start <= LONGEST_VIEW_S * fs + 1:
+        raise InputError(f"A view is at most {LONGEST_VIEW_S} s long.")
+
+
+def _intervals_ms(labels: Labels, rows: Ints) -> list[Any]:
+    """From the beat before each of these; None across a break, and for what is no beat."""
+    beats = labels.sample[labels.is_reported]
+    sample, before = labels.sample[rows], np.searchsorted(beats, labels.sample[rows])
+    spans = np.column_stack([np.append(0, beats)[before], sample])
+    is_known = labels.is_reported[rows] & (before > 0) & (overlap(spans, labels.breaks) == 0)
+    return _with_gaps(np.where(is_known, 1000 * np.diff(spans)[:, 0] / labels.fs, np.nan))
 
 
 def next_event(labels: Labels, target: Target, sample: int, backward: bool) -> View:
@@ -89,14 +126,14 @@ def next_event(labels: Labels, target: Target, sample: int, backward: bool) -> V
     if target == "ectopic":
         places = labels.sample[labels.is_reported & np.isin(labels.reported_label, list("SVF"))]
     else:
-        places = np.concatenate([spans[:, 0] for spans in labels.episodes.values()])
+        places = np.concatenate([spans[:, 0] for spans in _notable(labels).values()])
     ahead = places[places < sample] if backward else places[places > sample]
     if not len(ahead):
         return {"sample": None}
     found = int(ahead.max() if backward else ahead.min())
     episodes = [
         _episode(labels, kind, span)
-        for kind, spans in labels.episodes.items()
+        for kind, spans in _notable(labels).items()
         for span in spans[(spans[:, 0] == found) & (target == "episode")]
     ]
     return {"sample": found, "episode": episodes[0] if episodes else None}
@@ -112,9 +149,8 @@ def lead_heights(review: Review) -> Floats:
     return np.where(heights > 0, heights, heights.max() or 1)
 
 
-def evenly_spaced(items: Array, count: int) -> Array:
-    count = min(count, len(items))
-    return items[((np.arange(count) + 0.5) * len(items) / max(count, 1)).astype(int)]
+def _notable(labels: Labels) -> dict[str, Ints]:
+    return {kind: spans for kind, spans in labels.spans.items() if kind not in ("sinus", "other")}
 
 
 def _groups(labels: Labels) -> list[View]:
@@ -141,7 +177,7 @@ def _overview(review: Review) -> View:
     labels, total = review.labels, review.recording.n_samples
     points = int(np.clip(review.recording.duration_s / 2.5, 2, _OVERVIEW_POINTS))
     edges_s = np.linspace(0, review.recording.duration_s, points + 1)
-    lanes = dict(labels.episodes)
+    lanes = _notable(labels)
     for name in "VS":
         own = labels.sample[labels.is_reported & (labels.reported_label == name)]
         lanes[name] = np.column_stack([own, own])

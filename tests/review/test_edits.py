@@ -1,4 +1,4 @@
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -6,17 +6,16 @@ import numpy as np
 import pytest
 
 import arrhy
-from arrhy.base.spans import overlap
-from arrhy.review.edits import (
-    AddBeat,
-    ChangeEpisode,
-    Episode,
-    LabelBeat,
-    LabelGroup,
-    SplitGroup,
-    Undo,
-)
-from arrhy.review.labels import RHYTHMS
+from arrhy.base.spans import inside, overlap
+from arrhy.holter.episodes import BEATS_OF, BREAKS, of_kinds
+from arrhy.holter.outputs import tables_of
+from arrhy.holter.summary import rates_of
+from arrhy.records.formats.arrays import from_array
+from arrhy.review.beat_edits import AddBeat, LabelBeat, LabelGroup, SplitGroup
+from arrhy.review.edits import Redo, Undo
+from arrhy.review.episode_edits import ChangeEpisode, Episode
+from arrhy.review.finish import reviewed_findings
+from arrhy.review.labels import EDITED_KINDS
 from arrhy.review.review import OutOfDate, Review
 from tests.support.reviews import do, episode, state_of
 
@@ -77,6 +76,9 @@ def test_an_episode_is_added_trimmed_retyped_and_removed(open_review):
     ("edit", "message"),
     [
         (Undo(), "nothing to undo"),
+        (Redo(), "nothing to redo"),
+        (ChangeEpisode(new=episode("pause", 10, 13)), "Delete the beats inside it"),
+        (ChangeEpisode(new=episode("bigeminy", 10, 11)), "two V beats"),
         (LabelGroup(group=999, label="N"), "no such group"),
         (LabelBeat(sample=0, label="N"), "no beat there"),
         (AddBeat(sample=10**9, label="N"), "past the end"),
@@ -94,36 +96,149 @@ def test_an_impossible_edit_is_refused_and_leaves_no_trace(open_review, edit, me
 
 def random_edit(labels, rng):
     label, at = str(rng.choice(list("NSVFQ"))), int(rng.integers(labels.n_samples - 9000))
-    kind = str(rng.choice(list(labels.episodes)))
-    old = [Episode(kind=kind, start=a, stop=b) for a, b in labels.episodes[kind].tolist()]
-    new = Episode(kind=rng.choice(list(labels.episodes)), start=at, stop=at + rng.integers(1, 9000))
+    kind = str(rng.choice([kind for kind, spans in labels.spans.items() if len(spans)]))
+    start, stop = rng.choice(labels.spans[kind]).tolist()
+    old, other = Episode(kind=kind, start=start, stop=stop), str(rng.choice(EDITED_KINDS))
+    new = Episode(kind=other, start=at, stop=at + rng.integers(1, 9000))
     group = int(rng.choice(labels.group[labels.group >= 0]))
+    near = labels.sample[np.abs(labels.sample - rng.choice([start, stop])).argmin()]
     edits = [
-        LabelGroup(group=group, label=label),
+        LabelGroup(group=group, label=rng.choice([label, label, "X"])),
         SplitGroup(group=group),
         LabelBeat(sample=rng.choice(labels.sample), label=rng.choice([label, "X"])),
-        AddBeat(sample=at, label=label),
+        LabelBeat(sample=near, label=rng.choice([label, "X", "X"])),
+        AddBeat(sample=rng.choice([at, (start + stop) // 2]), label=label),
         ChangeEpisode(new=new),
-        ChangeEpisode(old=old[0] if old else None, new=new if rng.random() < 0.5 else None),
+        ChangeEpisode(new=new),
+        ChangeEpisode(
+            old=old, new=[None, old, Episode(kind=other, start=start, stop=stop)][at % 3]
+        ),
+        ChangeEpisode(old=old, new=Episode(kind=kind, start=max(start - 700, 0), stop=stop)),
     ]
     return edits[rng.integers(len(edits))]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_any_edits_are_the_same_after_reopening_and_can_all_be_undone(open_review, seed):
+def assert_follows_from_the_beats(labels, model):
+    findings = labels.as_findings(model)
+    sample, label, rhythms = findings.beats.sample, findings.beats.label, findings.rhythms
+    assert (np.diff(labels.sample) > 0).all()
+    assert [0, *rhythms.end_s] == [*rhythms.start_s, labels.n_samples / FS]
+    for kind in set(labels.episodes) - {"pause"}:
+        assert findings.spans(kind).tolist() == findings.rhythm_spans(kind).tolist()
+    breaks = findings.spans(*BREAKS)
+    assert not inside(sample, breaks).any()
+    for kind, wanted in BEATS_OF.items():
+        for start, stop in findings.rhythm_spans(kind):
+            run = label[(start <= sample) & (sample <= stop)]
+            assert (len(run) >= 3, set(run)) == (True, {wanted})
+    gaps = np.column_stack([sample[:-1], sample[1:]])
+    gaps = gaps[(np.diff(sample) > 2 * FS) & (overlap(gaps, breaks) == 0)]
+    denied = inside(gaps.mean(axis=1), of_kinds(labels.denied, "pause"))
+    assert findings.spans("pause").tolist() == gaps[~denied].tolist()
+    assert ((findings.beats.confidence == 1) == labels.checked[labels.is_reported]).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_after_any_edits_the_report_follows_from_the_beats(open_review, seed):
+    """And the review is the same after reopening, and all of it can be undone and redone."""
     review, rng = open_review(), np.random.default_rng(seed)
     states = [state_of(review.labels)]
-    while len(states) < 50:
+    while len(states) < 70:
         with suppress(arrhy.InputError):
-            states.append(state_of(labels := do(review, random_edit(review.labels, rng))))
-            assert (np.diff(labels.sample) > 0).all()
-            for one, other in zip(RHYTHMS, np.roll(RHYTHMS, 1), strict=True):
-                assert not overlap(labels.episodes[one], labels.episodes[other]).any()
-    while len(states) > 1:
-        review = open_review() if len(states) % 7 == 0 else review
-        assert state_of(review.labels) == states.pop()
+            states.append(state_of(do(review, random_edit(review.labels, rng))))
+        assert_follows_from_the_beats(review.labels, review.model)
+    for count, state in enumerate(states[:0:-1]):
+        review = open_review() if count % 11 == 0 else review
+        assert state_of(review.labels) == state
         do(review, Undo())
-    assert state_of(open_review().labels) == states[0]
+    review = open_review()
+    assert state_of(review.labels) == states[0]
+    assert [state_of(do(review, Redo())) for _ in states[1:]] == states[1:]
+
+
+@pytest.mark.parametrize("kind", ["VT", "pause"])
+def test_what_was_confirmed_goes_when_its_stretch_is_marked_unreadable(open_review, kind):
+    review = open_review()
+    sample = review.labels.sample
+    do(review, *(LabelBeat(sample=at, label="X") for at in sample[21:24] if kind == "pause"))
+    labels = do(review, ChangeEpisode(new=Episode(kind=kind, start=sample[20], stop=sample[24])))
+    assert labels.confirmed(kind).tolist() == [[sample[20], sample[24]]]
+    labels = do(
+        review, ChangeEpisode(new=Episode(kind="unreadable", start=sample[19], stop=sample[25]))
+    )
+    assert [name for name, spans in labels.episodes.items() if len(spans)] == ["unreadable"]
+
+
+def test_a_pause_grows_when_the_group_of_its_edge_beat_is_deleted(open_review):
+    review = open_review()
+    sample, edge = review.labels.sample, np.flatnonzero(review.labels.label == "V")[2]
+    do(review, *(LabelBeat(sample=at, label="X") for at in sample[edge + 1 : edge + 4]))
+    do(review, ChangeEpisode(new=Episode(kind="pause", start=sample[edge], stop=sample[edge + 4])))
+    labels = do(review, LabelGroup(group=review.labels.group[edge], label="X"))
+    assert [sample[edge - 1], sample[edge + 4]] in labels.episodes["pause"].tolist()
+    assert sample[edge] not in labels.episodes["pause"]
+
+
+def review_of(recording):
+    Path("labels").mkdir()
+    for suffix, content in tables_of(arrhy.annotate(recording)).items():
+        Path(f"labels/x{suffix}").write_bytes(content)
+    return Review(Path("labels").absolute(), "x", recording)
+
+
+def test_beats_and_a_pause_are_found_where_unreadable_signal_is_removed(holter):
+    signal, (first, last) = holter.signal.copy(), holter.peaks[[100, 105]]
+    signal[first + 180 : last - 100] = np.random.default_rng(0).normal(
+        0, 1, (last - first - 280, 2)
+    )
+    with closing(review_of(from_array(signal, FS))) as review:
+        ((start, stop),) = review.labels.episodes["unreadable"].tolist()
+        labels = do(review, ChangeEpisode(old=Episode(kind="unreadable", start=start, stop=stop)))
+        assert np.abs(labels.sample[:, None] - [first, last]).min(axis=0).max() < 20
+        false = labels.sample[(labels.sample > first + 20) & (labels.sample < last - 20)]
+        labels = do(review, *(LabelBeat(sample=at, label="X") for at in false))
+    np.testing.assert_allclose(labels.episodes["pause"], [[first, last]], atol=20)
+
+
+def test_a_long_drag_spares_a_break_and_missing_samples_are_never_a_pause(holter):
+    signal = holter.signal.copy()
+    signal[60 * FS : 80 * FS] = np.nan
+    with closing(review_of(from_array(signal, FS))) as review:
+        ((start, stop),) = review.labels.episodes["unreadable"].tolist()
+        labels = do(review, ChangeEpisode(new=episode("AF", 0, 120)))
+        assert labels.episodes["unreadable"].tolist() == [[start, stop]]
+        assert labels.episodes["AF"].tolist() == [[0, start], [stop, 120 * FS]]
+        with pytest.raises(arrhy.InputError, match="no samples there"):
+            do(review, ChangeEpisode(new=episode("sinus", 65, 70)))
+        labels = do(review, ChangeEpisode(new=episode("sinus", 50, 75)))
+    assert labels.episodes["unreadable"].tolist() == [[60 * FS, stop]]
+    assert not len(labels.episodes["pause"])
+
+
+def test_the_intervals_are_those_of_the_beats_that_are_left(open_review):
+    review = open_review()
+
+    def intervals_after(kind, start_s, stop_s):
+        labels = do(review, ChangeEpisode(new=episode(kind, start_s, stop_s)))
+        return reviewed_findings(labels, review.model, review.recording)
+
+    findings = intervals_after("unreadable", 0, 150)
+    assert findings.intervals == pytest.approx(review.model.intervals, abs=6)
+    assert [ms is None for ms in findings.measured.trend["qt_ms"]] == [True] * 2 + [False] * 3
+    intervals = intervals_after("AF", 150, 300).intervals
+    assert [name for name, ms in intervals.items() if ms is None] == ["pr_ms"]
+    assert set(intervals_after("unreadable", 0, 299).intervals.values()) == {None}
+
+
+def test_flutter_that_is_retyped_as_vt_has_beats(physionet):
+    with closing(review_of(arrhy.read(physionet / "mitdb/1.0.0/207"))) as review:
+        start, stop = max(review.labels.episodes["VF"].tolist(), key=lambda span: span[1] - span[0])
+        old, new = (Episode(kind=kind, start=start, stop=stop) for kind in ("VF", "VT"))
+        labels = do(review, ChangeEpisode(old=old, new=new))
+    findings = reviewed_findings(labels, review.model, review.recording)
+    beats = inside(findings.beats.sample, new.span).sum()
+    assert 120 < 60 * FS * beats / (stop - start) < 350
+    assert rates_of(findings, review.recording.duration_s).extremes()[0][0] > 30
 
 
 def test_a_line_cut_short_by_a_kill_is_dropped_and_later_edits_are_kept(open_review):
@@ -156,16 +271,17 @@ def test_a_second_tab_and_a_second_command_are_turned_away(open_review):
 def test_a_confirmed_run_or_pause_follows_its_beats_again_when_one_contradicts_it(open_review):
     review = open_review()
     sample = review.labels.sample
+    do(review, *(LabelBeat(sample=at, label="X") for at in sample[10:12]))
     run, pause = (
-        Episode(kind=k, start=sample[n], stop=sample[n + 1]) for k, n in (("VT", 3), ("pause", 9))
+        Episode(kind=k, start=sample[n], stop=sample[n + 3]) for k, n in (("VT", 3), ("pause", 9))
     )
     labels = do(review, ChangeEpisode(new=run), ChangeEpisode(new=pause))
-    assert labels.label[3:5].tolist() == ["V", "V"]
+    assert labels.label[3:7].tolist() == ["V"] * 4
     labels = do(
         review, LabelBeat(sample=sample[3], label="V"), LabelBeat(sample=sample[9], label="Q")
     )
-    assert (len(labels.stated["VT"]), len(labels.stated["pause"])) == (1, 1)
-    middle = (sample[9] + sample[10]) // 2
+    assert (len(labels.confirmed("VT")), len(labels.confirmed("pause"))) == (1, 1)
+    middle = (sample[9] + sample[12]) // 2
     labels = do(review, LabelBeat(sample=sample[4], label="N"), AddBeat(sample=middle, label="N"))
     assert (len(labels.episodes["VT"]), len(labels.episodes["pause"])) == (0, 0)
 

@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -6,15 +7,24 @@ import pytest
 import wfdb
 
 import arrhy
-from arrhy.base.spans import inside
-from arrhy.evaluation.end_to_end import scored_beats
+from arrhy.base.spans import inside, overlap
+from arrhy.evaluation.tallies import tally
+from arrhy.holter.delineate import shipped_delineator
 from arrhy.holter.findings import Findings, beat_table, episode_table
 from arrhy.pipeline.corpus import rows_of
+from arrhy.pipeline.labelling import as_called
 from arrhy.pipeline.outputs import store_of
-from arrhy.records.labels.allowed import BEAT_OUTPUTS, allowed_beats, bits
-from arrhy.records.labels.annotations import Annotations
-from arrhy.records.labels.windows import label_atrial, label_ventricular
-from arrhy.review.edits import ChangeEpisode, LabelBeat, LabelGroup
+from arrhy.records.labels.allowed import (
+    BEAT_OUTPUTS,
+    RHYTHM_OUTPUTS,
+    allowed_beats,
+    allowed_rhythms,
+    allowed_ventricular,
+    bits,
+)
+from arrhy.records.labels.windows import VENTRICULAR, label_atrial, label_ventricular
+from arrhy.review.beat_edits import LabelBeat, LabelGroup
+from arrhy.review.episode_edits import ChangeEpisode, Episode
 from arrhy.review.export import confirmed_marks
 from arrhy.review.finish import finish_review
 from arrhy.review.labels import Labels
@@ -26,11 +36,94 @@ from arrhy.synthetic.cohort import simulate_record, write_record
 from tests.support.reviews import do, episode, state_of
 from tests.support.running import arrhy_json, ingest
 
+NO_PARTNERS = np.empty(0, int)
+
 
 def finish(review, patient="p 1"):
     return finish_review(
         review, patient, Store(Path("arrhy-reviewed").absolute().as_posix(), scratch="")
     )
+
+
+def all_normal(sample, **episodes):
+    beats = beat_table(sample, np.full(len(sample), "N"), np.ones(len(sample)), 360)
+    rhythms = {kind: spans for kind, spans in episodes.items() if kind != "pause"}
+    return Findings(beats, episode_table(episodes, 360), episode_table(rhythms, 360), 360, (), "")
+
+
+def reviewed_reference(review, settings):
+    finish(review)
+    settings = settings.but(source=None, method=["context"])
+    (entry,) = ingest(settings, ["reviewed"]).usable()
+    return load_reference(store_of(settings), entry), entry.n_samples
+
+
+def test_a_group_trains_but_only_its_examples_judge(open_review, settings):
+    review = open_review()
+    group = np.bincount(review.labels.group).argmax()
+    own = review.labels.sample[review.labels.group == group]
+    do(review, LabelGroup(group=group, label="Q"))
+    reference, n_samples = reviewed_reference(review, settings)
+    partner = match_beats(reference.marks.beats().sample, own, 360)
+    assert set(allowed_beats(reference, own, partner)) == {bits(BEAT_OUTPUTS, "Q")}
+    called = as_called(all_normal(review.labels.sample), 360, shipped_delineator())
+    assert tally(reference, called, n_samples, 0).whole.counts.sum() == 5 < len(own)
+
+
+@pytest.mark.parametrize("start_s", [0, 100])
+@pytest.mark.parametrize("kind", ["VF", "VT", "SVT", "AF", "pause", "unreadable"])
+def test_a_denial_of_any_episode_trains_and_judges(open_review, settings, kind, start_s):
+    review, span = open_review(), 360 * np.array([[start_s, start_s + 30]])
+    denied = {**review.labels.denied, kind: span}
+    review._states[-1] = replace(review.labels, denied=denied)
+    reference, n_samples = reviewed_reference(review, settings)
+    sample, centres = review.labels.sample, 360 * np.arange(1, 300, 2)
+    counts = tally(
+        reference,
+        as_called(all_normal(sample, **{kind: span}), 360, shipped_delineator()),
+        n_samples,
+        0,
+    )
+    assert (counts.episodes[kind].false, counts.episodes[kind].scored_s) == (1, 30)
+
+    partner = match_beats(reference.marks.beats().sample, sample, 360)
+    beats = allowed_beats(reference, sample, partner), sample, BEAT_OUTPUTS
+    windows = allowed_ventricular(reference, centres, NO_PARTNERS), centres, VENTRICULAR.classes
+    taught = {
+        "VF": [(*windows, "VF")],
+        "VT": [(*windows, "VT"), (*beats, "V")],
+        "SVT": [(*beats, "S")],
+        "AF": [(allowed_rhythms(reference, centres, NO_PARTNERS), centres, RHYTHM_OUTPUTS, "AF")],
+        "pause": [],
+        "unreadable": [(*windows, "noise")],
+    }
+    for allowed, at, outputs, output in taught[kind]:
+        assert ((allowed > 0) == inside(at, span)).all()
+        assert not (allowed & bits(outputs, output)).any()
+
+
+@pytest.mark.parametrize("kind", RHYTHM_OUTPUTS)
+def test_a_rhythm_that_a_person_gives_is_reported_and_trains(open_review, settings, kind):
+    review = open_review()
+    do(review, ChangeEpisode(new=episode(kind, 100, 130)))
+    reference, _ = reviewed_reference(review, settings)
+    assert overlap(360 * np.array([[100, 130]]), review.labels.spans[kind])[0] > 360 * 28
+    assert f"\n{kind}," in Path("labels/holter.rhythms.csv").read_text()
+    allowed = allowed_rhythms(reference, 360 * np.array([51, 111, 121, 201]), NO_PARTNERS)
+    assert allowed.tolist() == [0, *[bits(RHYTHM_OUTPUTS, kind)] * 2, 0]
+
+
+def test_a_comment_stays_text_and_a_confirmed_pause_is_exported(open_review):
+    review = open_review()
+    sample = review.labels.sample
+    do(review, *(LabelBeat(sample=at, label="X") for at in sample[21:24]))
+    do(review, ChangeEpisode(new=Episode(kind="pause", start=sample[20], stop=sample[24])))
+    _, record = finish_review(review, "p", Store("reviewed", scratch=""), "<b>dizzy</b> & pale")
+    assert "&lt;b&gt;dizzy&lt;/b&gt; &amp; pale" in Path("labels/holter.html").read_text()
+    assert not any(b"dizzy" in path.read_bytes() for path in Path("reviewed").iterdir())
+    marks = wfdb.rdann(f"reviewed/{record}", "atr")
+    noted = marks.sample[np.array(marks.aux_note) == "PSE"]
+    assert noted.tolist() == [(sample[20] + sample[24]) // 2]
 
 
 def test_the_outputs_and_the_page_show_the_review(open_review):
@@ -75,8 +168,10 @@ def test_only_what_was_confirmed_is_truth(open_review, settings, database):
     partner = match_beats(reference.marks.beats().sample, detections, 360)
     allowed = dict(zip(detections, allowed_beats(reference, detections, partner), strict=True))
     assert {at: own for at, own in allowed.items() if own} == {sample[5]: bits(BEAT_OUTPUTS, "V")}
-    _, scored = scored_beats(reference, Annotations.of_beats(detections, np.full(21, "N")))
-    assert scored.sample.tolist() == [sample[5], sample[9]]
+    scored = tally(
+        reference, as_called(all_normal(detections), 360, shipped_delineator()), entry.n_samples, 0
+    ).whole
+    assert (scored.counts.sum(), scored.matrix["V"]["n"], scored.matrix["O"]["n"]) == (2, 1, 1)
 
     centres = 360 * np.arange(1, 300, 2)
     atrial, fast = label_atrial(reference, centres), label_ventricular(reference, centres)
@@ -136,7 +231,9 @@ def test_nothing_becomes_truth_by_lying_in_or_beside_what_was_edited():
     sample = np.cumsum([360] * 10 + [120] * 4 + [360] * 20)
     label = np.array(list("N" * 10 + "VVVV" + "NNNNNS" + "N" * 14))
     episodes = episode_table({"AF": np.array([[0, 10_800]])}, 360)
-    findings = Findings(beat_table(sample, label, np.ones(34), 360), episodes, 360, (), "")
+    findings = Findings(
+        beat_table(sample, label, np.ones(34), 360), episodes, episodes, 360, (), ""
+    )
     labels = Labels.start(findings, (label == "S").astype(int), 12_000)
     trimmed = ChangeEpisode(old=episode("AF", 0, 30), new=episode("AF", 1, 30)).apply(labels)
     assert not len(confirmed_marks(trimmed).rhythm("(AFIB"))

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from arrhy.synthetic.cohort import write_record
 from tests.support.running import arrhy
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -23,7 +24,7 @@ def tabs():
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=[offline])
 
         def open_tab(address):
-            page = browser.new_page(viewport={"width": 1366, "height": 720})
+            page = browser.new_page(viewport={"width": 1280, "height": 720})
             page.on("pageerror", lambda error: faults.append(error))
             page.on("request", lambda r: r.url.startswith(address) or faults.append(r.url))
             page.goto(address)
@@ -131,6 +132,40 @@ def test_beats_and_episodes_are_edited_on_the_paper(holter, serving, tabs):
         box = page.locator("#overview").bounding_box()
         page.mouse.click(box["x"] + box["width"] - 1, box["y"] + 20)
         expect(page.locator("#where")).to_have_text("0:04:50 to 0:05:00")
+
+
+def test_calipers_redo_any_rhythm_the_keys_and_a_comment(holter, serving, tabs):
+    write_record(holter, Path("records"), "second")
+    with serving("records/holter", "records/second") as server:
+        page = tabs(server.address)
+        settle(page)
+        selection = page.locator("#selection")
+        press(page, "r", "Home", "w", "i", "c")
+        drag(page, 0.2, 0.3)
+        assert int(re.search(r"(\d+) ms", selection.inner_text())[1]) == pytest.approx(1000, abs=15)
+        press(page, "c", "Escape")
+        drag(page, 0.2, 0.8)
+        page.select_option("#kinds", "paced")
+        expect(selection).to_contain_text("paced from")
+        press(page, "u")
+        expect(page.locator("#undo")).to_be_disabled()
+        press(page, "Shift+U")
+        expect(page.locator("#redo")).to_be_disabled()
+        press(page, "?")
+        expect(page.locator("#keys")).to_contain_text("calipers")
+        press(page, "Escape")
+
+        page.click("#finish")
+        page.fill("#patient", "7")
+        page.fill("#comment", "Seen by the night shift.")
+        page.click("#finishing .main")
+        expect(message := page.locator("#message")).to_contain_text("Finished")
+        boxes = [button.bounding_box() for button in page.locator("button:visible").all()]
+        assert max(box["y"] + box["height"] for box in boxes) <= message.bounding_box()["y"]
+        page.select_option("#names", index=1)
+        expect(message).to_be_hidden()
+    assert "Seen by the night shift." in Path("labels/holter.html").read_text()
+    assert "\npaced," in Path("labels/holter.rhythms.csv").read_text()
 
 
 def test_a_second_tab_is_told_and_names_stay_text(holter, serving, tabs):

@@ -1,6 +1,6 @@
 """Editing a review as its page does."""
 
-from arrhy.review.edits import Episode
+from arrhy.review.episode_edits import Episode
 
 
 def do(review, *edits):
@@ -15,5 +15,5 @@ def episode(kind, start_s, stop_s, fs=360):
 
 def state_of(labels):
     columns = (labels.sample, labels.label, labels.group, labels.checked)
-    spans = (*labels.episodes.values(), *labels.stated.values(), *labels.denied.values())
+    spans = (*labels.spans.values(), *labels.stated.values(), *labels.denied.values())
     return [each.tolist() for each in (*columns, *spans)]

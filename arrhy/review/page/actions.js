@@ -18,6 +18,10 @@ export function say(text, isError = false, seconds = 8) {
   fading = setTimeout(() => (message.hidden = true), 1000 * seconds);
 }
 
+export function sayNothing() {
+  message.hidden = true;
+}
+
 export function act(action) {
   document.body.ariaBusy = String(++waiting > 0);
   last = last

@@ -1,6 +1,6 @@
 // The page as a whole: which recording and which view, the keys, and finishing.
 
-import { act, afterEachAction, say } from "./actions.js";
+import { act, afterEachAction, say, sayNothing } from "./actions.js";
 import * as groups from "./groups.js";
 import * as recording from "./recording.js";
 import { edit, get, post, request, review } from "./server.js";
@@ -12,6 +12,7 @@ let shown = "groups";
 
 async function open(number) {
   Object.assign(review, { number, summary: null });
+  sayNothing();
   for (const name in views) byId(name).hidden = true;
   byId("progress").textContent = "Opening…";
   history.replaceState(null, "", `#${number + 1}`);
@@ -31,7 +32,7 @@ function checkedPart() {
 }
 
 afterEachAction(() => {
-  const { warnings, can_undo, is_finished } = review.summary;
+  const { warnings, can_undo, can_redo, is_finished } = review.summary;
   for (const name in views) {
     byId(name).hidden = name !== shown;
     byId(`tab-${name}`).ariaCurrent = String(name === shown);
@@ -39,16 +40,18 @@ afterEachAction(() => {
   Object.assign(byId("warnings"), { textContent: warnings.join(" "), hidden: !warnings.length });
   byId("progress").textContent = checkedPart() + (is_finished ? " · finished" : "");
   byId("undo").disabled = !can_undo;
+  byId("redo").disabled = !can_redo;
   return views[shown].draw();
 });
 
 async function press(key) {
   if (!review.summary) return;
   if (key === "g" || key === "r") shown = key === "g" ? "groups" : "recording";
-  else if (key !== "u") await views[shown].press(key);
+  else if (key === "?") byId("keys").showModal();
+  else if (!/^u$/i.test(key)) await views[shown].press(key);
   else {
     const before = review.summary.groups;
-    await edit({ edit: "undo" });
+    await edit({ edit: key === "u" ? "undo" : "redo" });
     groups.follow(before);
   }
 }
@@ -56,14 +59,15 @@ async function press(key) {
 document.onkeydown = (event) => {
   const isCommand = event.metaKey || (event.ctrlKey && !event.altKey);
   const isOwn = event.target.matches("select") || (event.target.matches("button") && /^(Enter| )$/.test(event.key));
-  if (finishing.open || isOwn || (isCommand && event.key !== "z")) return;
+  if (document.querySelector("dialog[open]") || isOwn || (isCommand && !/^[zy]$/i.test(event.key))) return;
   if (/^(Tab|F\d+|Shift|Alt.*)$/.test(event.key) || (event.altKey && event.key.length > 1)) return;
   event.preventDefault();
   // A key that is held down may scroll. It must not confirm groups that nobody has seen.
   if (event.repeat && !/^(Arrow.*|Page.*| )$/.test(event.key)) return;
   const key = event.key.length > 1 ? event.key : event.key.toLowerCase(); // whatever Caps Lock says
-  const isBackward = event.shiftKey && /^[je]$/.test(key);
-  act(() => press(isCommand ? "u" : isBackward ? key.toUpperCase() : key));
+  const meant = isCommand ? "u" : key;
+  const isBackward = (event.shiftKey && /^[jeu]$/.test(meant)) || (isCommand && key === "y");
+  act(() => press(isBackward ? meant.toUpperCase() : meant));
 };
 
 for (const button of document.querySelectorAll("[data-key]")) {
@@ -83,6 +87,7 @@ byId("finish").onclick = () =>
     if (!review.summary) return;
     byId("unchecked").textContent = `${checkedPart()}.`;
     byId("patient").value = review.summary.patient;
+    byId("comment").value = review.summary.comment;
     byId("refusal").textContent = "";
     byId("finish").blur();
     finishing.showModal();
@@ -94,7 +99,8 @@ finishing.querySelector("form").onsubmit = (event) => {
   event.preventDefault();
   act(async () => {
     try {
-      const { page, record } = await post("finish", { patient: byId("patient").value });
+      const [patient, comment] = [byId("patient").value, byId("comment").value];
+      const { page, record } = await post("finish", { patient, comment });
       say(`Finished. The Holter page is ${page}, and the record for retraining is ${record}.`, false, 30);
     } catch (error) {
       if (!error.isOutOfDate) return (byId("refusal").textContent = error.message);

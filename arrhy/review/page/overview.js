@@ -5,6 +5,7 @@ import { review } from "./server.js";
 
 const LEFT = 74;
 const LANE = 11;
+const LEAST_CHART = 60;
 const TICKS = 8;
 
 export function sampleAt(canvas, x) {
@@ -13,6 +14,7 @@ export function sampleAt(canvas, x) {
 
 export function drawOverview(canvas, start, stop) {
   const { overview, samples } = review.summary;
+  canvas.style.height = `${Math.max(130, 18 + LEAST_CHART + LANE * overview.lanes.length)}px`;
   const { pen, width: whole, height } = surface(canvas);
   const [width, bottom] = [whole - LEFT, height - 18 - LANE * overview.lanes.length];
   const top = 1.1 * Math.max(100, ...overview.rate);

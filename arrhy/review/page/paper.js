@@ -55,10 +55,13 @@ export function line(pen, values, left, width, baseline, scale) {
   pen.stroke();
 }
 
+/** It returns each lead's baseline, and the pixels to a step of its samples. */
 export function drawLeads(pen, leads, width, top, height, gain) {
   const each = height / leads.length;
   const scale = (gain * Math.min(each, 190) * 0.48) / STEPS_A_BEAT;
-  leads.forEach((lead, row) => line(pen, lead, 0, width, top + each * (row + 0.5), scale));
+  const baselines = leads.map((_, row) => top + each * (row + 0.5));
+  leads.forEach((lead, row) => line(pen, lead, 0, width, baselines[row], scale));
+  return { baselines, scale };
 }
 
 /** The signal and its beats' labels, above a lane of episodes if `lane` is its height. */
@@ -69,10 +72,12 @@ export function drawStrip(canvas, strip, { gain = 1, lane = 0, chosen = null }) 
   for (const episode of strip.episodes) {
     const [left, colour] = [Math.max(x(episode.start), 0), colourOf(episode.kind)];
     const length = Math.min(x(episode.stop), width) - left;
-    fill(pen, colour, 0.07, left, 0, length, height - lane);
+    const isPlain = episode.kind === "sinus" || episode.kind === "other";
+    if (!isPlain) fill(pen, colour, 0.07, left, 0, length, height - lane);
     if (!lane) continue;
-    fill(pen, colour, 0.8, left, height - lane + 2, length, lane - 2);
-    write(pen, episode.kind + (episode.checked ? " ✓" : ""), "#fff", left + 8, height - 7);
+    fill(pen, colour, 1, left, height - lane + 2, length, lane - 2);
+    const title = episode.kind + (episode.checked ? " ✓" : "");
+    if (length > 24) write(pen, title, isPlain ? "#1c2430" : "#fff", left + 8, height - 7);
   }
   if (chosen !== null) fill(pen, "#2563a8", 0.16, x(chosen) - 11, 0, 22, height - lane);
   pen.font = "600 13px system-ui, sans-serif";
@@ -81,8 +86,8 @@ export function drawStrip(canvas, strip, { gain = 1, lane = 0, chosen = null }) 
     if (checked) fill(pen, "#0f8a6c", 1, x(sample) - 5, 17, 10, 2);
   }
   Object.assign(pen, { strokeStyle: "#14181f", lineWidth: 1.1, font: "12px system-ui, sans-serif" });
-  drawLeads(pen, strip.leads, width, 16, height - lane - 16, gain);
-  return { pen, width, height, x };
+  const top = lane ? 32 : 16;
+  return { pen, width, height, x, ...drawLeads(pen, strip.leads, width, top, height - lane - top, gain) };
 }
 
 /** A small square is 40 ms, and a large one 200 ms. The lines move with the signal. */

@@ -1,13 +1,14 @@
 // The recording on ECG paper: moving about in it, and editing one beat or one episode.
 
 import { act, say } from "./actions.js";
+import { caliperText, drawCalipers, drawIntervals, drawScales, drawWaves } from "./measures.js";
 import { drawOverview, sampleAt } from "./overview.js";
-import { LANE_HEIGHT, drawStrip, fill, timeOf, write } from "./paper.js";
+import { LANE_HEIGHT, drawStrip, fill, timeOf } from "./paper.js";
 import { edit, get, review } from "./server.js";
 
 const byId = (id) => document.getElementById(id);
 const [paper, overview] = [byId("paper"), byId("overview")];
-const KINDS = ["AF", "SVT", "VT", "VF", "pause", "unreadable"];
+const KINDS = ["AVB3", "AF", "SVT", "VT", "VF", "pause", "unreadable", "sinus", "flutter", "AVB2"]; // by key
 const LENGTHS_S = [5, 10, 20, 40, 80];
 const NEAR_PX = 11;
 
@@ -17,10 +18,12 @@ let cursor; // the sample last clicked or jumped to
 let span; // the chosen episode, or a stretch for a new one, which has no kind
 let isOnBeat; // whether a beat was clicked since; keys then go to it, and not to the episode
 let drag;
+let calipers; // the stretch last measured
+const shows = { calipers: false, rate: false, waves: true };
 
 export function start() {
   view = { start: 0, length: 1, gain: 1 };
-  strip = cursor = span = drag = null;
+  strip = cursor = span = drag = calipers = null;
 }
 
 const length = () => Math.round(LENGTHS_S[view.length] * review.summary.fs);
@@ -77,9 +80,11 @@ export async function press(key) {
   if (/^[-+=]$/.test(key)) return zoom(key === "-" ? 1 : -1);
   if (key === "ArrowUp" || key === "ArrowDown") return (view.gain *= key === "ArrowUp" ? 1.4 : 1 / 1.4);
   if (/^[je]$/i.test(key)) return jump(/j/i.test(key) ? "ectopic" : "episode", /[JE]/.test(key));
-  if (key === "Escape") return (span = cursor = null);
+  if (key === "Escape") return (span = cursor = calipers = null);
+  const toggled = { c: "calipers", i: "rate", w: "waves" }[key];
+  if (toggled) return (shows[toggled] = !shows[toggled]);
   await fetchStrip(); // an edit goes by the beats as they now are
-  if (/^[1-6]$/.test(key) && span) return changeEpisode({ ...span, kind: KINDS[key - 1] });
+  if (/^\d$/.test(key) && span) return changeEpisode({ ...span, kind: KINDS[key] });
   if (/^[[\]]$/.test(key) && cursor !== null) return moveEdge(key === "[" ? "start" : "stop", cursor);
   const isEpisode = span?.kind && !beatAtCursor();
   if (/^(x|Delete|Backspace)$/.test(key)) return isEpisode ? changeEpisode(null) : labelBeat("X");
@@ -103,7 +108,9 @@ export async function draw() {
   await fetchStrip();
   const [beat, seconds] = [beatAtCursor(), span && (span.stop - span.start) / review.summary.fs];
   byId("where").textContent = `${timeOf(strip.start)} to ${timeOf(strip.stop)}`;
-  byId("selection").textContent = span && !beat
+  byId("selection").textContent = calipers && shows.calipers
+    ? `Calipers: ${caliperText(calipers)}`
+    : span && !beat
     ? `${span.kind ?? "New episode"} from ${timeOf(span.start)}, ${seconds.toFixed(1)} s`
     : cursor === null
       ? "Click a beat, a place for a new one, or an episode's bar. Drag to mark a new episode."
@@ -112,16 +119,39 @@ export async function draw() {
   byId("episode-tools").hidden = !span || Boolean(beat);
   byId("chosen-tools").hidden = !beat && !span?.kind;
   byId("edge-tools").hidden = cursor === null;
+  byId("unit").firstChild.textContent = shows.rate ? "Rate " : "RR, ms ";
+  for (const name of ["calipers", "waves"]) byId(name).ariaCurrent = String(shows[name]);
+  byId("kinds").replaceChildren(new Option("more…"), ...review.summary.kinds.map((kind) => new Option(kind)));
   drawOverview(overview, strip.start, strip.stop);
   drawPaper();
+  if (shows.waves && !strip.waves) fetchWaves(strip);
 }
+
+/** They come after the signal, so that moving about never waits for a model. */
+async function fetchWaves(own) {
+  own.waves = [];
+  await new Promise((settled) => setTimeout(settled, 120));
+  if (own !== strip) return;
+  own.waves = await get("waves", { start: own.start, stop: own.stop }).then(({ waves }) => waves, () => []);
+  paper.dataset.waves = own.waves.length;
+  if (own === strip) drawPaper();
+}
+
+byId("kinds").onchange = ({ target }) => {
+  const kind = target.value;
+  target.blur();
+  act(() => span && changeEpisode({ ...span, kind }));
+};
 
 function drawPaper() {
   const options = { gain: view.gain, lane: LANE_HEIGHT, chosen: beatAtCursor()?.[0] ?? null };
-  const { pen, height, x } = drawStrip(paper, strip, options);
-  const { leads } = review.summary;
-  leads.forEach((name, row) => write(pen, name, "#2563a8", 6, 40 + (row * (height - 40)) / leads.length));
-  const shown = drag?.moved ? drag.span : span;
+  const drawn = drawStrip(paper, strip, options);
+  const { pen, height, x } = drawn;
+  if (shows.waves) drawWaves(drawn, strip.waves ?? []);
+  drawIntervals(drawn, strip.beats, shows.rate);
+  drawScales(drawn, strip.millivolt);
+  if (calipers) drawCalipers(drawn, calipers);
+  const shown = drag?.moved && !drag.measures ? drag.span : span;
   if (shown) {
     fill(pen, "#2563a8", 0.1, x(shown.start), 0, x(shown.stop) - x(shown.start), height);
     for (const edge of [shown.start, shown.stop]) fill(pen, "#2563a8", 1, x(edge) - 1, 20, 2, height);
@@ -149,7 +179,7 @@ function click(sample, near, isInLane) {
 paper.onpointerdown = (event) => {
   const { sample, near } = pointed(event);
   const edge = span && ["start", "stop"].find((name) => Math.abs(span[name] - sample) < near);
-  drag = { from: sample, edge, moved: false };
+  drag = { from: sample, edge, moved: false, measures: shows.calipers || event.shiftKey };
   paper.setPointerCapture(event.pointerId);
 };
 
@@ -158,6 +188,7 @@ paper.onpointermove = (event) => {
   const { sample, near } = pointed(event);
   drag.moved ||= Math.abs(sample - drag.from) > near / 2;
   const marked = { start: Math.min(sample, drag.from), stop: Math.max(sample, drag.from) };
+  if (drag.measures && drag.moved) calipers = marked;
   drag.span = drag.edge ? { ...span, [drag.edge]: sample } : marked;
   drawPaper();
 };
@@ -169,6 +200,7 @@ paper.onpointerup = (event) => {
   drag = null;
   act(() => {
     if (!ended.moved) return click(sample, near, isInLane);
+    if (ended.measures) return;
     [cursor, isOnBeat] = [sample, false];
     return ended.edge ? moveEdge(ended.edge, sample) : (span = ended.span);
   });
