@@ -13,6 +13,10 @@ from arrhy.base.versions import VERSION as __version__
 if TYPE_CHECKING:
     from arrhy.evaluation.score_files import score
     from arrhy.holter.annotate import annotate
+    from arrhy.holter.delineate import delineate
+    from arrhy.methods.own import network_method
+    from arrhy.pipeline.load_beats import load_beats
+    from arrhy.pipeline.other_tools import evaluate
     from arrhy.records.formats.read import read
     from arrhy.review.groups import group_beats
     from arrhy.signal.detectors.detect import detect_beats
@@ -22,14 +26,22 @@ __all__ = [
     "InputError",
     "__version__",
     "annotate",
+    "delineate",
     "detect_beats",
+    "evaluate",
     "group_beats",
+    "load_beats",
+    "network_method",
     "read",
     "score",
 ]
 
 _HOMES = {
     "annotate": "arrhy.holter.annotate",
+    "delineate": "arrhy.holter.delineate",
+    "evaluate": "arrhy.pipeline.other_tools",
+    "load_beats": "arrhy.pipeline.load_beats",
+    "network_method": "arrhy.methods.own",
     "group_beats": "arrhy.review.groups",
     "read": "arrhy.records.formats.read",
     "detect_beats": "arrhy.signal.detectors.detect",

@@ -24,7 +24,7 @@ from arrhy.holter.findings import Findings
 from arrhy.holter.inputs import Input, on_this_machine, stamp_of_input
 from arrhy.holter.models import AnnotationModels, find_models
 from arrhy.holter.outputs import FINISHED, REVIEW_SUFFIX, SUFFIXES, findings_in, tables_of
-from arrhy.methods.saved import locate_model
+from arrhy.methods.champions import locate_model
 from arrhy.pipeline.cohort import (
     REVIEWED,
     TABLE_NAME,
@@ -35,6 +35,7 @@ from arrhy.pipeline.cohort import (
 )
 from arrhy.pipeline.outputs import store_of
 from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.stage_versions import version_of
 from arrhy.records.formats.read import open_recording
 from arrhy.records.recording import Options, Recording, check_rate
 from arrhy.store.files import Store
@@ -42,7 +43,7 @@ from arrhy.store.files import Store
 _log = logging.getLogger(__name__)
 #: A new process costs seconds of imports, which fewer files do not repay.
 _FILES_FOR_PROCESSES = 12
-_MOST_THREADS = 4
+_MOST_CHUNK_WORKERS = 4
 Outcome = Annotated | NotAnnotated
 
 
@@ -64,7 +65,8 @@ class AnnotationJob:
     settings: Settings
     page: bool = True
     skip_done: bool = False
-    threads: int = 1
+    #: How many of one recording's chunks are labelled at a time.
+    chunk_workers: int = 1
 
     @property
     def loaded(self) -> AnnotationModels:
@@ -74,7 +76,8 @@ class AnnotationJob:
         """Changes with the models, the options, arrhy's version, and a local file's content."""
         models = [model.card.id for model in vars(self.loaded).values()]
         options = self.fs, self.settings.lead, self.settings.detector, asdict(self.settings.table)
-        return "k" + key_of(VERSION, models, options, item.location, stamp_of_input(item.location))
+        versions = VERSION, version_of("labelling")
+        return "k" + key_of(versions, models, options, item.location, stamp_of_input(item.location))
 
 
 #: Labels some inputs, here or on a cluster, and gives each with its outcome as they finish.
@@ -145,7 +148,7 @@ def annotate_file(job: AnnotationJob, item: Input, progress: Progress = silent) 
                 pages = job.out if job.out.exists(f"{item.name}.html") else None
                 return outcome_of(item.location, item.name, reviewed, pages)
             choice = choose_for(models, recording, settings.lead)
-            findings = annotate_with(models, choice, settings.detector, job.threads, progress)
+            findings = annotate_with(models, choice, settings.detector, job.chunk_workers, progress)
             files = tables_of(findings)
             if job.page:
                 from arrhy.reports.holter import render_holter
@@ -194,8 +197,8 @@ def _label_here(
     workers = job.settings.workers or cores or 1
     if workers > 1 and len(items) >= _FILES_FOR_PROCESSES:
         return map_in_processes(partial(_annotate_in_worker, job), items, workers, _start_worker)
-    threaded = replace(job, threads=min(workers, _MOST_THREADS))
-    return ((item, annotate_file(threaded, item, progress)) for item in items)
+    shared = replace(job, chunk_workers=min(workers, _MOST_CHUNK_WORKERS))
+    return ((item, annotate_file(shared, item, progress)) for item in items)
 
 
 def _start_worker() -> None:

@@ -1,17 +1,18 @@
 """What a reader of a result must know: warnings undermine its figures, and notes qualify them."""
 
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from arrhy.base.errors import abridge
-from arrhy.methods.catalogue import find_method
+from arrhy.methods.catalogue import find_method, method_of
+from arrhy.methods.method import Method
 from arrhy.records.databases import find_database
-from arrhy.records.leads import is_named_as_ecg
 from arrhy.store.entries import Entry
 from arrhy.store.models import ModelCard
-from arrhy.store.patients import is_assumed, same_patients
+from arrhy.store.patients import is_assumed, perhaps_same_patients, same_patients
 from arrhy.store.rows import Rows
+
+_FINDS = {"beats": "beats' classes", "vf": "VF", "af": "rhythms", "waves": "waves"}
 
 
 def ingest_settings(method: str, settings: dict[str, Any]) -> dict[str, Any]:
@@ -22,7 +23,7 @@ def ingest_settings(method: str, settings: dict[str, Any]) -> dict[str, Any]:
 
 def changed_settings(card: ModelCard, used: dict[str, Any]) -> Iterator[str]:
     """A warning for each setting of an evaluation that is not the one of the training."""
-    for name, trained in ingest_settings(card.method, card.settings).items():
+    for name, trained in ingest_settings(method_of(card), card.settings).items():
         if used[name] != trained:
             yield (
                 f"Evaluated with {name} {_shown(used[name])}, but trained with {_shown(trained)}. "
@@ -52,14 +53,30 @@ def incomplete_splits(card: ModelCard, tested: Sequence[Entry]) -> Iterator[str]
             )
 
 
+def records_left_out(names: Sequence[str]) -> Iterator[str]:
+    """A record that shows no ECG is refused at ingest, and the hardest ones may be among those."""
+    if names:
+        yield (
+            f"{abridge(names, 6)} could not be ingested, and no figure counts their beats as missed. "
+            "If they hold a noisy ECG, these figures overstate; --lead takes them in."
+        )
+
+
 def _shown(value: object) -> str:
     return ",".join(value) or "default" if isinstance(value, list) else str(value).lower()
 
 
-def outside_standard_test(entry: Entry) -> bool:
-    """Whether a database with a standard split leaves this record out of its test side."""
-    standard = find_database(entry.database).standard_test
-    return bool(standard) and entry.record not in standard
+def seen_by_other_models(
+    seen: Mapping[str, Sequence[Entry]], tested: Sequence[Entry]
+) -> Iterator[str]:
+    """A warning if shipped models that label beside the one under test know some patients."""
+    if roles := [role for role, entries in seen.items() if entries]:
+        count = len({entry.id for entries in seen.values() for entry in entries})
+        yield (
+            f"End to end, the shipped models find the {', the '.join(_FINDS[r] for r in roles)}, and "
+            f"they were trained on the patients of {count} of the {len(tested)} test records. Those "
+            "figures overstate what a new patient would get."
+        )
 
 
 def assumed_patients(entries: Sequence[Entry]) -> Iterator[str]:
@@ -73,35 +90,21 @@ def assumed_patients(entries: Sequence[Entry]) -> Iterator[str]:
         )
 
 
-def guessed_leads(entries: Sequence[Entry]) -> Iterator[str]:
-    """A warning for each database in which channels were taken for ECG by their order alone."""
-    is_guess = cache(lambda leads: len(leads) > 1 and not any(map(is_named_as_ecg, leads)))
-    guessed = {
-        entry.database: entry.leads
-        for entry in entries
-        if is_guess(entry.leads) and entry.record not in find_database(entry.database).noise_records
-    }
-    for database, leads in sorted(guessed.items()):
-        yield (
-            f"No channel of some records of {database} is named as ECG, so the first two were taken "
-            f"for it, such as {' and '.join(leads)}. If one is not, name the leads with --lead."
-        )
-
-
-def unlabelled_databases(rows: Rows, method: str) -> Iterator[str]:
+def unlabelled_databases(rows: Rows, method: Method, is_test: bool = False) -> Iterator[str]:
     """A warning for each database of which no record has a label in the method's classes."""
     labelled = {entry.database for entry in rows.labelled().records}
     given = {
         e.database for e in rows.entries if e.record not in find_database(e.database).noise_records
     }
     for database in sorted(given - labelled):
-        use = (
-            "cannot test it, and trains it only by what its labels rule out"
-            if find_method(method).allowed_outputs
-            else "can neither train nor test it"
-        )
+        if is_test:
+            use = "counts only end to end"
+        elif method.learns_without_classes:
+            use = "cannot test it, and trains it only by what its labels rule out"
+        else:
+            use = "can neither train nor test it"
         classes = " ".join(rows.classes)
-        yield f"{database} gives {method} no labels in the classes {classes}, so it {use}."
+        yield f"{database} gives {method.name} no labels in the classes {classes}, so it {use}."
 
 
 def caveats(
@@ -125,6 +128,11 @@ def caveats(
         warnings.append(
             f"The model was trained on the patients of {len(leaked)} of the {len(tested)} test "
             f"records ({abridge(leaked, 6)}). These figures overstate what a new patient would get."
+        )
+    for name in sorted({entry.database for entry in perhaps_same_patients(tested, train)}):
+        warnings.append(
+            f"Some patients of {name} are also in a database that the model was trained on, and nobody "
+            "has said which. These figures may overstate what a new patient would get."
         )
     databases = {entry.database for entry in tested}
     warnings += assumed_patients([e for e in (*train, *tested) if e.database in databases])

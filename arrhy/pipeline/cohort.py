@@ -15,7 +15,9 @@ import numpy as np
 from pydantic import BaseModel
 
 from arrhy.base.text import decode_text
-from arrhy.holter.findings import CLASSES, KINDS, Findings
+from arrhy.holter.findings import CLASSES, INTERVALS, KINDS, Findings
+from arrhy.holter.variability import FIGURES, variability
+from arrhy.records.labels.rhythms import RHYTHM_KINDS
 from arrhy.store.files import Store
 
 TABLE_NAME = "arrhy-summary.csv"
@@ -25,6 +27,7 @@ COLUMNS = (
     "S_burden", "V_burden", "AF_burden",
     *(f"{kind}_episodes" for kind in KINDS),
     "warnings", "failure", "report", "model", "key",
+    *INTERVALS, *FIGURES, *(f"{kind}_s" for kind in RHYTHM_KINDS),
 )  # fmt: skip
 REVIEWED = "A person has reviewed its labels."
 _WRITE_EVERY_S = 1.0
@@ -48,6 +51,10 @@ class Annotated(BaseModel, frozen=True):
     beats: dict[str, int]
     episodes: dict[str, int]
     report: str | None
+    #: The seconds in each rhythm. A figure that cannot be measured, or is withheld, is None.
+    rhythms: dict[str, float]
+    intervals: dict[str, float | None]
+    variability: dict[str, float | None]
     #: Whether these are the figures of an earlier run.
     skipped: bool = False
 
@@ -61,6 +68,7 @@ def outcome_of(record: str, name: str, findings: Findings, pages: Store | None) 
     """`pages` is the folder that has its page, if one does."""
     duration_s = findings.recording.duration_s if findings.recording else np.nan
     lost_s, af_s = (np.diff(findings.spans(k)).sum() / findings.fs for k in ("unreadable", "AF"))
+    hrv = variability(findings)
     return Annotated(
         record=record,
         name=name,
@@ -73,6 +81,11 @@ def outcome_of(record: str, name: str, findings: Findings, pages: Store | None) 
         beats={label: int((findings.beats["label"] == label).sum()) for label in CLASSES},
         episodes={kind: int((findings.episodes["kind"] == kind).sum()) for kind in KINDS},
         report=pages.url_of(f"{name}.html") if pages else None,
+        rhythms={
+            k: round(np.diff(findings.rhythm_spans(k)).sum() / findings.fs, 3) for k in RHYTHM_KINDS
+        },
+        intervals=findings.intervals,
+        variability={n: (value := getattr(hrv, n, None)) and round(value, 4) for n in FIGURES},
     )
 
 
@@ -144,6 +157,12 @@ def _to_row(outcome: Annotated | NotAnnotated) -> dict[str, str]:
         **{f"{kind}_episodes": str(count) for kind, count in outcome.episodes.items()},
         "warnings": _BETWEEN.join(outcome.warnings),
         "report": outcome.report or "",
+        **{f"{kind}_s": f"{seconds:.3f}" for kind, seconds in outcome.rhythms.items()},
+        **{
+            n: f"{v:.10g}"
+            for n, v in (outcome.intervals | outcome.variability).items()
+            if v is not None
+        },
     }
 
 
@@ -160,5 +179,8 @@ def _from_row(row: Mapping[str, str]) -> Annotated:
         beats={label: int(row[f"{label}_beats"]) for label in CLASSES},
         episodes={kind: int(row[f"{kind}_episodes"]) for kind in KINDS},
         report=row["report"] or None,
+        rhythms={kind: float(row[f"{kind}_s"]) for kind in RHYTHM_KINDS},
+        intervals={name: float(row[name]) if row[name] else None for name in INTERVALS},
+        variability={name: float(row[name]) if row[name] else None for name in FIGURES},
         skipped=True,
     )

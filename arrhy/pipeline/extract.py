@@ -87,7 +87,7 @@ def _features(excerpt: _Excerpt, output: Output) -> Iterator[pa.Table]:
         own = excerpt.chunk.owns(samples) & (excerpt.signal.shape[1] >= method.min_leads)
         features = {name: values[own] for name, values in describe(peaks - start).items()}
         if method.allowed_outputs:
-            features[ALLOWED] = method.allowed_outputs(reference, samples)[own]
+            features[ALLOWED] = method.allowed_at(reference, samples, peaks)[own]
         return feature_rows(
             excerpt.record.record,
             detected,

@@ -1,11 +1,10 @@
 """Recognising a run whose every step is already in the store."""
 
-from arrhy.pipeline.evaluate import plan_evaluation
+from arrhy.pipeline.cross_validation import plan_evaluation_of, plan_models
 from arrhy.pipeline.outputs import store_of
 from arrhy.pipeline.plan import Plan
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.summary import RunSummary, summarise
-from arrhy.pipeline.train import plan_training
 from arrhy.store.models import has_model, load_card
 
 
@@ -15,15 +14,17 @@ def finished_run(ingest: Plan, settings: Settings, evaluated: bool) -> RunSummar
         return None
     store = store_of(settings)
     summary = summarise(settings, ingest)
-    models = [
-        plan_training(summary.for_training(), method, settings).model_id
+    entries, results = summary.for_training(), []
+    by_method = [
+        [plan.model_id for plan in plan_models(entries, method, settings)]
         for method in settings.methods
     ]
+    models = [model for own in by_method for model in own]
     if not all(has_model(store, model) for model in models):
         return None
-    results = []
-    for card in (load_card(store, model) for model in models if evaluated):
-        if not (result := plan_evaluation(card, card.test, settings).stored_result()):
+    for own in by_method if evaluated else ():
+        plan = plan_evaluation_of([load_card(store, model) for model in own], settings)
+        if not (result := plan.stored_result()):
             return None
         results.append(result)
     return RunSummary(**dict(summary), models=models, results=results)

@@ -19,12 +19,12 @@ from arrhy.base.errors import RecordError, StoreError, describe
 from arrhy.base.spans import inside
 from arrhy.pipeline.extract import extract_rows
 from arrhy.pipeline.freshness import is_current
+from arrhy.pipeline.ingest_leads import channels_to_ingest
 from arrhy.pipeline.plan import Job
 from arrhy.pipeline.summary import Outcome
 from arrhy.records.databases import find_database
 from arrhy.records.formats.wfdb_header import read_header
 from arrhy.records.labels.reference import Reference
-from arrhy.records.leads import choose_leads
 from arrhy.records.patients import patient_in_header
 from arrhy.records.recording import SIMULATED_COMMENT, Recording, check_rate
 from arrhy.records.sources.download import annotation_names, checksum_of, download_record, stamp_of
@@ -94,7 +94,8 @@ def _ingest(store: Store, job: Job, leads: Sequence[str], short: _Pending) -> En
             for table in (*(o.table for o in job.outputs if recording), records_table(store))
         }
         if recording and job.outputs:
-            channels, reference = choose_leads(recording.leads, leads), reference_in(folder, entry)
+            reference = reference_in(folder, entry)
+            channels = channels_to_ingest(entry.database, recording, reference, leads)
             counts: Counter[str] = Counter()
             for output, rows in extract_rows(entry.id, recording, channels, reference, job.outputs):
                 sinks[output.table].append(rows)

@@ -1,10 +1,10 @@
-"""Which tables a run fills, each named by the settings and the code that it depends on."""
+"""Which tables a run fills, each named by the settings and the stages that it depends on."""
 
 from dataclasses import dataclass
 
 from arrhy.base.digests import key_of
-from arrhy.methods.catalogue import find_method
-from arrhy.pipeline.keys import detection_logic, feature_logic
+from arrhy.methods.catalogue import find_method, portable_name
+from arrhy.pipeline.keys import detection_key, features_key
 from arrhy.pipeline.settings import Settings
 from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR
 from arrhy.store.files import Store
@@ -33,11 +33,14 @@ def beats_output(settings: Settings) -> Output:
 def method_output(settings: Settings, name: str) -> Output:
     method = find_method(name)
     detector = settings.detector or method.detector
-    key = _key(settings, detector, feature_logic(method), settings.noise_db)
+    key = _key(settings, detector, features_key(method), settings.noise_db)
     return Output(
-        Table(store_of(settings), f"{method.name}-{key}"), detector, name, settings.noise_db
+        Table(store_of(settings), f"{method.name}-{key}"),
+        detector,
+        portable_name(name),
+        settings.noise_db,
     )
 
 
 def _key(settings: Settings, detector: str, *more: object) -> str:
-    return key_of(settings.lead, detection_logic(detector), *more)
+    return key_of(settings.lead, detection_key(detector), *more)

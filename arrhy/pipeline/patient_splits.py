@@ -23,10 +23,15 @@ class Sides:
 
 
 def split_by_patient(
-    entries: Sequence[Entry], seed: int, train: Sequence[str] = (), test: Sequence[str] = ()
+    entries: Sequence[Entry],
+    seed: int,
+    train: Sequence[str] = (),
+    test: Sequence[str] = (),
+    known: Sequence[Entry] = (),
 ) -> Sides:
-    """Use the named records; else each database's standard split; else a seeded one."""
-    sides = _as_named(entries, train, test) if train or test else _by_rule(entries, seed)
+    """Use the named records; else each database's standard split; else a seeded one, which does
+    not draw for testing the patients of `known`."""
+    sides = _as_named(entries, train, test) if train or test else _by_rule(entries, seed, known)
     if not sides.train:
         raise InputError(
             f"There are no training beats: the split ({sides.description}) leaves no record for "
@@ -35,7 +40,7 @@ def split_by_patient(
     return sides
 
 
-def _by_rule(entries: Sequence[Entry], seed: int) -> Sides:
+def _by_rule(entries: Sequence[Entry], seed: int, known: Sequence[Entry]) -> Sides:
     standard_train, standard_test, loose = [], [], []
     by_database = defaultdict(list)
     for entry in entries:
@@ -48,7 +53,7 @@ def _by_rule(entries: Sequence[Entry], seed: int) -> Sides:
         else:
             loose += records
     follow_test = same_patients(loose, standard_test)
-    follow_train = without(same_patients(loose, standard_train), follow_test)
+    follow_train = without(same_patients(loose, [*standard_train, *known]), follow_test)
     loose = without(loose, follow_test + follow_train)
     drawn = draw_patients(loose, TEST_SHARE, seed)
     ways = [_standard_split_name(standard_train, standard_test)] if standard_test else []
@@ -57,7 +62,7 @@ def _by_rule(entries: Sequence[Entry], seed: int) -> Sides:
     return Sides(
         standard_train + follow_train + without(loose, drawn),
         standard_test + follow_test + drawn,
-        "; elsewhere ".join(ways),
+        "; elsewhere ".join(ways) or "no patient is new to the parent, so none tests",
     )
 
 

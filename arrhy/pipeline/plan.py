@@ -192,7 +192,7 @@ def _plan_database(
         if before and not entry and before.patient_basis == "header":
             before = replace(before, patient_basis="assumed")  # the new header decides
         patient, reading = told.patient(record, before), told.reading(record, before)
-        key = reading_key(database, format_of(record.record).reader, reading)
+        key = reading_key(database, format_of(record.record).name, reading)
         missing = everything
         if entry and entry.reading_key == key:
             is_listed = catalogue.has(entry) and (entry.patient, entry.patient_basis) == patient

@@ -1,5 +1,6 @@
 """The two protocols: which beats train a model, which stop its training, and which test it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import compress
@@ -34,12 +35,18 @@ class Split:
     mixes_patients: bool
 
 
-def make_split(rows: Rows, method: Method, settings: Settings, sides: Sides | None = None) -> Split:
+def make_split(
+    rows: Rows,
+    method: Method,
+    settings: Settings,
+    sides: Sides | None = None,
+    parents_records: Sequence[Entry] | None = None,
+) -> Split:
     """Split a method's reference rows by the protocol in `settings`."""
     given, rows = rows, rows.labelled()
     if not len(rows):
         raise InputError(
-            f"There are no training beats. {' '.join(unlabelled_databases(given, method.name))} "
+            f"There are no training beats. {' '.join(unlabelled_databases(given, method))} "
             "Choose another --method, or give labels with --annotator or --labels."
         )
     rng = np.random.default_rng(settings.seed)
@@ -52,8 +59,16 @@ def make_split(rows: Rows, method: Method, settings: Settings, sides: Sides | No
         split = _mixed(rows, method, method.paper.test_share, rng)
     else:
         sides = sides or split_by_patient(
-            rows.records, settings.seed, settings.train_records, settings.test_records
+            rows.records,
+            settings.seed,
+            settings.train_records,
+            settings.test_records,
+            parents_records or (),
         )
+        if parents_records is not None and method.learns_without_classes:
+            # An ensemble is fine-tuned on all that it is given, be it of one class or of none.
+            train, test = rows.of_records(sides.train), rows.of_records(sides.test)
+            return Split(train, rows.of_records([]), test, sides.description, False)
         split = _by_patient(rows, method, sides, rng)
     if np.count_nonzero(split.train.class_counts().sum(axis=0)) < 2 or not len(split.validation):
         raise InputError(

@@ -30,7 +30,7 @@ def what_to_reproduce(settings: Settings) -> tuple[list[str], Settings]:
         raise InputError(f"{name} has no paper to reproduce. Choose from {', '.join(published)}.")
     names = settings.method or published
     databases = [database for name in names for database in find_method(name).paper.databases]
-    return list(dict.fromkeys(databases)), settings.but(method=names)
+    return list(dict.fromkeys(databases)), settings.but(method=names, start_from=None)
 
 
 def headline(method: Method) -> str:
@@ -64,7 +64,8 @@ def compare(method: Method, paper: Reproduced, inter_patient: Reproduced) -> Com
 
 def headline_figure(method: Method, card: ModelCard, settings: Settings) -> float:
     """A model's figure on its own test side, without a report."""
-    return getattr(score_model(plan_evaluation(card, card.test, settings))[0], headline(method))
+    result, _ = score_model(plan_evaluation(card, card.test, settings), end_to_end=False)
+    return getattr(result, headline(method))
 
 
 def write_reproduction(

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
@@ -12,27 +13,26 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     Field,
+    JsonValue,
     ValidationError,
     field_validator,
     model_validator,
 )
-from pydantic_settings import (
-    BaseSettings,
-    PydanticBaseSettingsSource,
-    SettingsConfigDict,
-    TomlConfigSettingsSource,
-)
 
 from arrhy.base.errors import InputError, unknown_name
-from arrhy.base.locations import normalise
+from arrhy.base.locations import absolute_in, normalise
 from arrhy.base.text import decode_text, detect_encoding
-from arrhy.methods.catalogue import DEFAULT_METHOD, EARLIER_METHODS, METHOD_NAMES
+from arrhy.methods.catalogue import DEFAULT_METHOD, METHOD_NAMES, check_method_name
+from arrhy.methods.user_code import is_file
 from arrhy.records.databases import REVIEWED_DATABASE
 from arrhy.records.formats.read import table_options
 from arrhy.records.recording import TableOptions, check_rate
 from arrhy.signal.detectors.catalogue import DETECTORS
 
-SETTINGS_FILE = "arrhy.toml"
+SETTINGS_FILE, LOGS = "arrhy.toml", "arrhy-logs"
+#: As the value of `from`: no model.
+NOTHING = "nothing"
+_LOCATIONS = ("source", "reviewed", "store", "labels", "log_to")
 Protocol = Literal["inter-patient", "paper"]
 Precision = Literal["32-true", "bf16-mixed", "16-mixed"]
 Accelerator = Literal["auto", "cpu", "gpu"]
@@ -45,10 +45,42 @@ def _split_names(value: object) -> object:
     return list(dict.fromkeys(filter(None, names)))
 
 
+def _split_assignments(value: object) -> object:
+    """Accept "a=1,b=2", ["a=1", "b=2"] and a table alike. A value is read as TOML, or else is text."""
+    if isinstance(value, Mapping):
+        return {str(name).replace("-", "_"): own for name, own in value.items()}
+    items = value if isinstance(value, list | tuple) else [value] * (value is not None)
+    options = {}
+    for item in (
+        part for each in items for part in re.split(r",(?=\s*[A-Za-z_][\w-]*\s*=)", str(each))
+    ):
+        name, is_assignment, text = (part.strip() for part in item.partition("="))
+        if not (name and is_assignment and text):
+            raise InputError(f"--set takes NAME=VALUE, and not {item!r}.")
+        options[name.replace("-", "_")] = _value_of(text)
+    return options
+
+
+def _value_of(text: str) -> object:
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(f"value = {text}")["value"]
+    with suppress(ValueError):
+        return float(text)
+    return {"True": True, "False": False}.get(text, text)
+
+
 Names = Annotated[list[str], BeforeValidator(_split_names)]
+Assignments = Annotated[dict[str, JsonValue], BeforeValidator(_split_assignments)]
 
 
-class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
+class Settings(
+    BaseModel,
+    frozen=True,
+    extra="forbid",
+    validate_default=True,
+    validate_by_name=True,
+    serialize_by_alias=True,
+):
     """Everything that a flow can be told. It holds no secret."""
 
     source: str | None = Field(
@@ -87,11 +119,27 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
     )
     method: Names = Field(
         [],
-        description=f"Methods to use. Empty: {DEFAULT_METHOD}.",
-        json_schema_extra={"items": {"type": "string", "enum": list(METHOD_NAMES)}},
+        description=f"Some of {', '.join(METHOD_NAMES)}; or your own, as FILE.py or PACKAGE.MODULE. "
+        f"Empty: {DEFAULT_METHOD}.",
     )
     protocol: Protocol = Field("inter-patient", description="How beats are split.")
+    start_from: str | None = Field(
+        None,
+        alias="from",
+        description=f"The model whose weights training starts from, or {NOTHING}. "
+        "Empty: for retrain the champion, and otherwise nothing.",
+    )
     epochs: int | None = Field(None, ge=1, description="Most epochs. Empty: the method's own.")
+    options: Assignments = Field(
+        {}, alias="set", description="The trainer's options and the network's arguments, by name."
+    )
+    folds: int | None = Field(
+        None, ge=2, le=100, description="run: cross-validate in so many folds."
+    )
+    logger: Literal["tensorboard", "mlflow"] | None = Field(None, description="Records trainings.")
+    log_to: str | None = Field(
+        None, description="Its folder, or an MLflow server. Empty: ./arrhy-logs."
+    )
     seed: int = Field(0, ge=0, lt=2**31, description="Seed of splits and training.")
     seeds: int = Field(
         3, ge=1, le=20, description="reproduce: trainings where test sets are small."
@@ -100,7 +148,7 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
         0.02,
         ge=0,
         le=1,
-        description="retrain: the most that S or V sensitivity may fall, as a ratio.",
+        description="retrain: the most that a guarded sensitivity or precision may fall, as a ratio.",
     )
     keep: int | None = Field(
         None, ge=0, description="retrain: rejected challengers to keep. Empty: all."
@@ -125,6 +173,32 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
         _ = self.table
         return self
 
+    @model_validator(mode="before")
+    @classmethod
+    def _epochs_may_be_set(cls, values: Any) -> Any:
+        key = (
+            next((key for key in ("set", "options") if key in values), None)
+            if isinstance(values, dict)
+            else None
+        )
+        options = _split_assignments(values[key]) if key else None
+        if isinstance(options, dict) and "epochs" in options:
+            return values | {"epochs": options.pop("epochs"), key: options}
+        return values
+
+    def some(self, names: set[str]) -> dict[str, Any]:
+        """Some settings by name, for a key or a card. `set` is left out where it is empty."""
+        return self.model_dump(include=names - (set() if self.options else {"options"}))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _logs_go_to_this_folder(cls, values: Any) -> Any:
+        """It is fixed at once, since a deployment's run starts in a temporary folder."""
+        if isinstance(values, dict) and values.get("logger") and not values.get("log_to"):
+            has_server = values["logger"] == "mlflow" and os.environ.get("MLFLOW_TRACKING_URI")
+            return values if has_server else values | {"log_to": LOGS}
+        return values
+
     @property
     def reviews_url(self) -> str:
         return self.reviewed or normalise("arrhy-reviewed")
@@ -136,13 +210,16 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
 
     @property
     def methods(self) -> list[str]:
-        return self.method or [DEFAULT_METHOD]
+        """With none named, that of the model to start from, if its name says it."""
+        kind, _, method = (self.start_from or "").partition(":")
+        implied = method or kind.rpartition("-")[0]
+        return self.method or [implied if implied in METHOD_NAMES else DEFAULT_METHOD]
 
     def but(self, **changes: object) -> "Settings":
         """A copy with some settings changed."""
-        return Settings.model_validate(self.model_dump() | changes)
+        return Settings.model_validate(self.model_dump(by_alias=False) | changes)
 
-    @field_validator("source", "reviewed", "store", "labels", "source_endpoint", "store_endpoint")
+    @field_validator(*_LOCATIONS, "source_endpoint", "store_endpoint")
     @classmethod
     def _location(cls, url: str | None) -> str | None:
         return None if url is None else normalise(url)
@@ -184,7 +261,7 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
     @field_validator("method")
     @classmethod
     def _known_methods(cls, names: list[str]) -> list[str]:
-        return [n if n in EARLIER_METHODS else _known("method", n, METHOD_NAMES) for n in names]
+        return [check_method_name(name) for name in names]
 
     @field_validator("detector")
     @classmethod
@@ -197,45 +274,57 @@ class Settings(BaseModel, frozen=True, extra="forbid", validate_default=True):
         return _known("protocol", str(name), get_args(Protocol))
 
 
-class _TomlFile(TomlConfigSettingsSource):
-    """`arrhy.toml` in any encoding that an editor may save, with dashes allowed in its keys."""
-
-    def _read_file(self, file_path: Any) -> dict[str, Any]:
-        return _from_file(file_path)
-
-
-class _Gathered(BaseSettings, Settings):
-    """Only commands read variables and the file. A flow's Settings are exactly its parameters."""
-
-    model_config = SettingsConfigDict(
-        env_prefix="ARRHY_", env_ignore_empty=True, enable_decoding=False, toml_file=SETTINGS_FILE
-    )
-
-    @classmethod
-    def settings_customise_sources(
-        cls,
-        settings_cls: type[BaseSettings],
-        init_settings: PydanticBaseSettingsSource,
-        env_settings: PydanticBaseSettingsSource,
-        dotenv_settings: PydanticBaseSettingsSource,
-        file_secret_settings: PydanticBaseSettingsSource,
-    ) -> tuple[PydanticBaseSettingsSource, ...]:
-        return init_settings, env_settings, _TomlFile(settings_cls)
+#: Each field's name as a user writes it.
+KEYS = {name: field.alias or name for name, field in Settings.model_fields.items()}
 
 
 def load_settings(options: Mapping[str, Any]) -> Settings:
-    """Options win over variables, and variables over `arrhy.toml` in the current folder."""
-    given = {key: value for key, value in options.items() if value not in (None, [], ())}
-    _refuse_misspelt_variables()
+    """Options win over variables, and variables over `arrhy.toml` in the current folder.
+
+    Only commands read those. A flow's Settings are its parameters, over its deployment's.
+    """
+    given = {KEYS[name]: value for name, value in options.items() if value not in (None, [], ())}
+    in_file = _from_file(Path(SETTINGS_FILE)) if Path(SETTINGS_FILE).is_file() else {}
+    return validate_settings(laid_over(in_file, _from_variables(), given))
+
+
+def laid_over(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Later ones win; and so they do for each name under `set`."""
+    options = [_split_assignments(layer.get("set")) for layer in layers]
+    merged = {
+        name: value for each in options if isinstance(each, dict) for name, value in each.items()
+    }
+    return {key: value for layer in layers for key, value in layer.items()} | {"set": merged}
+
+
+def validate_settings(values: Mapping[str, Any]) -> Settings:
     try:
-        return Settings.model_validate(_Gathered(**given).model_dump(exclude_unset=True))
+        return Settings.model_validate(values)
     except ValidationError as error:
         first = error.errors()[0]
         if isinstance(cause := first.get("ctx", {}).get("error"), InputError):
             raise cause from None
+        if first["type"] == "extra_forbidden":
+            raise unknown_name("setting", str(first["loc"][0]), KEYS.values()) from None
         raise InputError(
             f"The setting {first['loc'][0]} cannot be {first['input']!r}: {first['msg']}."
         ) from None
+
+
+def relative_to(folder: str | None, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings as they were given, with each relative path taken from a folder."""
+    names: Any = _split_names(values.get("method"))
+    methods = {"method": [absolute_in(folder, name) if is_file(name) else name for name in names]}
+    if values.get("logger") and not (values.get("log_to") or os.environ.get("MLFLOW_TRACKING_URI")):
+        values = {**values, "log_to": LOGS}
+    return methods | {
+        key: absolute_in(folder, value)
+        if isinstance(value, str)
+        and (key in _LOCATIONS or (key == "patients" and _is_table(value)))
+        else value
+        for key, value in values.items()
+        if key != "method"
+    }
 
 
 def _is_table(given: str) -> bool:
@@ -259,15 +348,17 @@ def _from_file(path: Path) -> dict[str, Any]:
             f"{path} is in a code page that cannot be known for sure. Save it as UTF-8."
         )
     values = {key.replace("-", "_"): value for key, value in table.items()}
-    for key in values.keys() - Settings.model_fields.keys():
-        raise unknown_name(f"key in {path}:", key, Settings.model_fields)
+    for key in values.keys() - KEYS.values():
+        raise unknown_name(f"key in {path}:", key, KEYS.values())
     return values
 
 
-def _refuse_misspelt_variables() -> None:
-    keys = {f"ARRHY_{key.upper()}": key for key in Settings.model_fields}
-    for name in os.environ.keys() - keys.keys():
+def _from_variables() -> dict[str, str]:
+    keys = {f"ARRHY_{key.upper()}": key for key in KEYS.values()}
+    variables = {name.upper(): value for name, value in os.environ.items()}
+    for name in variables.keys() - keys.keys():
         # Only near misses are refused: tests and Kubernetes set ARRHY_* variables of their own.
         key = name.removeprefix("ARRHY_")
-        if key != name and get_close_matches(key.lower(), Settings.model_fields, cutoff=0.75):
+        if key != name and get_close_matches(key.lower(), KEYS.values(), cutoff=0.75):
             raise unknown_name("variable", name, keys)
+    return {key: variables[name] for name, key in keys.items() if variables.get(name)}

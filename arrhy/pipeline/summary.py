@@ -8,7 +8,8 @@ from pydantic import BaseModel, Field, InstanceOf
 
 from arrhy.base.errors import ArrhyError, InputError
 from arrhy.evaluation.results import Result
-from arrhy.pipeline.caveats import assumed_patients, guessed_leads, unlabelled_databases
+from arrhy.methods.catalogue import find_method
+from arrhy.pipeline.caveats import assumed_patients, unlabelled_databases
 from arrhy.pipeline.corpus import rows_of
 from arrhy.pipeline.outputs import beats_output, store_of
 from arrhy.pipeline.plan import Plan
@@ -31,6 +32,10 @@ class Failure(BaseModel, frozen=True):
     database: str
     record: str
     reason: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.database}/{self.record}"
 
 
 class Entries(UserList[Entry]):
@@ -100,11 +105,12 @@ def summarise(settings: Settings, plan: Plan, outcomes: Sequence[Outcome] = ()) 
         warnings=[
             *plan.warnings,
             *assumed_patients(entries),
-            *guessed_leads(() if settings.lead else entries),
             *(
                 warning
                 for method in settings.methods
-                for warning in unlabelled_databases(rows_of(entries, method, settings), method)
+                for warning in unlabelled_databases(
+                    rows_of(entries, method, settings), find_method(method)
+                )
             ),
         ],
         entries=entries,

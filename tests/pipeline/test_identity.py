@@ -78,21 +78,19 @@ def test_a_gate_drawn_on_wrong_patients_is_not_trained_on(settings):
         content = {"format": 1, "records": [["cpsc2021", name] for name in gate]}
         Path(settings.store, "registry/ar-qdf/gate.json").write_text(json.dumps(content))
         round_ = begin_round(ingest(settings, ["cpsc2021"]).usable(), "ar-qdf", settings)
-        assert not people(round_.gate) & people(round_.side)
-        assert len(people(round_.side)) == 4
-        assert ([entry.record for entry in round_.gate] != gate) == is_redrawn
+        assert not people(round_.gate.held_out) & people(round_.side)
+        assert len(people(round_.side)) == 3
+        assert (set(gate) <= {entry.record for entry in round_.gate.held_out}) != is_redrawn
 
 
 def test_excerpts_of_training_and_test_records_are_known_under_other_names(settings):
     write_anonymous(["sel100", "sel114", "sel803", "sele0104", "sele0106"])
     settings = settings.but(method="context")
     entries = ingest(settings, ["qtdb"]).usable()
-    result = evaluate(
-        find_model(store_of(settings), "shipped").card, settings, entries, shipped=True
-    )
+    result = evaluate(find_model(store_of(settings), "shipped").card, settings, entries)
     assert result.seen_in_training == ["qtdb/sel114", "qtdb/sel803"]
     round_ = begin_round(entries, "context", settings)
-    assert "sel100" not in {entry.record for entry in round_.gate + round_.side}
+    assert "sel100" not in {entry.record for entry in round_.gate.held_out + round_.side}
 
 
 def test_a_databases_own_tables_give_its_patients(settings, source, mirror):

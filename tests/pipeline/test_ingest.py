@@ -130,14 +130,18 @@ def test_a_damaged_table_file_is_made_again(settings):
 
 
 @pytest.mark.parametrize(
-    ("header", "lead", "warns"),
-    [("a,b", [], True), ("a,b", ["b", "a"], False), ("II,V1", [], False)],
+    ("header", "lead", "expected"),
+    [("a,b,c", [], ("c",)), ("a,b,c", ["b"], ("b",)), ("ECG,Pulse,Ch3", [], ("Ch3",))],
 )
-def test_channels_that_were_taken_by_their_order_get_a_warning(settings, header, lead, warns):
+def test_leads_are_chosen_by_their_signals_as_well_as_their_names(settings, header, lead, expected):
     Path("mine").mkdir()
-    signal = simulate_record(0, 10, 250).signal
-    np.savetxt("mine/r.csv", signal, delimiter=",", header=header, comments="")
-    for _ in range(2):  # also when there is nothing to do
-        summary = ingest(settings.but(source="mine", fs=250, lead=lead), ["db"])
-        assert any("such as a and b" in text for text in summary.warnings) == warns
-        assert len(summary.entries) == 1
+    ecg, phase = simulate_record(0, 30, 250).signal[:, 0], np.pi * np.arange(7500) / 210
+    pressure = 80 + 40 * np.sin(phase) ** 6 + 12 * np.sin(phase - 1) ** 8
+    table = np.column_stack([pressure, np.sin(phase / 5), ecg])
+    np.savetxt("mine/r.csv", table, delimiter=",", header=header, comments="")
+    np.savetxt("mine/none.csv", table[:, :2], delimiter=",", header="a,b", comments="")
+    if not lead:
+        np.savetxt("mine/alone.csv", pressure, header="ECG", comments="")
+    summary = ingest(settings.but(source="mine", fs=250, lead=lead), ["db"])
+    assert {entry.record: entry.leads for entry in summary.entries}["r.csv"] == expected
+    assert [f.reason[:14] for f in summary.failed] == ["no ECG channel"] * 2 * (not lead)

@@ -85,7 +85,7 @@ def test_records_without_labels_give_no_training_beats(settings, source):
 def test_a_newer_model_is_refused_by_name(settings):
     card = train(settings)
     path = Path(settings.store, "models", card.id, "model.json")
-    path.write_text(path.read_text().replace('"format": 2', '"format": 7'))
+    path.write_text(path.read_text().replace('"format": 3', '"format": 7'))
     with pytest.raises(InputError, match="format version 7"):
         load_model(store_of(settings), card.id)
 

@@ -5,18 +5,22 @@ import json
 import os
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from arrhy.methods.saved import shipped_store
+from arrhy.holter.inputs import find_inputs
+from arrhy.holter.outputs import SUFFIXES, findings_in
+from arrhy.pipeline.annotate import annotate_here, make_job
 from arrhy.pipeline.evaluate import evaluate_model, plan_evaluation
 from arrhy.pipeline.ingest import ingest_records
 from arrhy.pipeline.outputs import store_of
 from arrhy.pipeline.plan import pack_jobs, plan_ingest
+from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.summary import summarise
 from arrhy.pipeline.train import plan_training, train_model
+from arrhy.records.formats.read import open_recording
+from arrhy.records.recording import Options
 
 COMMAND = str(Path(sys.executable).with_name("arrhy"))
 
@@ -57,9 +61,8 @@ def train(settings, databases=("sim",)):
     return train_model(plan_training(entries, settings.methods[0], settings))
 
 
-def evaluate(card, settings, entries=None, shipped=False):
-    plan = plan_evaluation(card, entries or card.test, settings, as_given=True)
-    return evaluate_model(replace(plan, home=shipped_store()) if shipped else plan)
+def evaluate(card, settings, entries=None):
+    return evaluate_model(plan_evaluation(card, entries or card.test, settings, as_given=True))
 
 
 def contents(store):
@@ -71,3 +74,15 @@ def contents(store):
         for name in store.names(f"tables/{table}/{database}")
         for path in [f"tables/{table}/{database}/{name}"]
     }
+
+
+def through_the_command(path, fs=None, **settings):
+    """All that `arrhy annotate` does with a file, page included; and the findings that it wrote."""
+    settings = Settings(fs=fs, **settings)
+    summary = annotate_here(make_job("labels", [], None, settings), find_inputs([str(path)]))
+    assert not summary.failed, summary.failed
+    (name,) = (each.name for each in summary.annotated)
+    assert "Secret" not in Path("labels", f"{name}.html").read_text()
+    files = {suffix: Path("labels", name + suffix).read_bytes() for suffix in SUFFIXES}
+    recording = open_recording(Path(path), Options(fs, tuple(settings.lead), settings.table))
+    return findings_in(files, recording, is_reviewed=False)

@@ -1,21 +1,22 @@
 """How records that are new to the champion differ from those that it was trained on."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 from pydantic import BaseModel
 
 from arrhy.base.digests import key_of
-from arrhy.features.dominant import unit_shapes
+from arrhy.features.shapes import unit_shapes
 from arrhy.methods.saved import Model
-from arrhy.records.leads import choose_leads, leads_among
+from arrhy.records.leads import leads_among
 from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR, DETECTORS
 from arrhy.signal.filters import band_pass
 from arrhy.signal.gaps import bridge_gaps
 from arrhy.signal.segments import cut_windows
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
-from arrhy.store.raw import has_raw, raw_folder, recording_in
+from arrhy.store.raw import has_raw, ingested_channels, raw_folder, recording_in
 
 _MOST_RECORDS = 40
 _EXCERPT_S = 600
@@ -35,7 +36,9 @@ class Drift(BaseModel, frozen=True):
 def measure_drift(store: Store, model: Model, new: Sequence[Entry]) -> list[Drift]:
     """Class mix, heart rate, signal quality and confidence, none of which needs a label."""
     after = _profiles(store, model, new)
-    before = _profiles(store, model, model.card.train) if after else []
+    held = set(store.names("raw"))  # a shipped model's records are mostly not in the store
+    trained_on = [entry for entry in model.card.train if entry.database in held]
+    before = _profiles(store, model, trained_on) if after else []
     drifts = []
     for measure in after[0] if before else ():
         old, now = (np.array([profile[measure] for profile in side]) for side in (before, after))
@@ -56,8 +59,9 @@ def measure_drift(store: Store, model: Model, new: Sequence[Entry]) -> list[Drif
 
 
 def _profiles(store: Store, model: Model, entries: Sequence[Entry]) -> list[dict[str, float]]:
-    sample = sorted(entries, key=lambda entry: key_of(entry.id))[:_MOST_RECORDS]
-    profiles = (_profile(store, model, entry) for entry in sample if has_raw(store, entry))
+    shuffled = sorted(entries, key=lambda entry: key_of(entry.id))
+    stored = (entry for entry in shuffled if not entry.no_signal and has_raw(store, entry))
+    profiles = (_profile(store, model, entry) for entry in islice(stored, _MOST_RECORDS))
     return [profile for profile in profiles if profile]
 
 
@@ -66,7 +70,7 @@ def _profile(store: Store, model: Model, entry: Entry) -> dict[str, float]:
         recording = recording_in(folder, entry)
         leads = leads_among(recording.leads, model.card.settings["lead"])
         signal = recording.samples(
-            0, round(_EXCERPT_S * entry.fs), choose_leads(recording.leads, leads)
+            0, round(_EXCERPT_S * entry.fs), ingested_channels(recording, entry, leads)
         )
     fs = entry.fs
     peaks = DETECTORS[DEFAULT_DETECTOR](signal, fs)

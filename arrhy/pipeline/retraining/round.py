@@ -2,47 +2,36 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
-
-from pydantic import BaseModel
 
 from arrhy.base.digests import key_of
-from arrhy.base.errors import InputError, abridge
+from arrhy.base.errors import InputError
+from arrhy.evaluation.end_to_end import EndToEnd, RecordCounts
 from arrhy.evaluation.metrics import Scores
 from arrhy.evaluation.results import Result
 from arrhy.methods.catalogue import find_method
-from arrhy.methods.saved import load_model
-from arrhy.pipeline.keys import decision_logic, key_of_records, training_logic
+from arrhy.methods.champions import id_of, locate_model, registry_for
+from arrhy.methods.roles import role_of_method
+from arrhy.methods.saved import find_model
+from arrhy.methods.shipped import shipped_ids
+from arrhy.pipeline.keys import key_of_records, training_key
+from arrhy.pipeline.method_checks import check_settings
 from arrhy.pipeline.outputs import method_output, store_of
+from arrhy.pipeline.parents import parent_of_a_challenger
 from arrhy.pipeline.patient_splits import Sides
 from arrhy.pipeline.retraining.decision import Verdict, compare_with_champion
 from arrhy.pipeline.retraining.drift import Drift, measure_drift
-from arrhy.pipeline.retraining.gate import fix_gate, stored_gate, training_side
-from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.retraining.gate import Gate, fix_gate, training_side
+from arrhy.pipeline.retraining.history import Decision, prune
+from arrhy.pipeline.settings import NOTHING, Settings
+from arrhy.pipeline.stage_versions import version_of
 from arrhy.pipeline.summary import IngestSummary
 from arrhy.pipeline.train import INGEST_SETTINGS, TRAINING_SETTINGS, TrainingPlan, plan_training
 from arrhy.store.entries import Entry
-from arrhy.store.models import ModelCard, has_model, load_card
-from arrhy.store.patients import as_known_now, same_patients
+from arrhy.store.models import ModelCard, load_card
+from arrhy.store.patients import as_known_now
 from arrhy.store.registry import Registry
 
-
-class Decision(BaseModel, frozen=True):
-    """`champion` is the one that serves afterwards; `incumbent` served before."""
-
-    method: str
-    trained: bool
-    promoted: bool
-    champion: str | None
-    reason: str
-    time: str
-    challenger: str | None = None
-    incumbent: str | None = None
-    gate_records: list[str] = []
-    challenger_scores: Scores | None = None
-    incumbent_scores: Scores | None = None
-    report: str | None = None
-    drift: list[Drift] = []
+_SPLIT = "the gate patients test; champions are chosen on them, so they flatter one a little"
 
 
 class Retraining(IngestSummary, frozen=True):
@@ -62,74 +51,93 @@ class Round:
 
     registry: Registry
     settings: Settings
-    gate: list[Entry]
+    gate: Gate
     side: list[Entry]
+    #: The champion as the registry names it, and its card.
+    serving: str | None
     incumbent: ModelCard | None
+    parent: ModelCard | None
+
+    @property
+    def method(self) -> str:
+        """As the settings call it. The registry has only its name."""
+        return self.settings.methods[0]
 
     @property
     def path(self) -> str:
-        """Named by the data, the settings and the code, so finding it means that nothing is new."""
-        records = [key_of_records(each) for each in (self.side, self.gate)]
-        table = method_output(self.settings, self.registry.method).table.name
-        method = find_method(self.registry.method)
-        settings = self.settings.model_dump(
-            include=TRAINING_SETTINGS - INGEST_SETTINGS | {"margin"}
+        """Named by the data, the settings and the versions, so finding it means that nothing is new.
+
+        The champion is not among those, or each promotion would call for another retraining.
+        """
+        method = find_method(self.method)
+        key = key_of(
+            [key_of_records(each) for each in (self.side, self.gate.records)],
+            method_output(self.settings, self.method).table.name,
+            self.settings.some(TRAINING_SETTINGS - INGEST_SETTINGS | {"margin", "start_from"}),
+            shipped_ids(),
+            training_key(method),
+            [version_of(stage) for stage in ("fine-tuning", "labelling", "scoring", "deciding")],
         )
-        key = key_of(records, table, settings, training_logic(method), decision_logic())
         return f"{self.registry.folder}/decisions/{key}.json"
 
-    def already_decided(self) -> Decision | None:
+    def needs_no_training(self) -> Decision | None:
+        """The decision, if no challenger could be judged or if this one already was."""
+        if self.gate.shortage:
+            return self._without_a_challenger(self.gate.shortage)
         if not self.registry.store.exists(self.path):
             return None
         earlier = Decision.model_validate(self.registry.store.read_json(self.path))
-        day = earlier.time[:10]
-        reason = (
-            f"nothing to do: data, settings and code are the same as on {day} ({earlier.reason})"
-        )
-        champion = self.incumbent and self.incumbent.id
-        return Decision(
-            method=earlier.method,
-            trained=False,
-            promoted=False,
-            champion=champion,
-            reason=reason,
-            time=_now(),
+        return self._without_a_challenger(
+            f"nothing to do: data, settings and code are the same as on {earlier.time[:10]} "
+            f"({earlier.reason})"
         )
 
     def plan_challenger(self) -> TrainingPlan:
-        description = (
-            "the gate patients test; champions are chosen on them, so they flatter one a little"
-        )
-        sides = Sides(self.side, self.gate, description)
-        return plan_training(self.side + self.gate, self.registry.method, self.settings, sides)
+        settings = self.settings.but(start_from=self.parent.id if self.parent else NOTHING)
+        sides = Sides(self.side, self.gate.records, _SPLIT)
+        return plan_training(self.side + self.gate.records, self.method, settings, sides)
+
+    def is_the_champion(self, plan: TrainingPlan) -> Decision | None:
+        """The decision, if the champion came from these very records and settings."""
+        card = self.incumbent
+        is_its_parent = bool(card and plan.parent and plan.parent.id == card.id)
+        if card and (
+            card.id == plan.model_id or (is_its_parent and card.inputs_key == plan.inputs_key)
+        ):
+            return self._without_a_challenger(
+                "nothing to do: the champion is already the model of these labelled records"
+            )
+        return None
 
     def drift(self) -> list[Drift]:
         if not self.incumbent:
             return []
         known = {(entry.id, entry.checksum) for entry in self.incumbent.train}
         new = [entry for entry in self.side if (entry.id, entry.checksum) not in known]
-        return measure_drift(
-            self.registry.store, load_model(self.registry.store, self.incumbent.id), new
-        )
+        store = self.registry.store
+        return measure_drift(store, find_model(store, self.incumbent.id), new)
 
     def decide(self, challenger: Result, incumbent: Result | None, drift: list[Drift]) -> Decision:
         """Promote or not, then record it. A crash between the two is mended by the next run."""
         verdict = self._verdict(challenger, incumbent)
-        beaten = self.incumbent.id if self.incumbent else None
         if verdict.promote:
             self.registry.promote_over(
-                beaten, challenger.model, verdict.reason, challenger.macro_f1
+                self.serving, challenger.model, verdict.reason, verdict.challenger_f1
             )
         decision = Decision(
             method=self.registry.method,
-            trained=challenger.model != beaten,
+            trained=True,
             promoted=verdict.promote,
-            champion=self.registry.champion(),
+            champion=(champion := self.registry.champion()) and id_of(champion),
             reason=verdict.reason,
-            time=_now(),
             challenger=challenger.model,
-            incumbent=beaten,
-            gate_records=[str(entry.id) for entry in self.gate],
+            parent=self.parent.id if self.parent else None,
+            incumbent=self.incumbent.id if self.incumbent else None,
+            gate_records=[str(entry.id) for entry in self.gate.records],
+            challenger_f1=verdict.challenger_f1,
+            incumbent_f1=verdict.champion_f1 if incumbent else None,
+            challenger_end_to_end=_totals(challenger),
+            incumbent_end_to_end=_totals(incumbent) if incumbent else None,
             challenger_scores=_scores(challenger),
             incumbent_scores=_scores(incumbent) if incumbent else None,
             report=challenger.report,
@@ -139,26 +147,22 @@ class Round:
         return decision
 
     def _verdict(self, challenger: Result, incumbent: Result | None) -> Verdict:
-        if self.incumbent and challenger.model == self.incumbent.id:
-            return Verdict(False, "the champion is already the model of these labelled records")
         if self.registry.was_rolled_back(challenger.model):
             return Verdict(
                 False,
                 "not judged: this very model was rolled back; only `arrhy models promote` restores it",
             )
-        if self.incumbent and (
-            seen := same_patients(
-                self.gate, as_known_now(self.registry.store, self.incumbent.train)
-            )
-        ):
-            names = abridge((str(entry.id) for entry in seen), 4)
-            return Verdict(
-                False,
-                f"not judged: the champion trained on gate patients ({names}), "
-                f"so no comparison is fair; `arrhy models promote {challenger.model}` restores one",
-            )
-        return compare_with_champion(
-            challenger, incumbent, find_method(challenger.method).class_map, self.settings.margin
+        new, old = _records(challenger), _records(incumbent) if incumbent else None
+        role = role_of_method(find_method(self.method))
+        return compare_with_champion(new, old, role, self.settings.margin)
+
+    def _without_a_challenger(self, reason: str) -> Decision:
+        return Decision(
+            method=self.registry.method,
+            trained=False,
+            promoted=False,
+            champion=self.incumbent.id if self.incumbent else None,
+            reason=reason,
         )
 
 
@@ -167,26 +171,32 @@ def check_retraining_settings(settings: Settings) -> None:
         raise InputError(
             "retrain splits by its own gate patients. Unset protocol, train_records and test_records."
         )
+    check_settings(settings)
 
 
 def begin_round(entries: Sequence[Entry], method: str, settings: Settings) -> Round:
-    registry = Registry(store_of(settings), method)
-    gate, champion = fix_gate(registry, entries, settings), registry.champion()
-    incumbent = load_card(registry.store, champion) if champion else None
-    return Round(registry, settings, gate, training_side(entries, gate), incumbent)
+    store, settings = store_of(settings), settings.but(method=[method])
+    registry, parent = (
+        registry_for(store, find_method(method).name),
+        parent_of_a_challenger(method, settings),
+    )
+    serving = registry.champion()
+    incumbent = load_card(*locate_model(store, serving)) if serving else None
+    cards = [card for card in (incumbent, parent) if card]
+    known = (
+        as_known_now(store, [entry for card in cards for entry in card.train]) if cards else None
+    )
+    gate = fix_gate(registry, entries, known, settings)
+    side = training_side(entries, gate.held_out)
+    return Round(registry, settings, gate, side, serving, incumbent, parent)
 
 
 def unchanged(ingested: IngestSummary, settings: Settings) -> Retraining | None:
-    """The summary of a retraining that has nothing to do for any method; otherwise None."""
-    decisions = []
-    for method in settings.methods:
-        has_gate = stored_gate(Registry(store_of(settings), method))
-        if not (
-            decision := has_gate
-            and begin_round(ingested.usable(), method, settings).already_decided()
-        ):
-            return None
-        decisions.append(decision)
+    """The summary of a retraining that has nothing to train for any method; otherwise None."""
+    rounds = (begin_round(ingested.usable(), method, settings) for method in settings.methods)
+    decisions = [decision for round_ in rounds if (decision := round_.needs_no_training())]
+    if len(decisions) < len(settings.methods):
+        return None
     return conclude(ingested, decisions, settings)
 
 
@@ -204,32 +214,18 @@ def conclude(ingested: IngestSummary, decisions: list[Decision], settings: Setti
             model
             for decision in decisions
             if settings.keep is not None
-            for model in prune(Registry(store_of(settings), decision.method), settings.keep)
+            for model in prune(registry_for(store_of(settings), decision.method), settings.keep)
         ],
     )
-
-
-def prune(registry: Registry, keep: int) -> list[str]:
-    """Remove all but the newest `keep` challengers that never became champion."""
-    store, folder = registry.store, f"{registry.folder}/decisions"
-    decisions = [
-        Decision.model_validate(store.read_json(f"{folder}/{name}")) for name in store.names(folder)
-    ]
-    promoted = {event.model for event in registry.history() if event.action != "prune"}
-    newest_first = dict.fromkeys(
-        d.challenger for d in sorted(decisions, key=lambda d: d.time, reverse=True)
-    )
-    losers = [
-        model
-        for model in newest_first
-        if model and model not in promoted and has_model(store, model)
-    ]
-    return [model for model in losers[keep:] if registry.prune(model)]
 
 
 def _scores(result: Result) -> Scores:
     return Scores.model_validate(result.model_dump(include=set(Scores.model_fields)))
 
 
-def _now() -> str:
-    return datetime.now(UTC).isoformat(timespec="milliseconds")
+def _totals(result: Result) -> EndToEnd | None:
+    return result.end_to_end and result.end_to_end.model_copy(update={"per_record": []})
+
+
+def _records(result: Result) -> list[RecordCounts]:
+    return result.end_to_end.per_record if result.end_to_end else []

@@ -1,0 +1,60 @@
+"""The version of each stage. It is part of the key of all that the stage stores.
+
+Raise one whenever its stage gives other output for the same input. `tests/stages` fails if you
+forget, and names the stage.
+"""
+
+STAGE_VERSIONS = {
+    "reading WFDB": 1,
+    "reading EDF": 1,
+    "reading text": 3,
+    "reading ISHNE": 1,
+    "reading NumPy": 2,
+    "reading MATLAB": 2,
+    "reading Parquet": 2,
+    "reading Excel": 1,
+    "reading DICOM or SCP": 1,
+    "reading HL7 aECG or MUSE": 1,
+    "reading AcqKnowledge": 1,
+    "reading WAV": 2,
+    "reading ATC": 1,
+    "reading labels": 2,
+    "detecting with cascade": 2,
+    "detecting with teager": 1,
+    "detecting with pan-tompkins": 1,
+    "detecting with pan-tompkins-4hz": 1,
+    "features of waves": 1,
+    "features of context": 2,
+    "features of vf": 2,
+    "features of af": 2,
+    "features of sae": 1,
+    "features of bilstm": 1,
+    "features of ar-qdf": 1,
+    "features of ar-mlp": 1,
+    "features of mvar-mlp": 1,
+    "features of gsnn": 1,
+    "features of knn": 1,
+    "features of your own network": 1,
+    "training your own network": 1,
+    "training waves": 2,
+    "training context": 6,
+    "training vf": 5,
+    "training af": 5,
+    "training sae": 1,
+    "training bilstm": 1,
+    "training ar-qdf": 1,
+    "training ar-mlp": 1,
+    "training mvar-mlp": 1,
+    "training gsnn": 1,
+    "training knn": 1,
+    "training the detector": 1,
+    "fine-tuning": 3,
+    "labelling": 4,
+    "scoring": 2,
+    "deciding": 2,
+}
+
+
+def version_of(stage: str) -> tuple[str, int]:
+    """The stage with its version, for a key. A stage that is not listed yet is at its first."""
+    return stage, STAGE_VERSIONS.get(stage, 1)
