@@ -1,9 +1,11 @@
 """Registering the deployments with a Prefect server, and working their queues."""
 
 import asyncio
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pkgutil import resolve_name
+from threading import Thread
 
 from prefect import get_client
 from prefect.client.schemas.actions import WorkPoolCreate
@@ -12,12 +14,21 @@ from prefect.types.entrypoint import EntrypointType
 from prefect.workers.process import ProcessWorker
 
 from arrhy.base.errors import InputError
+from arrhy.base.locations import FOLDER_VARIABLE
 from arrhy.base.versions import VERSION
 from deployments.definitions import CPU_QUEUE, GPU_QUEUE, POOL, Deployment
+from tasks.lost_runs import mark_lost_runs
+
+_LOST_RUNS_EVERY_S = 30
 
 
-def apply(deployments: Sequence[Deployment], gpu_pool: str = POOL) -> None:
-    """Create the pools and queues that are missing, and create or replace each deployment."""
+def apply(
+    deployments: Sequence[Deployment], gpu_pool: str = POOL, folder: str | None = None
+) -> None:
+    """Create the pools and queues that are missing, and create or replace each deployment.
+
+    Its runs take relative paths from `folder`, and refuse them if there is none.
+    """
     pools = {CPU_QUEUE: POOL, GPU_QUEUE: gpu_pool}
     for queue, pool in pools.items():
         _ensure_queue(pool, queue)
@@ -30,6 +41,7 @@ def apply(deployments: Sequence[Deployment], gpu_pool: str = POOL) -> None:
             concurrency_limit=1,
             work_pool_name=pools[deployment.queue],
             work_queue_name=deployment.queue,
+            job_variables={"env": {FOLDER_VARIABLE: folder}} if folder else {},
             tags=["arrhy"],
             version=VERSION,
             # By module, not by file, so that any machine with the wheel can run it.
@@ -39,9 +51,16 @@ def apply(deployments: Sequence[Deployment], gpu_pool: str = POOL) -> None:
 
 def work() -> None:
     """Take runs from every queue of the pool, until interrupted."""
+    Thread(target=_keep_marking_lost_runs, daemon=True).start()
     asyncio.run(
         ProcessWorker(work_pool_name=POOL, create_pool_if_not_found=False).start(printer=_quiet)
     )
+
+
+def _keep_marking_lost_runs() -> None:
+    while True:
+        mark_lost_runs()
+        time.sleep(_LOST_RUNS_EVERY_S)
 
 
 def _quiet(message: str) -> None:

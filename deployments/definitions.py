@@ -28,7 +28,11 @@ def standard_deployments(
 ) -> list[Deployment]:
     shared = {"settings": settings.model_dump(mode="json")}
     of_data = shared | {"databases": list(databases)}
-    every_paper = {"settings": settings.but(method=[], records=[]).model_dump(mode="json")}
+    every_paper = {
+        "settings": settings.but(method=[], records=[], start_from=None, options={}).model_dump(
+            mode="json"
+        )
+    }
     return [
         Deployment("ingest", "nightly", CPU_QUEUE, of_data, ingest_cron),
         Deployment("retrain", "weekly", GPU_QUEUE, of_data, retrain_cron),

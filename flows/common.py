@@ -1,38 +1,48 @@
 """What all flows share."""
 
+import inspect
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import Flow, flow
 from prefect.client.schemas.objects import FlowRun, State
 from prefect.runtime import flow_run
 
+from tasks.lost_runs import own_run
+from tasks.parameters import is_subflow, over_the_deployments
+from tasks.run_names import name_of_run
 from tasks.webhook import RUN_FAILED, notify
 
 P = ParamSpec("P")
 R = TypeVar("R")
+Hook = Callable[[Flow[..., Any], FlowRun, State[Any]], None]
 
 
-def arrhy_flow(function: Callable[P, R]) -> Flow[P, R]:
-    """A flow whose runs are named by their databases and methods, and tell the webhook if they fail."""
+def arrhy_flow(
+    function: Callable[P, R],
+    end_state: Callable[[R], State[Any]] | None = None,
+    on_failure: Hook | None = None,
+) -> Flow[P, R]:
+    """A flow that completes its settings from its deployment, and tells the webhook if it fails.
+
+    `end_state` wraps its result in the state that the UI shows. A caller still gets the result.
+    """
+
+    @wraps(function)
+    def body(*arguments: P.args, **options: P.kwargs) -> Any:
+        own_run(flow_run.id)
+        given = inspect.signature(function).bind(*arguments, **options)
+        given.arguments.update(over_the_deployments(given.arguments))
+        result = function(*given.args, **given.kwargs)
+        return end_state(result) if end_state else result
+
+    hooks: list[Any] = [_report_failure, *filter(None, [on_failure])]
     return flow(
-        flow_run_name=_run_name,
-        persist_result=False,
-        on_failure=[_report_failure],
-        on_crashed=[_report_failure],
-    )(function)
+        flow_run_name=name_of_run, persist_result=False, on_failure=hooks, on_crashed=hooks
+    )(body)
 
 
 def _report_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
-    if not flow_run.parent_task_run_id:  # a subflow's failure becomes its parent's
+    if not is_subflow(flow_run):  # its failure becomes its parent's
         notify(RUN_FAILED, f"{flow_run.name} failed: {state.message}")
-
-
-def _run_name() -> str:
-    parameters = flow_run.parameters
-    settings = parameters.get("settings")
-    methods = (
-        settings.get("method") if isinstance(settings, dict) else getattr(settings, "method", [])
-    )
-    words = [flow_run.flow_name, parameters.get("model"), *(parameters.get("databases") or [])]
-    return " ".join(filter(None, words)) + (f" ({', '.join(methods)})" if methods else "")

@@ -34,6 +34,6 @@ def carry_out(plan: Plan, databases: list[str], settings: Settings) -> IngestSum
             outcomes = ingest_on_cluster(runner, plan, settings)
     summary = summarise(settings, plan, outcomes)
     publish_ingest(databases, summary)
-    if failed := [f"{failure.database}/{failure.record}" for failure in summary.failed]:
+    if failed := [failure.name for failure in summary.failed]:
         notify("records-failed", f"{len(failed)} records could not be ingested: {abridge(failed)}")
     return summary

@@ -1,13 +1,17 @@
 """The retrain flow."""
 
 from dataclasses import asdict, replace
+from functools import partial
 
 from arrhy.evaluation.results import Result
 from arrhy.pipeline.evaluate import plan_evaluation, settings_for
+from arrhy.pipeline.loggers import Log
+from arrhy.pipeline.method_checks import check_networks
+from arrhy.pipeline.outputs import store_of
 from arrhy.pipeline.plan import plan_ingest
 from arrhy.pipeline.retraining.gate import stored_records
+from arrhy.pipeline.retraining.history import Decision
 from arrhy.pipeline.retraining.round import (
-    Decision,
     Retraining,
     Round,
     begin_round,
@@ -20,39 +24,46 @@ from arrhy.store.models import ModelCard
 from flows.common import arrhy_flow
 from flows.ingest import carry_out, ingest
 from tasks import models, retraining
+from tasks.champions import publish_champions, publish_failure
 
 
-@arrhy_flow
+@partial(arrhy_flow, end_state=retraining.verdict_state, on_failure=publish_failure)
 def retrain(databases: list[str], settings: Settings) -> Retraining:
     """Ingest what is new, train a challenger, and promote it if it wins on the gate patients."""
     check_retraining_settings(settings)
+    check_networks(settings)
     ingested = ingest(databases, settings)
     rounds = (begin_round(ingested.usable(), method, settings) for method in settings.methods)
     decisions = []
     for round_ in rounds:
-        decisions.append(round_.already_decided() or _challenge(round_))
-        retraining.announce(decisions[-1], round_.registry)
+        decisions.append(round_.needs_no_training() or _challenge(round_))
+        retraining.announce(decisions[-1])
+    publish_champions(store_of(settings))
     return conclude(ingested, decisions, settings)
 
 
 def _challenge(round_: Round) -> Decision:
-    round_ = _with_gate_ingested(round_, round_.settings.but(method=[round_.registry.method]))
+    round_ = _with_gate_ingested(round_, round_.settings)
+    if decision := round_.is_the_champion(plan := round_.plan_challenger()):
+        return decision
     drift = retraining.drift(round_)
-    challenger = models.train(round_.plan_challenger())
+    challenger = models.train(plan)
     old = _score(round_, round_.incumbent) if round_.incumbent else None
-    return retraining.decide(round_, _score(round_, challenger), old, drift)
+    new = _score(round_, challenger)
+    Log(round_.settings, challenger.method, challenger.id).tested(new)
+    return retraining.decide(round_, new, old, drift)
 
 
 def _score(round_: Round, card: ModelCard) -> Result:
-    """Each model is scored with the leads and detector that it was trained with."""
-    settings = settings_for(card, round_.settings.but(detector=None, lead=[], noise_db=None))
-    gate = _with_gate_ingested(round_, settings).gate
+    """Each model is scored with the leads and detector that it was trained with, as in use."""
+    settings = settings_for(card, round_.settings.but(detector=None, lead=[])).but(noise_db=None)
+    gate = _with_gate_ingested(round_, settings).gate.records
     return models.evaluate(plan_evaluation(card, gate, settings, as_given=True))
 
 
 def _with_gate_ingested(round_: Round, settings: Settings) -> Round:
     """Compute the gate's features for these settings, from the store's own files, if need be."""
-    records = [entry.id for entry in round_.gate]
+    records = [entry.id for entry in round_.gate.records]
     databases = sorted({record.database for record in records})
     settings = settings.but(
         source=None,
@@ -68,4 +79,5 @@ def _with_gate_ingested(round_: Round, settings: Settings) -> Round:
     if not plan.jobs:
         return round_
     carry_out(plan, databases, settings)
-    return replace(round_, gate=stored_records(round_.registry.store, records))
+    gate = round_.gate._replace(records=stored_records(round_.registry.store, records))
+    return replace(round_, gate=gate)

@@ -1,9 +1,10 @@
 """The main job."""
 
-from arrhy.pipeline.evaluate import plan_evaluation
+from arrhy.pipeline.cross_validation import plan_evaluation_of, plan_models
+from arrhy.pipeline.loggers import Log
+from arrhy.pipeline.method_checks import check_networks
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.summary import RunSummary
-from arrhy.pipeline.train import plan_training
 from flows.common import arrhy_flow
 from flows.ingest import ingest
 from tasks import models
@@ -12,14 +13,18 @@ from tasks import models
 @arrhy_flow
 def run(databases: list[str], settings: Settings) -> RunSummary:
     """Ingest the databases, then train and evaluate each method."""
+    check_networks(settings)
     ingested = ingest(databases, settings)
-    plans = [
-        plan_training(ingested.for_training(), method, settings) for method in settings.methods
+    by_method = [
+        plan_models(ingested.for_training(), method, settings) for method in settings.methods
     ]
-    for plan in plans:
-        plan.require_test_side()
-    results = []
-    for plan in plans:
-        card = models.train(plan)
-        results.append(models.evaluate(plan_evaluation(card, card.test, settings)))
-    return RunSummary(**dict(ingested), models=[r.model for r in results], results=results)
+    for plans in by_method:
+        plans[0].require_test_side()
+    trained, results = [], []
+    for plans in by_method:
+        cards = [models.train(plan) for plan in plans]
+        tested = plan_evaluation_of(cards, settings).without(ingested.failed)
+        results.append(result := models.evaluate(tested))
+        Log(settings, result.method, result.model).tested(result)
+        trained += [card.id for card in cards]
+    return RunSummary(**dict(ingested), models=trained, results=results)

@@ -1,5 +1,6 @@
 """The train flow."""
 
+from arrhy.pipeline.method_checks import check_networks
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.summary import RunSummary
 from arrhy.pipeline.train import plan_training
@@ -11,6 +12,7 @@ from tasks import models
 @arrhy_flow
 def train(databases: list[str], settings: Settings) -> RunSummary:
     """Train each method on the databases, first computing any features that are missing."""
+    check_networks(settings)
     ingested = ingest(databases, settings, prefer_store=True)
     plans = [
         plan_training(ingested.for_training(), method, settings) for method in settings.methods

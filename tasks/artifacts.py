@@ -1,23 +1,20 @@
 """Tables for the Prefect UI."""
 
 import logging
-import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
-from urllib.parse import quote
 
 import httpx
 from prefect.artifacts import create_link_artifact, create_markdown_artifact, create_table_artifact
 
-from arrhy.base.locations import is_local
 from arrhy.evaluation.comparison import Comparison
 from arrhy.evaluation.metrics import ratio
 from arrhy.evaluation.results import Result
 from arrhy.pipeline.summary import IngestSummary
 from arrhy.reports.numbers import percent
-from tasks.environment import REPORTS_URL
+from tasks.report_links import link_to
 
 if TYPE_CHECKING:
     from arrhy.pipeline.annotate import AnnotateSummary
@@ -53,7 +50,7 @@ def markdown_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> s
 def publish_ingest(databases: Sequence[str], summary: IngestSummary) -> None:
     """Every record with its fate, failures first, and the detector's figures."""
     rows: list[dict[str, object]] = [
-        {"record": f"{f.database}/{f.record}", "status": status, "reason": f.reason}
+        {"record": f.name, "status": status, "reason": f.reason}
         | {"reference beats": None, "missed": None, "false": None}
         for status, records in (("failed", summary.failed), ("no signal", summary.without_signals))
         for f in records[:_MOST_ROWS]
@@ -146,7 +143,4 @@ def publish_annotated(summary: "AnnotateSummary") -> None:
 
 @if_server_answers()
 def publish_link(report: str, key: str) -> None:
-    link = f"file://{quote(report)}" if is_local(report) else report
-    if base := os.environ.get(REPORTS_URL):
-        link = f"{base.rstrip('/')}/{quote(report.rpartition('/reports/')[2])}"
-    create_link_artifact(link, link_text=plain(report), key=key, description="Report")
+    create_link_artifact(link_to(report), link_text=plain(report), key=key, description="Report")

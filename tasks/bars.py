@@ -20,12 +20,16 @@ def progress_bar(title: str, transient: bool = False) -> Iterator[Progress]:
         bars.TextColumn("{task.fields[note]}", markup=False),
         bars.TimeElapsedColumn(),
         console=console,
+        # A thread to redraw it would keep `annotate` from forking.
+        auto_refresh=not transient,
         refresh_per_second=4,
         redirect_stdout=False,
         transient=transient,
         disable=transient and not console.is_terminal,
     ) as display:
         bar = display.add_task(title, total=None, note="")
-        yield lambda done, total, note: display.update(bar, completed=done, total=total, note=note)
+        yield lambda done, total, note: display.update(
+            bar, completed=done, total=total, note=note, refresh=transient
+        )
         if display.tasks[0].total is None:  # it never had a step to take
             display.update(bar, completed=1, total=1)

@@ -3,10 +3,6 @@
 import os
 from pathlib import Path
 
-#: An address at which a browser finds the store's reports/ folder, for links in the UI.
-REPORTS_URL = "ARRHY_REPORTS_URL"
-#: The folder that our own server offers at /arrhy-reports.
-REPORTS_FOLDER = "ARRHY_REPORTS_FOLDER"
 _LEASES_ON_DISK = "prefect.server.concurrency.lease_storage.filesystem"
 
 

@@ -24,7 +24,21 @@ _work: ContextVar[Callable[[], None]] = ContextVar("work")
 def train(plan: TrainingPlan) -> ModelCard:
     """Train a model, or find it already trained."""
     title = f"train {plan.method.name} ({plan.settings.protocol})"
-    return watched_task("train-model", title, partial(train_model, plan))
+    return watched_task("train-model", title, partial(_train_and_log, plan))
+
+
+def _train_and_log(plan: TrainingPlan, progress: Progress) -> ModelCard:
+    """Several devices train in processes of their own, so their epochs are logged at the end."""
+    log = get_run_logger()
+
+    def logged(done: int, total: int, note: str) -> None:
+        log.info(note)
+        progress(done, total, note)
+
+    card = train_model(plan, logged)
+    for number, epoch in enumerate(card.history if plan.settings.devices > 1 else (), 1):
+        log.info("epoch %d: %s", number, epoch)
+    return card
 
 
 def evaluate(plan: EvaluationPlan) -> Result:

@@ -1,16 +1,21 @@
 """The steps of a retraining as Prefect tasks, and what they show in the UI."""
 
-from prefect import get_run_logger
+from typing import Any
+
+from prefect import State, get_run_logger
 from prefect.artifacts import create_markdown_artifact
+from prefect.states import Completed
 
 from arrhy.base.errors import abridge
-from arrhy.evaluation.metrics import Scores
+from arrhy.evaluation.end_to_end import EndToEnd
+from arrhy.evaluation.episodes import EpisodeScores
+from arrhy.evaluation.metrics import ClassScores
 from arrhy.evaluation.results import Result
 from arrhy.pipeline.retraining.drift import Drift
-from arrhy.pipeline.retraining.round import Decision, Round
+from arrhy.pipeline.retraining.history import Decision
+from arrhy.pipeline.retraining.round import Retraining, Round
 from arrhy.reports.numbers import percent
-from arrhy.store.registry import Registry
-from tasks.artifacts import artifact_key, markdown_table, plain
+from tasks.artifacts import artifact_key, if_server_answers, markdown_table, plain
 from tasks.models import plain_task
 from tasks.webhook import notify
 
@@ -28,19 +33,33 @@ def decide(
     )
 
 
-def announce(decision: Decision, registry: Registry) -> None:
-    """The decision, drift and the champions' trend as artifacts; a rejection to the webhook too."""
+def verdict_state(retraining: Retraining) -> State[Any]:
+    """Completed, under the name of its verdicts."""
+    verdicts = dict.fromkeys(decision.verdict for decision in retraining.decisions)
+    return Completed(name=", ".join(verdicts), message=retraining.reason, data=retraining)
+
+
+def announce(decision: Decision) -> None:
+    """To the log, the webhook and the UI."""
+    get_run_logger().info("%s: %s", decision.method, decision.reason)
+    if decision.trained:
+        event = "promoted" if decision.promoted else "challenger-rejected"
+        notify(event, f"retrain {decision.method}: {decision.challenger} {decision.reason}")
+    _publish(decision)
+
+
+@if_server_answers()
+def _publish(decision: Decision) -> None:
     method = decision.method
-    get_run_logger().info("%s: %s", method, decision.reason)
     text = f"**{plain(decision.reason)}**\n\nChampion now: {plain(decision.champion or 'none')}"
-    if decision.challenger_scores:
-        old = _figures(decision.incumbent_scores) if decision.incumbent_scores else {}
+    if decision.challenger_end_to_end:
+        old = _figures(decision.incumbent_end_to_end) if decision.incumbent_end_to_end else {}
         rows = [
             [name, old.get(name, "-"), new]
-            for name, new in _figures(decision.challenger_scores).items()
+            for name, new in _figures(decision.challenger_end_to_end).items()
         ]
         header = [
-            "%",
+            "end to end",
             f"champion {decision.incumbent or '(none)'}",
             f"challenger {decision.challenger}",
         ]
@@ -64,28 +83,19 @@ def announce(decision: Decision, registry: Registry) -> None:
         create_markdown_artifact(
             table, artifact_key("drift", method), "New records against training"
         )
-    rows = [
-        [
-            e.time[:16].replace("T", " "),
-            e.action,
-            e.model,
-            percent(e.macro_f1),
-            "█" * round(25 * (e.macro_f1 or 0)),
-        ]
-        for e in registry.history()
-        if e.action != "prune"
-    ]
-    table = markdown_table(["UTC", "action", "champion", "macro F1 on the gate, %", ""], rows[-50:])
-    create_markdown_artifact(table, artifact_key("champions", method), "The champions' trend")
-    if decision.trained and not decision.promoted:
-        notify("challenger-rejected", f"retrain {method}: {decision.challenger} {decision.reason}")
 
 
-def _figures(scores: Scores) -> dict[str, str]:
-    by_class = {
-        f"{name} {figure}": percent(getattr(own, figure.lower()))
-        for name, own in scores.per_class.items()
-        for figure in ("sensitivity", "F1")
-        if own.support
+def _figures(figures: EndToEnd) -> dict[str, str]:
+    found: dict[str, ClassScores | EpisodeScores] = {
+        **{name: scores for name, scores in figures.per_class.items() if scores.support},
+        **{kind: scores for kind, scores in figures.episodes.items() if scores.episodes},
     }
-    return {"macro F1": percent(scores.macro_f1), **by_class}
+    ratios = {
+        f"{name} {figure}, %": percent(getattr(scores, figure.lower()))
+        for name, scores in found.items()
+        for figure in ("sensitivity", "precision", "F1")
+    }
+    return ratios | {
+        f"false {kind} a day": f"{scores.false_a_day or 0:.1f}"
+        for kind, scores in figures.episodes.items()
+    }

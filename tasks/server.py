@@ -1,19 +1,24 @@
 """The Prefect server that a command uses: the one in PREFECT_API_URL, or one of its own."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from arrhy.base.errors import ArrhyError, InputError, one_line
 from tasks.environment import prefect_home
+from tasks.report_links import note_server
+from tasks.webhook import RUN_FAILED, notify
 
 # A first start migrates an empty database, which can take a minute on a busy machine.
 _START_LIMIT_S = 300.0
 _STOP_LIMIT_S = 15.0
+_MOST_RESTARTS, _RESTARTS_WITHIN_S = 3, 600.0
 
 
 @contextmanager
@@ -24,6 +29,7 @@ def prefect_server(ui_port: int | None = None) -> Iterator[Callable[[], None]]:
     """
     if url := os.environ.get("PREFECT_API_URL"):
         _check_remote(url)
+        note_server(url, is_ours=False, has_ui=False)
         yield lambda: None
         return
     if sys.platform == "win32":
@@ -37,45 +43,79 @@ def prefect_server(ui_port: int | None = None) -> Iterator[Callable[[], None]]:
         raise InputError(
             f"Port {ui_port} is taken ({error.strerror}). Pick another with --port."
         ) from error
-    url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
-    os.environ["PREFECT_API_URL"] = url
-    mode = "embedded" if ui_port is None else "full"
-    log = prefect_home() / "server.log"
-    with listener, log.open("ab") as output:
-        # Its own session keeps Ctrl-C from it, so an interrupted run is still recorded. It stops
-        # when its input closes, which also happens if this process is killed.
-        process = subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-m",
-                "tasks.server_process",
-                str(listener.fileno()),
-                mode,
-            ],
-            stdin=subprocess.PIPE,
-            stdout=output,
-            stderr=output,
-            pass_fds=[listener.fileno()],
-            start_new_session=True,
-        )
-
-    def wait() -> None:
-        deadline = time.monotonic() + _START_LIMIT_S
-        while _fault(url):
-            if process.poll() is not None or time.monotonic() > deadline:
-                raise ArrhyError(f"The Prefect server did not start. Its log is {log}.")
-            time.sleep(0.1)
-
+    server = _Server(listener, has_ui=ui_port is not None)
+    os.environ["PREFECT_API_URL"] = server.url
+    note_server(server.url, is_ours=True, has_ui=server.has_ui)
     try:
-        yield wait
+        yield server.wait
     finally:
         del os.environ["PREFECT_API_URL"]
+        server.stop()
+
+
+class _Server:
+    """Its process is started again if it dies. The port stays open, so clients only wait."""
+
+    def __init__(self, listener: socket.socket, has_ui: bool) -> None:
+        self.url, self.has_ui = f"http://127.0.0.1:{listener.getsockname()[1]}/api", has_ui
+        self._listener, self._log = listener, prefect_home() / "server.log"
+        self._lock, self._is_stopped, self._failure = threading.Lock(), False, ""
+        self._process = self._start()
+
+    def wait(self) -> None:
+        deadline = time.monotonic() + _START_LIMIT_S
+        while _fault(self.url):
+            if self._process.poll() is not None or time.monotonic() > deadline:
+                raise ArrhyError(f"The Prefect server did not start. Its log is {self._log}.")
+            time.sleep(0.1)
+        threading.Thread(target=self._keep_alive, daemon=True).start()
+
+    def stop(self) -> None:
+        with self._lock:
+            self._is_stopped = True
+        self._listener.close()
         try:
-            process.communicate(timeout=_STOP_LIMIT_S)
+            self._process.communicate(timeout=_STOP_LIMIT_S)
         except (subprocess.TimeoutExpired, KeyboardInterrupt):
-            process.kill()
-            process.wait()
+            self._process.kill()
+            self._process.wait()
+        if self._failure:
+            raise ArrhyError(self._failure)
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        descriptor, mode = self._listener.fileno(), "full" if self.has_ui else "embedded"
+        with self._log.open("ab") as output:
+            # Its own session keeps Ctrl-C from it, so an interrupted run is still recorded. It
+            # stops when its input closes, which also happens if this process is killed.
+            return subprocess.Popen(
+                [sys.executable, "-P", "-m", "tasks.server_process", str(descriptor), mode],
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                pass_fds=[descriptor],
+                start_new_session=True,
+            )
+
+    def _keep_alive(self) -> None:
+        deaths: list[float] = []
+        while True:
+            while self._process.poll() is None:
+                time.sleep(0.5)
+            now = time.monotonic()
+            deaths = [then for then in deaths if now - then < _RESTARTS_WITHIN_S] + [now]
+            with self._lock:
+                if self._is_stopped:
+                    return
+                if len(deaths) > _MOST_RESTARTS:
+                    break
+                self._process = self._start()
+            text = f"The Prefect server died, and is being restarted. Its log is {self._log}."
+            print(text, file=sys.stderr, flush=True)
+            notify("server-restarted", text)
+        self._failure = f"The Prefect server keeps dying, so arrhy stops. Its log is {self._log}."
+        notify(RUN_FAILED, self._failure)
+        self._listener.close()
+        os.kill(os.getpid(), signal.SIGINT)
 
 
 def flush_reports() -> None:

@@ -5,11 +5,11 @@ import socket
 import sys
 import threading
 import time
-from pathlib import Path
 
 from filelock import FileLock
 
-from tasks.environment import REPORTS_FOLDER, prefect_home
+from tasks.environment import prefect_home
+from tasks.report_links import ROUTE, links_folder
 
 _GRACE_S = 5.0
 
@@ -26,9 +26,10 @@ def main(descriptor: int, embedded: bool) -> None:
     from starlette.staticfiles import StaticFiles
 
     app = create_app(ephemeral=embedded, final=True)
-    if reports := os.environ.get(REPORTS_FOLDER):  # a browser will not follow a link to file://
-        Path(reports).mkdir(parents=True, exist_ok=True)
-        app.router.routes.insert(0, Mount("/arrhy-reports", StaticFiles(directory=reports)))
+    if not embedded:
+        links_folder().mkdir(exist_ok=True)
+        reports = StaticFiles(directory=links_folder(), follow_symlink=True)
+        app.router.routes.insert(0, Mount(ROUTE, reports))
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
     serving = threading.Thread(target=server.run, args=[[socket.socket(fileno=descriptor)]])
     # Two servers must not migrate one database at once.

@@ -1,5 +1,7 @@
 """The annotate command."""
 
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -71,11 +73,14 @@ def annotate(
 
 def print_annotated(summary: "AnnotateSummary") -> None:
     print_table(
-        ["recording", "leads", "episodes", "Hz", "length", "beats", "S", "V"],
+        ["recording", "leads", "rhythms", "episodes", "Hz", "length", "beats", "S", "V"],
         [
             [
-                each.report or each.name,
+                each.report.removeprefix(f"{Path.cwd()}{os.sep}") if each.report else each.name,
                 ", ".join(each.leads),
+                ", ".join(
+                    sorted(filter(each.rhythms.get, each.rhythms), key=lambda k: -each.rhythms[k])
+                ),
                 ", ".join(f"{count} {kind}" for kind, count in each.episodes.items() if count)
                 or "none",
                 f"{each.fs:.5g}",
@@ -87,7 +92,7 @@ def print_annotated(summary: "AnnotateSummary") -> None:
             ]
             for each in summary.annotated
         ],
-        text_columns=3,
+        text_columns=4,
     )
     if summary.table:
         skipped = sum(each.skipped for each in summary.annotated)

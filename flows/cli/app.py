@@ -10,7 +10,8 @@ from typing import Annotated
 import typer
 
 from arrhy.base.versions import VERSION
-from flows.cli import annotate, demo, jobs, registry, reproduce, review, score, serve
+from flows.cli import annotate, demo, jobs, rebuild, registry, reproduce, review, score, serve
+from flows.cli.models import compare, export
 from flows.cli.options import command
 
 app = typer.Typer(
@@ -33,15 +34,20 @@ for _function in (
     reproduce.reproduce,
     score.score,
     registry.retrain,
+    rebuild.rebuild,
     serve.serve,
     serve.deploy,
 ):
     app.command()(command(_function))
 
-models = typer.Typer(help="List, promote and roll back the store's models.", no_args_is_help=True)
+models = typer.Typer(
+    help="List, compare, export, promote and roll back the store's models.", no_args_is_help=True
+)
 models.command("list")(command(registry.list_models))
 models.command()(command(registry.promote))
 models.command()(command(registry.rollback))
+models.command()(command(compare))
+models.command()(command(export))
 app.add_typer(models, name="models")
 
 

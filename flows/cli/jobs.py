@@ -35,6 +35,7 @@ def ingest(databases: Databases, settings: "Settings", as_json: Json = False) ->
 @with_settings(*INGEST, *TRAINING)
 def train(databases: Databases, settings: "Settings", as_json: Json = False) -> int:
     """Train a model of each method."""
+    settings = settings.but(folds=None)  # which arrhy.toml may hold for `run`
     plan, summary = _look_ahead(databases, settings, evaluated=False)
     if not summary:
         with started(settings, plan):
@@ -44,7 +45,7 @@ def train(databases: Databases, settings: "Settings", as_json: Json = False) -> 
     return finish(summary, as_json)
 
 
-@with_settings(*INGEST, *TRAINING)
+@with_settings(*INGEST, *TRAINING, "folds")
 def run(databases: Databases, settings: "Settings", as_json: Json = False) -> int:
     """Ingest, train and evaluate: the main job."""
     return finish(run_job(databases, settings), as_json)
@@ -57,10 +58,16 @@ def evaluate(
     ],
     databases: Databases,
     settings: "Settings",
+    out_of_fold: Annotated[
+        bool,
+        typer.Option(
+            "--out-of-fold", help="Score training patients, each by the member that never saw them."
+        ),
+    ] = False,
     as_json: Json = False,
 ) -> int:
     """Score a saved model, and write its report."""
-    from arrhy.methods.saved import locate_model
+    from arrhy.methods.champions import locate_model
     from arrhy.pipeline.evaluate import settings_for
     from arrhy.pipeline.outputs import store_of
     from arrhy.pipeline.plan import plan_ingest
@@ -70,7 +77,7 @@ def evaluate(
     with started(settings, plan_ingest(databases, settings_for(card, settings), prefer_store=True)):
         from flows.evaluate import evaluate
 
-        summary = evaluate(model, databases, settings)
+        summary = evaluate(model, databases, settings, out_of_fold)
     return finish(summary, as_json)
 
 
@@ -99,9 +106,13 @@ def _look_ahead(
     databases: list[str], settings: "Settings", evaluated: bool
 ) -> tuple["Plan", "RunSummary | None"]:
     from arrhy.pipeline.finished import finished_run
+    from arrhy.pipeline.method_checks import check_networks, check_settings
     from arrhy.pipeline.plan import plan_ingest
     from arrhy.pipeline.train import refuse_impossible_split
 
+    check_settings(settings)
     plan = plan_ingest(databases, settings, prefer_store=not evaluated)
     refuse_impossible_split(plan, settings)
-    return plan, finished_run(plan, settings, evaluated)
+    if not (summary := finished_run(plan, settings, evaluated)):
+        check_networks(settings)
+    return plan, summary

@@ -45,14 +45,31 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "lead": (list[str], "NAME", "Main lead, then second lead. Default: MLII or II, then V1."),
     "detector": (str, "NAME", "Beat detector. Default: the method's own."),
     "noise_db": (float, "SNR", "Add white noise at this SNR before each method's filter."),
-    "method": (list[str], "NAME", "A method; repeat for several."),
+    "method": (
+        list[str],
+        "NAME",
+        "One of ours, or your FILE.py or PACKAGE.MODULE; repeat for several.",
+    ),
+    "options": (
+        list[str],
+        "NAME=VALUE",
+        "An option of the trainer, or an argument of the network.",
+    ),
+    "folds": (int, "N", "Cross-validate by patient, in so many folds."),
+    "logger": (str, "NAME", "Record losses, settings and figures: tensorboard or mlflow."),
+    "log_to": (str, "URL", "The logger's folder, or an MLflow server. Default: ./arrhy-logs."),
     "protocol": (str, "NAME", "inter-patient (the default) or paper."),
     "train_records": (list[str], "A,B", "Train on these, not on the protocol's choice."),
     "test_records": (list[str], "A,B", "Test on these, not on the protocol's choice."),
+    "start_from": (
+        str,
+        "MODEL",
+        "Start from this model's weights, or from nothing. Default: for retrain, the champion.",
+    ),
     "epochs": (int, "N", "Most epochs. Default: the method's own."),
     "seed": (int, "N", "Seed of splits and training. Default: 0."),
     "seeds": (int, "N", "Trainings of each method whose test set is small. Default: 3."),
-    "margin": (float, "RATIO", "The most that S or V sensitivity may fall. Default: 0.02."),
+    "margin": (float, "RATIO", "The most that sensitivity or precision may fall. Default: 0.02."),
     "keep": (int, "N", "Prune all but the newest N rejected challengers. Default: keep all."),
     "accelerator": (str, "NAME", "auto (the default), cpu or gpu."),
     "devices": (int, "N", "GPUs, or CPU processes, to train on. Default: 1."),
@@ -82,7 +99,9 @@ INGEST = (
     "noise_db",
 )
 FITTING = ("epochs", "seed", "accelerator", "devices", "precision", "loader_workers")
-TRAINING = ("method", "protocol", "train_records", "test_records", *FITTING)
+_MODEL = ("method", "start_from", "options", "logger", "log_to")
+TRAINING = (*_MODEL, "protocol", "train_records", "test_records", *FITTING)
+RETRAINING = (*_MODEL, *FITTING, "margin", "keep")
 
 
 def with_settings(*names: str) -> Callable[[F], F]:
@@ -139,7 +158,7 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
 
 def _annotation(name: str) -> Any:
     kind, metavar, text = _OPTIONS[name]
-    flag = "--" + name.replace("_", "-")
+    flag = "--" + {"start_from": "from", "options": "set"}.get(name, name).replace("_", "-")
     return Annotated[kind | None, typer.Option(flag, metavar=metavar, help=text)]
 
 

@@ -2,12 +2,14 @@
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from arrhy.reports.numbers import percent
 
 if TYPE_CHECKING:
+    from arrhy.evaluation.end_to_end import EndToEnd
+    from arrhy.evaluation.metrics import ClassScores
     from arrhy.evaluation.results import Result
     from arrhy.pipeline.summary import IngestSummary
 
@@ -81,17 +83,13 @@ def print_result(result: "Result") -> None:
     print(f"\n{result.method}, {result.protocol} protocol: {result.split}")
     given = {name: value for name, value in result.settings.items() if value not in (None, [])}
     print("Settings: " + printable(", ".join(f"{name} {value}" for name, value in given.items())))
-    print_table(
-        ["class", "sensitivity", "precision", "F1", "support"],
-        [
-            [name, percent(s.sensitivity), percent(s.precision), percent(s.f1), f"{s.support:,}"]
-            for name, s in result.per_class.items()
-        ],
-    )
-    print(
-        f"Accuracy {percent(result.accuracy)}%, mean class accuracy "
-        f"{percent(result.mean_class_accuracy)}%, macro F1 {percent(result.macro_f1)}%"
-    )
+    if result.per_record:
+        print("\nAt the reference positions, the model alone:")
+        _print_classes(result.per_class)
+        print(
+            f"Accuracy {percent(result.accuracy)}%, mean class accuracy "
+            f"{percent(result.mean_class_accuracy)}%, macro F1 {percent(result.macro_f1)}%"
+        )
     if result.by_recording:
         own = result.by_recording.per_class
         print(
@@ -99,6 +97,50 @@ def print_result(result: "Result") -> None:
             + ", ".join(f"{n} F1 {percent(s.f1)}%" for n, s in own.items() if s.support)
         )
     if result.end_to_end:
-        scores = result.end_to_end.per_class
-        print(f"End to end: S F1 {percent(scores['S'].f1)}%, V F1 {percent(scores['V'].f1)}%")
-    print(f"Model:   {result.model}\nReport:  {result.report}")
+        _print_end_to_end(result.end_to_end)
+    print(f"\nModel:   {result.model}\nReport:  {result.report}")
+
+
+def _print_classes(scores: Mapping[str, "ClassScores"]) -> None:
+    print_table(
+        ["class", "sensitivity", "precision", "F1", "support"],
+        [
+            [name, percent(s.sensitivity), percent(s.precision), percent(s.f1), f"{s.support:,}"]
+            for name, s in scores.items()
+        ],
+    )
+
+
+def _print_end_to_end(figures: "EndToEnd") -> None:
+    print("\nEnd to end, as annotate labels:")
+    if any(scores.support for scores in figures.per_class.values()):
+        _print_classes(figures.per_class)
+    if (found := figures.detection).beats:
+        print(
+            f"Any beat: sensitivity {percent(found.sensitivity)}%, "
+            f"precision {percent(found.precision)}%"
+        )
+    rows = [
+        [
+            kind,
+            *(percent(r, 1) for r in (s.sensitivity, s.specificity, s.precision)),
+            percent(s.episode_sensitivity, 1),
+            f"{s.episodes:,}",
+            f"{s.false_a_day or 0:.1f}",
+        ]
+        for kind, s in (figures.rhythms | figures.episodes).items()
+        if s.episodes or s.false_a_day
+    ]
+    if rows:
+        by_duration = ["sensitivity", "specificity", "precision"]
+        print_table(["by duration", *by_duration, "episodes found", "of", "false a day"], rows)
+    if figures.waves:
+        _print_classes(figures.waves)
+    for name, own in figures.wave_intervals.items():
+        print(
+            f"{name.removesuffix('_ms').upper()} within {own.limit_ms:g} ms: "
+            f"{percent(own.within_limit, 1)}% of {own.records:,} records"
+        )
+    for label, scores in figures.by_label.items():
+        if scores.f1 is not None:
+            print(f"Recordings labelled {label}: F1 {percent(scores.f1)}% of {scores.recordings:,}")

@@ -1,23 +1,29 @@
 """The retrain command, and the commands of the registry."""
 
+from collections import defaultdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from arrhy.base.errors import InputError
+from arrhy.base.errors import InputError, abridge
 from arrhy.reports.numbers import percent
 from flows.cli.jobs import started
-from flows.cli.options import FITTING, INGEST, STORE, Databases, Json, with_settings
-from flows.cli.output import print_json, print_table, report_failures
+from flows.cli.options import INGEST, RETRAINING, STORE, Databases, Json, with_settings
+from flows.cli.output import print_json, print_table, printable, report_failures
 
 if TYPE_CHECKING:
     from arrhy.pipeline.settings import Settings
     from arrhy.store.files import Store
 
+Methods = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="A method; repeat for several.")
+]
 
-@with_settings(*INGEST, "method", *FITTING, "margin", "keep")
+
+@with_settings(*INGEST, *RETRAINING)
 def retrain(databases: Databases, settings: "Settings", as_json: Json = False) -> int:
     """Ingest what is new, train a challenger, and promote it if it passes the gate."""
+    from arrhy.pipeline.method_checks import check_networks
     from arrhy.pipeline.plan import plan_ingest
     from arrhy.pipeline.retraining.round import check_retraining_settings, unchanged
     from arrhy.pipeline.summary import summarise
@@ -25,6 +31,7 @@ def retrain(databases: Databases, settings: "Settings", as_json: Json = False) -
     check_retraining_settings(settings)
     plan = plan_ingest(databases, settings)
     if plan.jobs or not (summary := unchanged(summarise(settings, plan), settings)):
+        check_networks(settings)
         with started(settings, plan):
             from flows.retrain import retrain
 
@@ -47,79 +54,100 @@ def retrain(databases: Databases, settings: "Settings", as_json: Json = False) -
     return status
 
 
-@with_settings(*STORE, "method")
-def list_models(settings: "Settings", as_json: Json = False) -> int:
+@with_settings(*STORE)
+def list_models(settings: "Settings", method: Methods = None, as_json: Json = False) -> int:
     """List the store's models, their figures, and each method's champion."""
-    from arrhy.methods.saved import leading_method
+    from arrhy.methods.champions import champions, leading_method, registry_for
+    from arrhy.methods.shipped import shipped_ids
     from arrhy.store.models import load_card, load_figures, model_ids
-    from arrhy.store.registry import Registry, champions
 
     store = _store(settings)
+    wanted = _method_names(store, method or settings.method)
     cards = sorted(
         (load_card(store, name) for name in model_ids(store)), key=lambda card: card.created
     )
-    cards = [card for card in cards if card.method in (settings.method or [card.method])]
-    known = {m: model for m, model in champions(store).items() if m in (settings.method or [m])}
+    cards = [card for card in cards if card.method in (wanted or [card.method])]
+    known = {m: model for m, model in champions(store).items() if m in (wanted or [m])}
+    listed = {"id", "method", "protocol", "parent", "created", "settings", "versions"}
     models: list[dict[str, Any]] = [
-        card.model_dump(include={"id", "method", "protocol", "created", "settings", "versions"})
+        card.model_dump(include=listed)
         | {"champion": card.id in known.values(), "figures": load_figures(store, card.id)}
         | {"train_records": {str(entry.id): entry.checksum for entry in card.train}}
         for card in cards
     ]
-    history = {
-        method: [e.model_dump() for e in Registry(store, method).history()] for method in known
-    }
     if as_json:
+        history = {m: [e.model_dump() for e in registry_for(store, m).history()] for m in known}
         champion = known.get(leading_method(known) or "")
         print_json({"champion": champion, "champions": known, "models": models, "history": history})
-    elif not models:
+        return 0
+    _print_by_test_set(models)
+    if not models:
         print(f"{store.url} has no models yet. `arrhy run` and `arrhy retrain` make them.")
-    else:
-        rows = [
-            [
-                m["id"],
-                "champion" * m["champion"],
-                m["protocol"],
-                m["created"][:16].replace("T", " "),
-                len(m["train_records"]),
-                percent(m["figures"].get("macro_f1")),
-            ]
-            for m in models
-        ]
-        print_table(
-            ["model", "", "protocol", "created, UTC", "records", "macro F1"], rows, text_columns=4
-        )
+    if shipped := [model for model in known.values() if model in shipped_ids().values()]:
+        print(f"Shipped champions: {', '.join(shipped)}")
     return 0
+
+
+def _print_by_test_set(models: list[dict[str, Any]]) -> None:
+    """Figures share a table only if they are of the same records, classes and protocol."""
+    tables: dict[Any, list[list[object]]] = defaultdict(list)
+    for m in models:
+        figures, created = m["figures"], m["created"][:16].replace("T", " ")
+        test = figures and (tuple(figures["test_ids"]), tuple(figures["classes"]), m["protocol"])
+        about = [m["id"], "champion" * m["champion"], m["parent"] or "", created]
+        f1 = percent(figures.get("macro_f1"))
+        tables[test or None].append([*about, len(m["train_records"]), f1])
+    for test, rows in tables.items():
+        if test:
+            records, classes, protocol = test
+            print(
+                f"Tested on {printable(abridge(records, 4))}, under {protocol}, at the reference "
+                f"positions, in the classes {' '.join(classes)}:"
+            )
+        else:
+            print("Not evaluated:")
+        header = ["model", "", "from", "created, UTC", "training records", "macro F1"]
+        print_table(header, rows, text_columns=4)
+        print()
 
 
 @with_settings(*STORE)
 def promote(
-    model: Annotated[str, typer.Argument(metavar="ID")], settings: "Settings", as_json: Json = False
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="An ID, or shipped:METHOD.")],
+    settings: "Settings",
+    as_json: Json = False,
 ) -> int:
     """Make a model its method's champion."""
-    from arrhy.methods.saved import load_model
-    from arrhy.store.registry import registry_of
-
-    registry = registry_of(_store(settings), model)
-    load_model(registry.store, model)  # refuses a model whose features this arrhy lacks
-    registry.promote(model)
-    return _announce(registry.method, model, as_json)
-
-
-@with_settings(*STORE, "method")
-def rollback(settings: "Settings", as_json: Json = False) -> int:
-    """Return to the champion before the present one."""
-    from arrhy.methods.saved import leading_method
-    from arrhy.store.registry import Registry, champions
+    from arrhy.methods.champions import promote_by_hand
+    from arrhy.methods.saved import find_model
 
     store = _store(settings)
-    if not (known := champions(store)):
-        raise InputError(f"{store.url} has no champion, so there is nothing to roll back.")
-    if len(settings.method) > 1 or not (
-        method := next(iter(settings.method), leading_method(known))
-    ):
+    find_model(store, model, with_records=False)  # refuses one whose features this arrhy lacks
+    return _announce(*promote_by_hand(store, model), as_json)
+
+
+@with_settings(*STORE)
+def rollback(settings: "Settings", method: Methods = None, as_json: Json = False) -> int:
+    """Return to the champion before the present one."""
+    from arrhy.methods.champions import champions, id_of, leading_method, registry_for
+
+    store = _store(settings)
+    known = champions(store)
+    wanted = _method_names(store, method or settings.method)
+    if len(wanted) > 1 or not (name := next(iter(wanted), leading_method(known))):
         raise InputError(f"Name one --method to roll back: {', '.join(known)}.")
-    return _announce(method, Registry(store, method).rollback(), as_json)
+    return _announce(name, id_of(registry_for(store, name).rollback()), as_json)
+
+
+def _method_names(store: "Store", given: list[str]) -> list[str]:
+    """A user's own method may be named as the store knows it, without its file."""
+    from arrhy.methods.catalogue import check_method_name, find_method
+
+    in_store = {name.rpartition("-")[0] for name in store.names("models")}
+    names = (name.strip() for each in given for name in each.split(",") if name.strip())
+    return [
+        name if name in in_store else find_method(check_method_name(name)).name for name in names
+    ]
 
 
 def _store(settings: "Settings") -> "Store":

@@ -2,15 +2,15 @@
 
 import os
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from arrhy.base.errors import InputError
-from arrhy.base.locations import is_local
-from flows.cli.options import FITTING, INGEST, with_settings
+from flows.cli.options import INGEST, RETRAINING, with_settings
 from flows.cli.session import is_verbose
-from tasks.environment import REPORTS_FOLDER, REPORTS_URL, configure_prefect
+from tasks.environment import configure_prefect
 from tasks.server import prefect_server
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ IngestCron = Annotated[
 RetrainCron = Annotated[
     str | None, typer.Option(metavar="CRON", help="UTC, or off. Default: Sundays, 04:00.")
 ]
-_SETTINGS = (*INGEST, "method", *FITTING, "margin", "keep")
+_SETTINGS = (*INGEST, *RETRAINING)
 
 
 @with_settings(*_SETTINGS)
@@ -41,17 +41,12 @@ def serve(
     """Start the Prefect server, its UI and a worker, with arrhy's deployments."""
     deployments = _deployments(databases, settings, ingest_cron, retrain_cron)
     configure_prefect(is_verbose())
-    serves_reports = is_local(settings.store) and not os.environ.get("PREFECT_API_URL")
-    if serves_reports:
-        os.environ[REPORTS_FOLDER] = f"{settings.store}/reports"
     with prefect_server(ui_port=port) as wait_for_server, suppress(KeyboardInterrupt):
         address = os.environ["PREFECT_API_URL"].rstrip("/").removesuffix("/api")
-        if serves_reports:
-            os.environ.setdefault(REPORTS_URL, f"{address}/arrhy-reports")
         from deployments.apply import apply, work
 
         wait_for_server()
-        apply(deployments)
+        apply(deployments, folder=str(Path.cwd()))
         _list(deployments)
         print(f"Prefect UI: {address}  (Ctrl-C stops it; its history is kept)", flush=True)
         work()
@@ -89,6 +84,7 @@ def _deployments(
     ingest_cron: str | None,
     retrain_cron: str | None,
 ) -> list["Deployment"]:
+    from arrhy.pipeline.method_checks import check_networks
     from arrhy.pipeline.outputs import store_of
     from arrhy.records.databases import find_database
     from deployments.definitions import NIGHTLY, WEEKLY, standard_deployments
@@ -97,6 +93,7 @@ def _deployments(
         find_database(name)
     crons = _checked(ingest_cron or NIGHTLY), _checked(retrain_cron or WEEKLY)
     store_of(settings).check()
+    check_networks(settings)
     return standard_deployments(databases or ["mitdb"], settings, *crons)
 
 

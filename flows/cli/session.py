@@ -34,8 +34,10 @@ def orchestration(settings: "Settings", n_records: int) -> Iterator[None]:
         cluster_started_early(settings, n_records),
     ):
         import flows.ingest  # noqa: F401  (slow, so done while the server starts)
+        from tasks.lost_runs import mark_lost_runs
 
         wait_for_server()
+        mark_lost_runs()
         try:
             yield
         finally:

@@ -55,3 +55,9 @@ spec:
           resources:
             requests: {cpu: "2", memory: 6Gi}
             limits: {nvidia.com/gpu: "1"}
+          volumeMounts:
+            - {name: shared-memory, mountPath: /dev/shm}
+      volumes:
+        # The loaders hand their batches over through it, and a container gets only 64 MB.
+        - name: shared-memory
+          emptyDir: {medium: Memory, sizeLimit: 2Gi}

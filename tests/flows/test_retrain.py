@@ -1,12 +1,15 @@
 import json
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import wfdb
 
+from arrhy import delineate
 from arrhy.methods.saved import find_model
+from arrhy.methods.shipped import shipped_ids
 from arrhy.pipeline.outputs import store_of
 from arrhy.pipeline.retraining.round import begin_round
 from arrhy.records.databases import DS1, DS2
@@ -14,6 +17,7 @@ from arrhy.store.files import Store
 from arrhy.store.models import load_card, model_ids
 from arrhy.store.registry import Registry
 from arrhy.synthetic.cohort import simulate_record, write_record
+from tests.support.records import write_with_waves
 from tests.support.running import arrhy, arrhy_json, ingest, train
 
 FOLDER = Path("source/sim/1.0.0")
@@ -109,7 +113,10 @@ def crashing_at(monkeypatch, target):
 
 
 def test_a_crash_at_any_step_leaves_a_champion_serving(settings, retrain, mirror, monkeypatch):
-    gate = [str(entry.id) for entry in begin_round(ingest(settings).entries, "gsnn", settings).gate]
+    gate = [
+        str(entry.id)
+        for entry in begin_round(ingest(settings).entries, "gsnn", settings).gate.records
+    ]
     weak = train(settings.but(test_records=gate, noise_db=-20))
     store = store_of(settings)
     Registry(store, "gsnn").promote(weak.id)
@@ -134,7 +141,33 @@ def test_a_champion_that_saw_the_gate_is_not_compared(settings, retrain):
     everyone = train(settings.but(train_records=[f"sim0{n}" for n in range(6)]))
     Registry(store_of(settings), "gsnn").promote(everyone.id)
     result = retrain(settings)
-    assert (result.promoted, "trained on gate patients" in result.reason) == (False, True)
+    assert (result.trained, result.champion) == (False, everyone.id)
+    assert "add labelled records of at least 3 more" in result.reason
+
+    for number in range(3):
+        write_record(simulate_record(50 + number, 130), FOLDER, f"new{number}")
+    (decision,) = retrain(settings).decisions
+    assert (decision.trained, decision.gate_records) == (True, [f"sim/new{n}" for n in range(3)])
+
+
+def test_the_shipped_champion_stays_against_a_beginner_and_yields_to_a_better_child(
+    settings, retrain, mirror, monkeypatch
+):
+    """This ward calls its fusion beats V, which the shipped model must learn."""
+    monkeypatch.setattr("arrhy.training.fine_tuning.STEPS", (30, 30))
+    for path in FOLDER.iterdir():
+        path.unlink()
+    for number in range(7):
+        record = simulate_record(number, 130)
+        symbols = np.where(record.symbols == "F", "V", record.symbols)
+        write_record(replace(record, symbols=symbols), FOLDER, f"r{number}")
+    settings, shipped = settings.but(method="context", epochs=1), shipped_ids()["context"]
+    beginner = retrain(settings.but(start_from="nothing"))
+    assert (beginner.trained, beginner.champion) == (True, shipped)
+    (child,) = retrain(settings).decisions
+    assert (child.promoted, child.parent, child.incumbent) == (True, shipped, shipped), child.reason
+    assert not retrain(settings).trained
+    assert [json.loads(p)["event"] for p in mirror.posts] == ["challenger-rejected", "promoted"]
 
 
 def test_the_published_test_set_neither_trains_nor_gates(settings):
@@ -142,8 +175,8 @@ def test_the_published_test_set_neither_trains_nor_gates(settings):
         write_record(simulate_record(number, 20), Path("mitdb"), name)
     settings = settings.but(source="mitdb")
     round_ = begin_round(ingest(settings, ["mitdb"]).entries, "gsnn", settings)
-    assert {entry.record for entry in round_.gate} < set(DS1[:4])
-    assert {entry.record for entry in round_.gate + round_.side} == {*DS1[:4], "201"}
+    assert {entry.record for entry in round_.gate.records} < set(DS1[:4])
+    assert {entry.record for entry in round_.gate.records + round_.side} == {*DS1[:4], "201"}
 
 
 def test_the_command_starts_nothing_when_nothing_is_new(settings, retrain, mirror):
@@ -168,3 +201,20 @@ def test_the_command_starts_nothing_when_nothing_is_new(settings, retrain, mirro
     )
     arrhy("retrain", "sim", "--source", "nowhere", status=2)
     assert "does not exist" in json.loads(mirror.posts[-1])["text"]
+
+
+def test_a_model_of_waves_is_trained_judged_and_promoted_like_the_others(settings, retrain):
+    for number in range(6):
+        write_with_waves(simulate_record(number, 130), FOLDER, f"sim0{number}")
+    settings = settings.but(method="waves", epochs=1)
+    poor = retrain(settings.but(start_from="nothing"))
+    assert (poor.trained, poor.promoted, poor.champion) == (True, False, shipped_ids()["waves"])
+    assert poor.reason.startswith("rejected")
+    challenger = poor.decisions[0].challenger
+    arrhy("models", "promote", challenger, "--store", settings.store)
+    signal = simulate_record(9, 30).signal
+    own, shipped = (
+        delineate(signal, 360, model=m, store=settings.store) for m in ("champion", "shipped")
+    )
+    assert own.tolist() == delineate(signal, 360, model=challenger, store=settings.store).tolist()
+    assert own.tolist() != shipped.tolist()

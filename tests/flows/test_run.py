@@ -30,12 +30,15 @@ def test_the_whole_job_from_a_mirror_to_s3(mirror, s3_server, prefect_api):
     assert json.loads(again.stdout) == first | {"processed": 0, "skipped": 6}
     assert arrhy_json("evaluate", result["model"], "sim", *where)["results"] == [result]
 
-    artifacts = httpx.post(f"{prefect_api}/artifacts/filter", json={}).json()
-    assert {"figures-sae-inter-patient", "records-sim"} <= {a["key"] for a in artifacts}
-    tasks = httpx.post(f"{prefect_api}/task_runs/filter", json={}).json()
-    assert {f"sim/sim0{n}" for n in range(6)} <= {
-        t["name"] for t in tasks if t["state_type"] == "COMPLETED"
-    }
+    # Other tests share this server, and it answers with 200 rows at most. So ask for each by name.
+    for key in ("figures-sae-inter-patient", "records-sim"):
+        wanted = {"artifacts": {"key": {"any_": [key]}}}
+        assert httpx.post(f"{prefect_api}/artifacts/count", json=wanted).json() > 0, key
+    for name in (f"sim/sim0{n}" for n in range(6)):
+        wanted = {
+            "task_runs": {"name": {"any_": [name]}, "state": {"type": {"any_": ["COMPLETED"]}}}
+        }
+        assert httpx.post(f"{prefect_api}/task_runs/count", json=wanted).json() > 0, name
 
 
 def test_the_demo_runs_quietly_on_a_new_machine_beside_a_users_own_modules(tmp_path):
@@ -57,6 +60,9 @@ def test_a_failed_record_gives_status_one(source, prefect_api):
     (source / "sim/1.0.0/sim01.dat").write_bytes(b"x")
     summary = arrhy_json("ingest", "sim", "--source", source, "--records", "sim00,sim01", status=1)
     assert (summary["processed"], [f["record"] for f in summary["failed"]]) == (1, ["sim01"])
+    two = ["sim", "--source", source, "--records", "sim00,sim01"]
+    (result,) = arrhy_json("evaluate", "shipped", *two, status=1)["results"]
+    assert "sim/sim01 could not be ingested" in Path(result["report"]).read_text()
 
 
 @pytest.mark.parametrize(

@@ -1,38 +1,20 @@
 """A real server and worker, in which a schedule fires a real retraining."""
 
+import json
 import re
 import signal
+import time
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import httpx
+import psutil
 
+from arrhy.pipeline.settings import Settings
 from tests.support.processes import descendants, eventually, is_alive, started
-from tests.support.running import arrhy, arrhy_json
-
-
-def ask(address, what, items=None, **body):
-    def answered():
-        # Prefect answers 503 while SQLite is locked, and expects its clients to try again.
-        response = httpx.post(f"{address}/api/{what}", json=items or body, timeout=60)
-        return response.status_code != 503 and response
-
-    return eventually(answered).raise_for_status().json()
-
-
-def address_of(server):
-    def printed():
-        assert server.poll() is None, server.log.read_text()
-        return re.search(r"Prefect UI: (\S+)", server.log.read_text())
-
-    return eventually(printed)[1]
-
-
-def finished(address, name):
-    runs = ask(address, "flow_runs/filter", flow_runs={"name": {"like_": name}})
-    return next(
-        (run for run in runs if run["state_type"] in ("COMPLETED", "FAILED", "CRASHED")), None
-    )
+from tests.support.running import arrhy, arrhy_json, ingest
+from tests.support.serving import address_of, ask, finished
 
 
 def test_a_schedule_retrains_and_the_dashboard_outlives_a_restart(source, tmp_path):
@@ -71,7 +53,9 @@ def test_a_schedule_retrains_and_the_dashboard_outlives_a_restart(source, tmp_pa
         form = deployments["retrain"]["parameter_openapi_schema"]["definitions"]["Settings"][
             "properties"
         ]
-        assert "gsnn" in form["method"]["items"]["enum"]
+        # The form names the methods, and also takes a user's own file.
+        assert "gsnn" in form["method"]["description"]
+        assert form["method"]["items"] == {"type": "string"}
 
         soon = (datetime.now(UTC) + timedelta(seconds=20)).isoformat()
         schedule = [{"schedule": {"interval": 86_400, "anchor_date": soon}}]
@@ -85,9 +69,10 @@ def test_a_schedule_retrains_and_the_dashboard_outlives_a_restart(source, tmp_pa
             "records-sim",
             "detector-sim",
             "figures-gsnn-inter-patient",
-            "champions-gsnn",
+            "champions",
         } <= set(by_key)
-        assert "promoted" in by_key["decision-gsnn"]
+        assert (run["state_name"], "promoted" in by_key["decision-gsnn"]) == ("Promoted", True)
+        assert "No retraining has failed" in by_key["champions"]
         assert sum(artifact["type"] == "progress" for artifact in artifacts) >= 3
         link = re.search(r"\]\((.*)\)", by_key["report-gsnn-inter-patient"])[1]
         assert "Protocol and patients" in httpx.get(link).text
@@ -102,10 +87,8 @@ def test_a_schedule_retrains_and_the_dashboard_outlives_a_restart(source, tmp_pa
             parameters=asked,
             name="by hand",
         )
-        assert (
-            eventually(lambda: finished(address, "annotate (gsnn)"), limit_s=300)["state_type"]
-            == "COMPLETED"
-        )
+        by_hand = eventually(lambda: finished(address, "by hand"), limit_s=300)
+        assert by_hand["state_type"] == "COMPLETED"
         assert (
             arrhy_json("models", "list")["champion"]
             in Path("arrhy-store/labels/sim00.html").read_text()
@@ -117,6 +100,84 @@ def test_a_schedule_retrains_and_the_dashboard_outlives_a_restart(source, tmp_pa
         eventually(lambda: not any(map(is_alive, family)), limit_s=60)
     with started(*command, **new) as server:
         assert finished(address_of(server), "retrain sim (gsnn)")["id"] == run["id"]
+
+
+def prefect_server_of(serve):
+    living = filter(is_alive, descendants(serve))
+    return next((p for p in living if "tasks.server_process" in p.cmdline()), None)
+
+
+def test_unattended_runs_keep_their_settings_and_outlive_their_server(source, tmp_path, mirror):
+    new = {
+        "PREFECT_API_URL": None,
+        "PREFECT_HOME": str(tmp_path / "home"),
+        "PREFECT_WORKER_QUERY_SECONDS": "1",
+        "ARRHY_WEBHOOK_URL": f"{mirror.url}/hook",
+    }
+    command = ["arrhy", "serve", "sim", "--source", source, "--method", "sae", "--port", 0]
+    command += ["--workers", 1, "--ingest-cron", "off", "--retrain-cron", "off"]
+    ingest(Settings(source=str(source), store="other-store", method="sae"))
+
+    def start_run(address, name, **settings):
+        (retrain,) = ask(address, "deployments/filter", deployments={"name": {"any_": ["weekly"]}})
+        parameters = {"settings": settings}
+        return ask(
+            address,
+            f"deployments/{retrain['id']}/create_flow_run",
+            name=name,
+            parameters=parameters,
+        )
+
+    def logged(address, run, text):
+        logs = ask(address, "logs/filter", logs={"flow_run_id": {"any_": [run["id"]]}})
+        return any(text in log["message"] for log in logs)
+
+    with started(*command, **new) as server:
+        address = address_of(server)
+        prefect_server_of(server).kill()
+        run = start_run(address, "my-trial", epochs=1, store="other-store")
+        assert eventually(lambda: finished(address, "my-trial"))["state_type"] == "COMPLETED"
+        (model,) = arrhy_json("models", "list", "--store", "other-store")["models"]
+        assert (model["method"], model["settings"]["epochs"]) == ("sae", 1)
+        eventually(lambda: logged(address, run, "epoch 1: training loss"))
+        assert json.loads(mirror.posts[0])["event"] == "server-restarted"
+
+        start_run(address, "astray", source="nowhere")
+        assert eventually(lambda: finished(address, "astray"))["state_type"] == "FAILED"
+        eventually(
+            lambda: any(
+                a["key"] == "champions" and "Last failure:** astray" in a["data"]
+                for a in ask(address, "artifacts/filter")
+            )
+        )
+
+        beside = ["evaluate", model["id"], "sim", "--store", "other-store", "--records", "sim00"]
+        arrhy(*beside, **new)
+        links = [
+            a["data"] for a in ask(address, "artifacts/filter") if "report-" in (a["key"] or "")
+        ]
+        assert len(links) >= 2
+        for link in links:
+            assert "Protocol and patients" in httpx.get(re.search(r"\]\((.*)\)", link)[1]).text
+
+        lost = start_run(address, "lost", epochs=10_000, store="other-store", **{"from": "nothing"})
+        eventually(lambda: logged(address, lost, "pretraining"))
+        for process in (server, *descendants(server)):
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+
+    with started(*command, **new) as server:
+        address = address_of(server)
+        assert eventually(lambda: finished(address, "lost"))["state_type"] == "CRASHED"
+        (retrain,) = ask(address, "deployments/filter", deployments={"name": {"any_": ["weekly"]}})
+        assert retrain["global_concurrency_limit"]["active_slots"] == 0
+        for _ in range(4):
+            (process := eventually(lambda: prefect_server_of(server))).kill()
+            eventually(lambda process=process: not is_alive(process))
+            time.sleep(0.6)
+        assert server.wait(120) == 1
+        assert "keeps dying" in server.log.read_text()
+        assert "keeps dying" in json.loads(mirror.posts[-1])["text"]
 
 
 def test_a_bad_schedule_is_refused_before_anything_starts():
