@@ -3,9 +3,14 @@
 import argparse
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from arrhy.base.arrays import Floats
+from arrhy.holter.models import AnnotationModels, among_the_shipped
+from arrhy.methods.roles import ROLES
+from arrhy.methods.saved import Model, find_model
+from arrhy.methods.shipped import shipped_store
 from arrhy.records.formats.wfdb_files import open_wfdb
 from arrhy.records.labels.annotations import Annotations, read_annotations
 from arrhy.records.leads import choose_leads
@@ -39,3 +44,17 @@ def annotated(source: Path, database: str, names: Sequence[str] = ()) -> Iterato
             yield Annotated(
                 header.stem, signal, recording.fs, read_annotations(header.with_suffix(".atr"))
             )
+
+
+@cache
+def shipped(method: str) -> Model:
+    return find_model(shipped_store(), f"shipped:{method}")
+
+
+def unaware_of(record: str, *own: Model) -> AnnotationModels:
+    """Of each shipped ensemble, the member that never saw DATABASE/RECORD; all, if none saw it."""
+    models = {model.card.method: model for model in own}
+    for model in map(shipped, set(ROLES.values()) - set(models)):
+        members = [name for name, fold in model.card.folds.items() if record in fold]
+        models[model.card.method] = model.member(members[0]) if members else model
+    return among_the_shipped(models.values())

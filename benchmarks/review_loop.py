@@ -1,6 +1,6 @@
-"""The whole loop once: retrain on mitdb, review new recordings, retrain with them, and decide.
+"""The whole loop once: label new recordings, review them, and retrain the shipped model on that.
 
-The new recordings are svdb's, without their annotations. The reviewer is simulated.
+The new recordings are incartdb's, without their annotations. The reviewer is simulated.
 """
 
 import shutil
@@ -13,7 +13,9 @@ from recordings import headers, parser
 from simulated_review import decisions
 
 import arrhy
+from arrhy.records.databases import RecordId
 from arrhy.records.labels.annotations import read_annotations
+from arrhy.records.patients import patient_in_header
 from arrhy.review.finish import finish_review
 from arrhy.review.review import Review
 from arrhy.store.files import Store
@@ -27,15 +29,14 @@ def run(folder: Path, *words: object) -> None:
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("--recordings", type=int, default=12)
+    arguments.add_argument("--recordings", type=int, default=30)
     options = arguments.parse_args()
     source = options.source.resolve()
-    new = headers(source, "svdb")[-options.recordings :]
+    new = headers(source, "incartdb")[: options.recordings]
     with tempfile.TemporaryDirectory() as scratch:
         (folder := Path(scratch)).joinpath("new").mkdir()
         for file in (header.with_suffix(suffix) for header in new for suffix in (".hea", ".dat")):
             shutil.copyfile(file, folder / "new" / file.name)
-        run(folder, "retrain", "mitdb", "--source", source)
         run(folder, "annotate", "new", "--model", "champion", "--no-page")
         for header in new:
             recording = arrhy.read(folder / "new" / header.name)
@@ -43,9 +44,10 @@ def main() -> None:
             truth = read_annotations(header.with_suffix(".atr"))
             for decision in decisions(review.model, review.labels.group, truth):
                 review.edit(decision, review.revision)
-            finish_review(review, f"svdb/{header.stem}", Store(f"{scratch}/reviews", scratch=""))
+            patient = patient_in_header(RecordId("incartdb", header.stem), recording.comments).name
+            finish_review(review, patient, Store(f"{scratch}/reviews", scratch=""))
             review.close()
-        run(folder, "retrain", "mitdb", "reviewed", "--source", source, "--reviewed", "reviews")
+        run(folder, "retrain", "reviewed", "--reviewed", "reviews")
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ STEPS = {
     "read_annotations": "read the reference",
     "detect": "detect",
     "filtered": "resample and filter",
+    "predict": "find the waves",
     "features_at": "features",
     "append": "encode Parquet",
     "upload": "write to the store",

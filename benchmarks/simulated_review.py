@@ -7,24 +7,24 @@ The reviewer sees five evenly spaced beats of each group, and gives it their com
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
-from held_out import Case, cases
-from recordings import parser
-from shipped_data import sides
+from recordings import parser, unaware_of
 
 import arrhy
 from arrhy.base.arrays import Ints
-from arrhy.evaluation.ec57 import compare_beats, pool
+from arrhy.evaluation.ec57 import BeatScore, compare_beats, pool
 from arrhy.evaluation.end_to_end import scores_by_class
+from arrhy.holter.annotate import annotate_with, choose_for
 from arrhy.holter.findings import Findings
 from arrhy.holter.outputs import to_annotations
-from arrhy.records.labels.annotations import Annotations
+from arrhy.pipeline.recipe import load_recipe
+from arrhy.records.labels.annotations import Annotations, read_annotations
 from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.reports.numbers import percent
-from arrhy.review.edits import LabelGroup
-from arrhy.review.labels import NOT_A_BEAT, Labels
-from arrhy.review.views import EXAMPLES, evenly_spaced
+from arrhy.review.beat_edits import LabelGroup
+from arrhy.review.labels import EXAMPLES, NOT_A_BEAT, Labels, evenly_spaced
 from arrhy.signal.matching import match_beats
 
 DECISIONS = (0, 5, 10, 15, 20, 40)
@@ -39,15 +39,20 @@ def decisions(findings: Findings, groups: Ints, marks: Annotations) -> Iterator[
         yield LabelGroup(group=group, label=Counter(seen).most_common(1)[0][0])
 
 
-def reviewed(case: Case, most: int) -> Findings:
-    recording, findings = case.choice.recording, case.findings
-    if not most:
-        return findings
-    groups = arrhy.group_beats(recording, findings, most=most)
-    labels = Labels.start(findings, groups, recording.n_samples)
-    for decision in decisions(findings, groups, case.reference.marks):
-        labels = decision.apply(labels)
-    return replace(findings, beats=labels.as_findings(findings).beats)
+def scores_after_reviews(path: Path, record: str) -> Iterator[BeatScore]:
+    """One for each of DECISIONS."""
+    recording, marks = arrhy.read(path), read_annotations(path.with_suffix(".atr"))
+    models = unaware_of(record)
+    findings = reviewed = annotate_with(models, choose_for(models, recording))
+    for most in DECISIONS:
+        if most:
+            groups = arrhy.group_beats(recording, findings, most=most)
+            labels = Labels.start(findings, groups, recording.n_samples)
+            for decision in decisions(findings, groups, marks):
+                labels = decision.apply(labels)
+            reviewed = replace(findings, beats=labels.as_findings(findings).beats)
+        called = to_annotations(reviewed)
+        yield compare_beats(marks, called, recording.fs, 0, recording.n_samples, DE_CHAZAL)
 
 
 def main() -> None:
@@ -56,27 +61,12 @@ def main() -> None:
     options = arguments.parse_args()
     print("| patients | class |", " | ".join(map(str, DECISIONS)), "|")
     for database in ("svdb", "mitdb"):
-        if not (records := sides(options.source, database)[options.part == "test"]):
-            continue
-        own = list(cases(options.source, records))
-        curve = [
-            scores_by_class(
-                pool(
-                    compare_beats(
-                        c.reference.marks,
-                        to_annotations(reviewed(c, most)),
-                        c.reference.fs,
-                        0,
-                        c.choice.recording.n_samples,
-                        DE_CHAZAL,
-                    )
-                    for c in own
-                )
-            )
-            for most in DECISIONS
-        ]
-        for name in "SV":
-            cells = " | ".join(percent(scores[name].f1, 1) for scores in curve)
+        sides, folder = load_recipe().records[database], options.source / database / "1.0.0"
+        names = sides.set_aside if options.part == "test" else sides.train
+        scores = [list(scores_after_reviews(folder / n, f"{database}/{n}")) for n in names]
+        curve = [scores_by_class(pool(column)) for column in zip(*scores, strict=True)]
+        for name in "SV" if curve else "":
+            cells = " | ".join(percent(each[name].f1, 1) for each in curve)
             print(f"| {database} | {name} | {cells} |", flush=True)
 
 

@@ -1,7 +1,7 @@
 """Whether each piece of tuning pays: the same work with it and without, best of three.
 
-They are the compiled resampler, the allocator settings of Dask workers, and the garbage
-collector's settings at the start of a command and of a worker.
+They are the compiled resampler, the compiled sums over like beats, the allocator settings of Dask
+workers, and the garbage collector's settings at the start of a command and of a worker.
 """
 
 import os
@@ -13,6 +13,7 @@ import numpy as np
 from recordings import parser
 from scipy.signal import resample_poly
 
+from arrhy.features.dominant import add_weighted
 from arrhy.signal.resampling import resample
 
 INGEST = """
@@ -72,6 +73,11 @@ def main() -> None:
         lambda: [resample(signal, 360, rate_hz) for rate_hz in (64, 128, 256)],
     )
     row("resampling a day", *(48 * min(timeit.repeat(way, number=1, repeat=3)) for way in ways))
+    exponents = -np.random.default_rng(0).uniform(0, 40, (128, 300)).astype(np.float32)
+    columns, sums = np.ones((4, 300), np.float32), np.zeros((128, 4), np.float32)
+    ways = (lambda: np.exp(exponents) @ columns.T, lambda: add_weighted(exponents, columns, sums))
+    # A day has about 800 such blocks, for two waves in two leads.
+    row("sums over like beats", *(min(timeit.repeat(way, number=3200, repeat=3)) for way in ways))
     as_in_dask = {"MALLOC_TRIM_THRESHOLD_": "65536", "OMP_NUM_THREADS": "1"}
     for title, code, fields, variables in (
         ("allocator: a worker ingests ten records", INGEST, {"source": source}, as_in_dask),

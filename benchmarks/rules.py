@@ -1,0 +1,78 @@
+"""What each rule that overrules a model gains, out of fold, on the shipped models' training patients."""
+
+import tempfile
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from recordings import parser, shipped
+
+from arrhy.base.spans import NO_SPANS
+from arrhy.evaluation.end_to_end import EndToEnd
+from arrhy.holter import beat_labels, episodes
+from arrhy.pipeline.evaluate import plan_evaluation, score_model, settings_for
+from arrhy.pipeline.in_process import ingest_here
+from arrhy.pipeline.recipe import load_recipe
+from arrhy.pipeline.settings import Settings
+from arrhy.reports.numbers import percent
+
+Switch = AbstractContextManager[Any]
+
+
+def not_imposed(*kinds: str) -> Switch:
+    def of_kinds(spans: episodes.Spans, *asked: str) -> np.ndarray:
+        return NO_SPANS if asked == kinds else episodes.of_kinds(spans, *asked)
+
+    return patch.object(beat_labels, "of_kinds", of_kinds)
+
+
+#: For some databases: each rule, and what switches it off.
+RULES: dict[str, dict[str, Switch]] = {
+    "cudb vfdb": {
+        "VF goes on under noise": patch("arrhy.holter.ventricular.SUSTAINED_S", np.inf),
+        "N is V in VT": not_imposed("VT"),
+    },
+    "challenge-2014": {
+        "a spike or P wave is no beat": patch(
+            "arrhy.holter.scan.beats_in_waves", lambda at, *_: at
+        ),
+    },
+    "svdb": {
+        "S is N in AF and flutter": not_imposed("AF", "flutter"),
+        "N is S in SVT": not_imposed("SVT"),
+        "like beats have one origin": patch("arrhy.holter.like_beats.POOLED", 0),
+        "a run has one origin": patch.object(
+            beat_labels, "ventricular_runs", lambda sample, *_: np.zeros(len(sample), bool)
+        ),
+    },
+}
+
+
+def describe(found: EndToEnd) -> str:
+    pairs = {"beats Se/+P": (found.detection.sensitivity, found.detection.precision)}
+    pairs["S/V F1"] = found.per_class["S"].f1, found.per_class["V"].f1
+    for kind in set(found.episodes) & {"VF", "VT"}:
+        pairs[f"{kind} Se/Sp"] = found.episodes[kind].sensitivity, found.episodes[kind].specificity
+    return ", ".join(f"{n} {percent(a, 1)}/{percent(b, 1)}" for n, (a, b) in sorted(pairs.items()))
+
+
+def main() -> None:
+    source, card = parser(__doc__).parse_args().source, shipped("vf").card
+    for names, rules in RULES.items():
+        databases = names.split()
+        records = [f"{d}/{record}" for d in databases for record in load_recipe().records[d].train]
+        with tempfile.TemporaryDirectory() as store:
+            settings = settings_for(
+                card, Settings(source=str(source), store=store, records=records)
+            )
+            entries = ingest_here(databases, settings).usable()
+            plan = plan_evaluation(card, entries, settings, as_given=True, out_of_fold=True)
+            for rule, switch in {"no rule": nullcontext(), **rules}.items():
+                with switch:
+                    found = score_model(plan)[0].end_to_end
+                print(f"{names}, switching off {rule!r}: {found and describe(found)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
