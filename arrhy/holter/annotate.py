@@ -200,12 +200,7 @@ def _check_beats(intervals: Ints, possible: Ints, choice: Choice) -> None:
     if len(intervals):
         return check_heart_rate(60 * recording.fs / float(np.median(intervals)), recording)
     names = [recording.leads[channel] for channel in choice.channels]
-    refusal = no_ecg(recording, names if choice.is_the_users else ())
-    if len(possible):
-        raise RecordError(
-            f"{refusal}; if it is an ECG, a ventricular rhythm (VF or VT) is possible"
-        )
-    raise refusal
+    raise no_ecg(recording, names if choice.is_the_users else (), len(possible) > 0)
 
 
 def _names(names: str | Sequence[str] | None) -> Sequence[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from arrhy.base.errors import RecordError, abridge
 from arrhy.holter.quality import judge_leads
 from arrhy.holter.rate_check import check_stated_rate
+from arrhy.holter.ventricular import possibly_fast
 from arrhy.methods.roles import Stage
 from arrhy.models.networks.vf import NOISE
 from arrhy.records.leads import choose_leads, ecg_channels, is_named_as_ecg, other_channels
@@ -37,6 +38,8 @@ class _Channel(NamedTuple):
     recording: Recording
     number: int
     readable: float
+    #: Whether some of it may be VF or VT.
+    may_be_ventricular: bool
 
     @property
     def name(self) -> str:
@@ -73,7 +76,8 @@ def choose_channels(recording: Recording, quality: Stage) -> Choice:
     if not live:
         if any(is_named_as_ecg(channel.name) for channel in first):
             return Choice(recording, by_name)  # it may be readable between the stretches
-        raise no_ecg(recording)
+        doubted = [c for c in judged if c.may_be_ventricular and not other_channels([c.name])]
+        raise no_ecg(recording, may_be_ventricular=bool(doubted))
     best = max(channel.readable for channel in live)
     good = [channel for channel in live if channel.readable >= _AS_GOOD * best]
     main, *_ = _preferred(good)
@@ -95,20 +99,23 @@ def shows_ecg(choice: Choice, quality: Stage) -> bool:
     return any(channel.readable >= _NAMED for channel in judged)
 
 
-def no_ecg(recording: Recording, asked_for: Sequence[str] = ()) -> RecordError:
+def no_ecg(
+    recording: Recording, asked_for: Sequence[str] = (), may_be_ventricular: bool = False
+) -> RecordError:
     """At a rate that is far off, an ECG is unreadable too; then that is raised in its place."""
     for channel in range(len(recording.leads))[:_CHECKED_FOR_RATE]:
         check_stated_rate(recording, channel, is_unreadable=True)
+    danger = ", but a ventricular rhythm (VF or VT) is possible" if may_be_ventricular else ""
     if asked_for:
         return RecordError(
             f"no heartbeats were found in readable signal of {' and '.join(asked_for)} "
-            f"at {recording.fs:g} Hz"
+            f"at {recording.fs:g} Hz{danger}"
         )
     every = (name for each in (recording, *recording.other_rates) for name in each.leads)
     names = list(dict.fromkeys(every))
     return RecordError(
         f"no ECG channel among {abridge(names, 40) or 'its signals'}: no heartbeats were found in "
-        f"readable signal at {recording.fs:g} Hz; if one is an ECG, name it with --lead"
+        f"readable signal at {recording.fs:g} Hz{danger}; if one is an ECG, name it with --lead"
     )
 
 
@@ -131,7 +138,7 @@ def _judged(
         starts, length = [0], recording.n_samples
     else:
         starts = np.linspace(0, recording.n_samples - length, _STRETCHES).astype(int).tolist()
-    shares = np.zeros(len(channels))
+    shares, is_fast = np.zeros(len(channels)), np.zeros(len(channels), bool)
     for start in starts if channels else ():
         signal = recording.samples(start, start + length, channels)
         signal = np.where(dead_samples(signal, recording.fs), np.float32(np.nan), signal)
@@ -141,4 +148,6 @@ def _judged(
             if not may_be_vf and not is_named_as_ecg(recording.leads[channels[place]]):
                 is_ecg &= judged.by_lead[:, 0, 0] > 0.5  # any wobble might pass for VF
             shares[place] += is_ecg.mean() / len(starts)
-    return [_Channel(recording, *each) for each in zip(channels, shares.tolist(), strict=True)]
+            is_fast[place] |= len(possibly_fast(judged.joint, recording.fs, len(lead))) > 0
+    columns = zip(channels, shares.tolist(), is_fast.tolist(), strict=True)
+    return [_Channel(recording, *each) for each in columns]

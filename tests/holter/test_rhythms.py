@@ -14,6 +14,7 @@ import arrhy
 from arrhy.base.spans import NO_SPANS, inside
 from arrhy.holter.episodes import derive
 from arrhy.holter.warnings import possibly_ventricular, unreadable_warnings
+from arrhy.synthetic.fibrillation import simulate_fibrillation
 from tests.support.drawn import FS, STEADY_S, TIME_S, bumps, drawn, noise, wide
 from tests.support.running import through_the_command
 
@@ -122,6 +123,18 @@ def test_a_large_smooth_wave_in_place_of_the_beats_is_never_passed_over(hz):
     findings = arrhy.annotate(np.where(abs(TIME_S - 60) < 15, 0.8 * wave, drawn(STEADY_S)), FS)
     named = np.vstack([findings.spans("VF", "VT"), findings.possible_ventricular])
     assert np.diff(named).sum() > 24 * FS
+
+
+@pytest.mark.parametrize("seconds", [10, 30])
+def test_a_strip_of_fibrillation_in_unnamed_channels_is_refused_with_the_warning(seconds):
+    rng = np.random.default_rng(0)
+    signal = np.column_stack([simulate_fibrillation(rng)[: seconds * 128] for _ in range(2)])
+    with pytest.raises(arrhy.InputError, match=r"ventricular rhythm .* is possible.*--lead"):
+        arrhy.annotate(signal, 128)
+    assert "VF" in arrhy.annotate(signal, 128, leads=["column 1", "column 2"]).episodes.kind
+    with pytest.raises(arrhy.InputError, match="no ECG channel") as refusal:
+        arrhy.annotate(rng.standard_normal(signal.shape), 128)
+    assert "ventricular" not in str(refusal.value)
 
 
 def test_only_unreadable_signal_of_some_length_is_warned_of():
