@@ -7,7 +7,7 @@ forget, and names the stage.
 STAGE_VERSIONS = {
     "reading WFDB": 1,
     "reading EDF": 1,
-    "reading text": 3,
+    "reading text": 4,
     "reading ISHNE": 1,
     "reading NumPy": 2,
     "reading MATLAB": 2,

@@ -246,3 +246,19 @@ def test_a_unit_keeps_its_prefix_however_it_is_typed(unit, millivolts):
     recording = read(table(f"time,MLII {unit},V1"))
     np.testing.assert_allclose(recording.signal, SIGNAL * [millivolts, 1], rtol=1e-5)
     assert recording.calibrated == {0}
+
+
+@pytest.mark.parametrize(
+    ("header", "leads"),
+    [
+        ("Time (s) MLII (mV) V1 (mV)", ("MLII (mV)", "V1 (mV)")),
+        ("Elapsed time MLII V1", ("MLII", "V1")),
+        ("t Lead II Lead V1", ("Lead II", "Lead V1")),
+        ("time in s   left arm   right arm", ("left arm", "right arm")),
+        ("# recorded at home by the patient", ("column 2", "column 3")),
+    ],
+)
+def test_spaces_inside_a_title_do_not_shift_the_names_of_columns_that_spaces_part(header, leads):
+    recording = read(table(header, "{t:.4f} {a} {b}"))
+    assert (recording.fs, recording.leads) == (FS, leads)
+    np.testing.assert_allclose(recording.signal, SIGNAL, atol=1e-5)

@@ -22,6 +22,8 @@ WHITESPACE = r"\s+"
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 #: A range or a rate, as in 2.000 mV, or a unit that is not ours, as in m/(s^2).
 _QUANTITY = re.compile(r"[+\-±]?[\d.,]+ ?[^\d\s]{1,6}|\w{1,3}/\S{1,7}|no_?units?|\*", re.IGNORECASE)
+#: A word, with one before it that is no title alone, and with its unit: Lead II (mV).
+_TITLE = re.compile(r"(?i)(?:(?:lead|channel|elapsed) )?\S+(?: [(\[][^)\]]*[)\]])?")
 #: Words that come this often are a message in place of samples, such as LEAD OFF.
 _MESSAGE_REPEATS = 20
 Row = list[str]
@@ -50,7 +52,10 @@ def find_layout(lines: list[str], told: TableOptions) -> Layout:
     filled = [_filled_cells(body, [index]) for index in range(width)]
     numeric = [i for i, cells in enumerate(filled) if sum(map(is_value, cells)) > len(cells) / 2]
     first = _first_data_row(rows, numeric)
-    names, units = _names(lines[:first], rows[:first], numeric, width)
+    above = rows[:first]
+    if delimiter == WHITESPACE:
+        above = [_titles(line, row, width) for line, row in zip(lines, above, strict=False)]
+    names, units = _names(lines[:first], above, numeric, width)
     # A lead may be empty for the first seconds.
     late = [i for i in range(width) if is_named_as_ecg(names[i]) and not filled[i]]
     numeric = sorted({*numeric, *late})
@@ -160,6 +165,16 @@ def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
 
 def _spells_nan(row: Row) -> bool:
     return any(tidy(cell).lower() in ("nan", "na", "null", "#n/a") for cell in row)
+
+
+def _titles(line: str, words: Row, width: int) -> Row:
+    """Where spaces part the columns, a title may hold some too. A wordy comment holds no titles."""
+    if len(words) <= width:
+        return words
+    text = line.strip().lstrip("#% ")
+    parted = re.split(r"\s{2,}|\t", text), _TITLE.findall(text)
+    fitting = (titles for titles in parted if len(titles) == width)
+    return next(fitting, [] if line.lstrip().startswith(("#", "%")) else words)
 
 
 def _names(lines: list[str], above: list[Row], numeric: list[int], width: int) -> tuple[Row, Row]:
