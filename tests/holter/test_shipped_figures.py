@@ -41,5 +41,15 @@ def test_the_figures_for_fibrillation_on_cudb(physionet):
 def test_hand_held_strips_that_were_set_aside(physionet):
     records = load_recipe().records["challenge-2017"].set_aside
     found = figures(physionet, "challenge-2017", records).by_label
-    assert found["AF"].f1 > 0.8
+    assert found["AF"].f1 == pytest.approx(0.866, abs=0.005)
+    assert found["N"].found["VF, VT, SVT or AF"] == pytest.approx(0.0069, abs=0.0011)
+
+
+def test_few_normal_strips_get_an_episode_out_of_fold(physionet):
+    """A bound can reject weights, so it is on the folds, and never on patients that are set aside."""
+    table = physionet / "challenge-2017/1.0.0/training/REFERENCE-v3.csv"
+    normal = {f"training/{row[:-2]}" for row in table.read_text().split() if row.endswith(",N")}
+    records = sorted(normal.intersection(load_recipe().records["challenge-2017"].train))
+    found = figures(physionet, "challenge-2017", records, out_of_fold=True).by_label
+    assert found["N"].recordings > 2000
     assert found["N"].found["VF, VT, SVT or AF"] < 0.007
