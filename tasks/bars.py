@@ -3,16 +3,20 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rich import progress as bars
 from rich.console import Console
 
-from arrhy.base.progress import Progress
+from arrhy.base.progress import Progress, silent
 
 
 @contextmanager
 def progress_bar(title: str, transient: bool = False) -> Iterator[Progress]:
     """A live bar on a terminal; in a log, one line when the work ends, unless `transient`."""
     console = Console(stderr=True)
+    if transient and not console.is_terminal:
+        yield silent
+        return
+    from rich import progress as bars
+
     with bars.Progress(
         bars.TextColumn("{task.description:<26}", markup=False),
         bars.BarColumn(bar_width=20),
@@ -25,7 +29,6 @@ def progress_bar(title: str, transient: bool = False) -> Iterator[Progress]:
         refresh_per_second=4,
         redirect_stdout=False,
         transient=transient,
-        disable=transient and not console.is_terminal,
     ) as display:
         bar = display.add_task(title, total=None, note="")
         yield lambda done, total, note: display.update(

@@ -1,6 +1,7 @@
 """Which tables a run fills, each named by the settings and the stages that it depends on."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from arrhy.base.digests import key_of
 from arrhy.methods.catalogue import find_method, portable_name
@@ -8,14 +9,16 @@ from arrhy.pipeline.keys import detection_key, features_key
 from arrhy.pipeline.settings import Settings
 from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR
 from arrhy.store.files import Store
-from arrhy.store.tables import Table
+
+if TYPE_CHECKING:
+    from arrhy.store.tables import Table
 
 
 @dataclass(frozen=True)
 class Output:
     """A table of beats, or of one method's features at them."""
 
-    table: Table
+    table: "Table"
     detector: str
     method: str | None = None
     noise_db: float | None = None
@@ -27,7 +30,7 @@ def store_of(settings: Settings) -> Store:
 
 def beats_output(settings: Settings) -> Output:
     detector = settings.detector or DEFAULT_DETECTOR
-    return Output(Table(store_of(settings), f"beats-{_key(settings, detector)}"), detector)
+    return Output(_table(settings, f"beats-{_key(settings, detector)}"), detector)
 
 
 def method_output(settings: Settings, name: str) -> Output:
@@ -35,7 +38,7 @@ def method_output(settings: Settings, name: str) -> Output:
     detector = settings.detector or method.detector
     key = _key(settings, detector, features_key(method), settings.noise_db)
     return Output(
-        Table(store_of(settings), f"{method.name}-{key}"),
+        _table(settings, f"{method.name}-{key}"),
         detector,
         portable_name(name),
         settings.noise_db,
@@ -44,3 +47,9 @@ def method_output(settings: Settings, name: str) -> Output:
 
 def _key(settings: Settings, detector: str, *more: object) -> str:
     return key_of(settings.lead, detection_key(detector), *more)
+
+
+def _table(settings: Settings, name: str) -> "Table":
+    from arrhy.store.tables import Table  # `annotate` uses `store_of`, and needs no pyarrow
+
+    return Table(store_of(settings), name)

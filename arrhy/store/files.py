@@ -8,13 +8,12 @@ import shutil
 import tempfile
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
-from filelock import FileLock
 from pydantic import BaseModel
 
 from arrhy.base.errors import ArrhyError, InputError, StoreError, TransientError, one_line
@@ -182,7 +181,7 @@ class Store:
         """Rewrite a file from its present content, without losing another writer's change."""
         if self._local:
             lock = self._attempt(self._scratch_folder) / "update.lock"
-            with FileLock(lock):
+            with _locked(lock):
                 self.write(path, change(self.read(path) if self.exists(path) else None))
             return
         while not self._attempt(lambda: self._swap(self._full(path), change)):
@@ -264,7 +263,7 @@ class Store:
         except OSError as error:
             if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
                 raise
-            with FileLock(scratch.with_name("create.lock")):
+            with _locked(scratch.with_name("create.lock")):
                 if target.exists():
                     raise FileExistsError(target) from None
                 scratch.replace(target)
@@ -346,3 +345,9 @@ def _parse_json(data: bytes, what: str) -> dict[str, Any]:
         raise InputError(f"{what} is damaged: it is not a JSON object.") from error
     check_format(content.pop("format", None), what)
     return content
+
+
+def _locked(path: Path) -> AbstractContextManager[object]:
+    from filelock import FileLock  # slow to import, and most commands take no lock
+
+    return FileLock(path)

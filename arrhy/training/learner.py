@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from arrhy.base.arrays import Features, Floats, Predictor, Weights
 from arrhy.base.errors import InputError
@@ -10,7 +10,9 @@ from arrhy.base.figures import Epoch
 from arrhy.base.progress import Progress, silent
 from arrhy.records.labels.reference import Reference
 from arrhy.store.entries import Entry
-from arrhy.store.rows import Rows
+
+if TYPE_CHECKING:  # labelling needs no pyarrow, and starts sooner without it
+    from arrhy.store.rows import Rows
 
 CANNOT_BE_TRAINED = (
     "A name with an @ stands for a saved model, and cannot be trained. Leave that out."
@@ -34,8 +36,8 @@ class Hardware:
 class Training:
     """All that a learner may see. Test rows are not among it."""
 
-    train: Rows
-    validation: Rows
+    train: "Rows"
+    validation: "Rows"
     n_classes: int
     seed: int
     #: None leaves the number to the learner.
