@@ -14,8 +14,8 @@ from arrhy.records.labels.windows import VENTRICULAR
 from arrhy.signal.windows import WINDOW_S, hysteresis, likeliest_path, window_spans
 
 #: What a change between ordinary ECG, a fast ventricular rhythm and noise costs, in units of
-#: log-probability; how much the fast rhythm's probability counts; and the least that any has.
-CHANGE_COST, FAST_WEIGHT, _LEAST = 3.0, 0.7, 0.02
+#: log-probability; and the least probability that any has.
+CHANGE_COST, _LEAST = 3.0, 0.02
 #: VF's share of the fast rhythm's probability, from which it starts and at which it holds.
 VF_ONSET, VF_HOLD = 0.5, 0.15
 #: Even beats are taken for VT from the first probability of a fast rhythm, while above the second.
@@ -66,7 +66,7 @@ def ventricular_spans(
     def spans(windows: Mask) -> Ints:
         return window_spans(windows, fs, n_samples)
 
-    states = np.column_stack([other, FAST_WEIGHT * fast, noise]) + _LEAST
+    states = np.column_stack([other, fast, noise]) + _LEAST
     path = likeliest_path(states, CHANGE_COST)
     # The detector may take every second wave of flutter for a beat; the model is then sure of VF.
     steady = subtract(steady_stretches(peaks, fs), spans(vf > SURE_OF_VF))

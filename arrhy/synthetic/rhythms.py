@@ -72,6 +72,7 @@ def synthesize_rhythm(
     `fibrillation` is the chance that atrial fibrillation or flutter is one of them, and
     `fibrillation_rr_s` are recorded intervals for it. `ventricular` is the chance of sustained VT,
     `two_to_one` that of a steady 2:1 block, and `sick_sinus` that of slow atrial runs between pauses.
+    A sinus rhythm as slow as that block has half its chance, so that the rate alone cannot tell them.
     """
     heart = _Heart(rng, rr_s, fibrillation_rr_s)
     chances = {  # against each other
@@ -102,6 +103,8 @@ def synthesize_rhythm(
         own[0] = heart.ventricular_tachycardia
     if two_to_one and rng.random() < two_to_one:
         own[0] = heart.two_to_one_block
+    elif two_to_one and rng.random() < two_to_one / 2:
+        own[0] = heart.slow_sinus
     if sick_sinus and rng.random() < sick_sinus:
         own = [heart.sick_sinus] * 2
     # Some patients are in their arrhythmia from the first beat to the last.
@@ -113,6 +116,7 @@ def synthesize_rhythm(
             heart.pacing,
             heart.complete_block,
             heart.two_to_one_block,
+            heart.slow_sinus,
             heart.flutter,
             heart.sick_sinus,
         )
@@ -278,6 +282,11 @@ class _Heart:
         while True:
             first_s, second_s = pace * self.cycle(), pace * self.cycle()
             yield Beat(first_s + second_s, "N", delay_s, second_s + delay_s, "(BII")
+
+    def slow_sinus(self) -> Iterator[Beat]:
+        pace = self.rng.uniform(1.25, 2.3) / self.rr_s
+        while True:
+            yield Beat(pace * self.cycle(), "N")
 
     def complete_block(self) -> Iterator[Beat]:
         """The P waves keep a pace of their own, and no beat follows from them."""

@@ -45,6 +45,9 @@ def fibrillation():
 RHYTHMS = {
     "sinus": ("sinus", lambda: drawn(STEADY_S)),
     "slow sinus": ("sinus", lambda: drawn(np.arange(0.5, 119.5, 1.44))),
+    "sinus at 32 a minute": ("sinus", lambda: drawn(np.arange(0.5, 119.5, 1.9))),
+    "first-degree block": ("sinus", lambda: drawn(STEADY_S, STEADY_S - 0.38)),
+    "2:1 block with a long PR": ("AVB2", lambda: conducted(0.36, np.nan)),
     "2:1 block": ("AVB2", lambda: conducted(0.17, np.nan)),
     "Wenckebach": ("AVB2", lambda: conducted(0.17, 0.25, 0.29, np.nan)),
     "complete block": ("AVB3", lambda: drawn(np.arange(0.5, 119.5, 1.63), P_WAVES_S)),
@@ -123,6 +126,15 @@ def test_a_large_smooth_wave_in_place_of_the_beats_is_never_passed_over(hz):
     findings = arrhy.annotate(np.where(abs(TIME_S - 60) < 15, 0.8 * wave, drawn(STEADY_S)), FS)
     named = np.vstack([findings.spans("VF", "VT"), findings.possible_ventricular])
     assert np.diff(named).sum() > 24 * FS
+
+
+@pytest.mark.parametrize(("size", "is_vf"), [(0.1, False), (0.6, True)])
+def test_a_ripple_is_fine_vf_unless_it_is_far_smaller_than_the_beats(size, is_vf):
+    beats, ripple = drawn(STEADY_S), simulate_fibrillation(np.random.default_rng(0))
+    ripple = np.interp(TIME_S - 45, np.arange(len(ripple)) / 128, ripple) * size * beats.std()
+    findings = arrhy.annotate(np.where(abs(TIME_S - 60) < 15, ripple, beats), FS)
+    assert (np.diff(findings.spans("VF")).sum() > 24 * FS) == is_vf
+    assert np.diff(findings.spans("VF", "pause", "unreadable")).sum() > 24 * FS
 
 
 @pytest.mark.parametrize("seconds", [10, 30])

@@ -27,21 +27,21 @@ def by_duration(scores):
 def test_the_figures_on_ds2(physionet):
     found = figures(physionet, "mitdb", load_recipe().records["mitdb"].set_aside)
     f1 = found.per_class["S"].f1, found.per_class["V"].f1
-    assert f1 == pytest.approx((0.885, 0.975), abs=0.003)
+    assert f1 == pytest.approx((0.879, 0.975), abs=0.003)
     assert min(found.detection.sensitivity, found.detection.precision) > 0.999
-    assert by_duration(found.episodes["AF"]) == pytest.approx((0.979, 0.970), abs=0.003)
+    assert by_duration(found.episodes["AF"]) == pytest.approx((0.980, 0.967), abs=0.003)
     assert found.episodes["VF"].false_a_day == 0
 
 
 def test_the_figures_for_fibrillation_on_cudb(physionet):
     found = figures(physionet, "cudb", [], "shipped:vf", out_of_fold=True)
-    assert by_duration(found.episodes["VF"]) == pytest.approx((0.929, 0.973), abs=0.004)
+    assert by_duration(found.episodes["VF"]) == pytest.approx((0.898, 0.964), abs=0.004)
 
 
 def test_hand_held_strips_that_were_set_aside(physionet):
     records = load_recipe().records["challenge-2017"].set_aside
     found = figures(physionet, "challenge-2017", records).by_label
-    assert found["AF"].f1 == pytest.approx(0.866, abs=0.005)
+    assert found["AF"].f1 == pytest.approx(0.843, abs=0.005)
     assert found["N"].found["VF, VT, SVT or AF"] == pytest.approx(0.0069, abs=0.0011)
 
 

@@ -35,6 +35,16 @@ def test_a_sustained_run_of_s_beats_is_svt_or_af_where_no_rhythm_is_marked():
     assert names(found, RHYTHM_OUTPUTS) == ["sinus AF flutter other", "AF SVT"]
 
 
+def test_a_dropped_beat_may_be_block_where_no_rhythm_is_marked():
+    beats = Annotations.of_beats(np.cumsum([80] * 20 + [160] * 5 + [80] * 20), ["N"] * 45)
+    reference = replace(reference_of("svdb", [beats]), fs=100)
+    found = allowed_rhythms(reference, np.array([500, 2000]), np.empty(0, int))
+    assert names(found, RHYTHM_OUTPUTS) == [
+        "sinus AF flutter other",
+        "sinus AF flutter AVB2 AVB3 other",
+    ]
+
+
 def test_a_normal_beat_says_its_rhythm_only_where_that_is_marked():
     beats = Annotations.of_beats([1, 3, 5, 7, 9], list("NNANV"))
     notes = Annotations(

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from arrhy.base.arrays import Array, Ints, Mask
-from arrhy.base.spans import NO_SPANS, at_least, inside
+from arrhy.base.spans import NO_SPANS, at_least, inside, merge
 from arrhy.records.labels.annotations import FOREVER
 from arrhy.records.labels.beat_runs import tachycardias
 from arrhy.records.labels.reference import Reference
@@ -59,6 +59,8 @@ _SURELY_VT_S = (-6, -2)
 _MOSTLY_DETECTED, _NEAR_S = 0.7, 3
 #: A shorter run of S beats is left to the beat model.
 _SUSTAINED_S = 5
+#: An interval this many times the record's shorter ones may hold a blocked P wave.
+_DROPPED = 1.7
 
 
 def bits(outputs: Sequence[str], names: str) -> int:
@@ -115,6 +117,8 @@ def allowed_rhythms(reference: Reference, centres: Ints, partner: Ints) -> Array
     is_classified = reference.conventions.marks_every_beat and "N" in classes
     if is_classified and "/" not in reference.marks.symbol:
         allowed[inside(centres, reference.extent)] = bits(outputs, "sinus AF flutter other")
+        may_be_block = (allowed > 0) & inside(centres, _possible_block(reference))
+        allowed[may_be_block] |= bits(outputs, "AVB2 AVB3")
     allowed[atrial == "other"] = bits(outputs, _NOT_AF)
     if is_classified:  # where no rhythm is marked, a fast run of S beats is still not sinus
         beats = reference.marks.beats()
@@ -135,6 +139,18 @@ def allowed_rhythms(reference: Reference, centres: Ints, partner: Ints) -> Array
     for kind in outputs:
         _rule_out(allowed, inside(centres, reference.denied(kind)), outputs, kind)
     return allowed
+
+
+def _possible_block(reference: Reference) -> Ints:
+    """The spans around each interval between N beats that is long enough to hold a dropped beat."""
+    beats = reference.marks.beats()
+    is_normal = reference.beat_classes(beats, DE_CHAZAL) == "N"
+    spans = np.column_stack([beats.sample[:-1], beats.sample[1:]])[is_normal[:-1] & is_normal[1:]]
+    if not len(spans):
+        return NO_SPANS
+    lengths = np.diff(spans)[:, 0]
+    dropped = spans[lengths > _DROPPED * np.percentile(lengths, 25)]
+    return merge(dropped + np.array([-1, 1]) * round(_NEAR_S * reference.fs))
 
 
 def allowed_ventricular(reference: Reference, centres: Ints, partner: Ints) -> Array:

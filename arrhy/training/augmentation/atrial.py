@@ -16,12 +16,14 @@ _SHIFTS = {"irregularity": 0.08, "p_wave": 0.15, "waves": 0.08}
 #: The share of beats with a P wave: too few for sinus rhythm, enough, and too many for fibrillation.
 _NO_P_WAVES, _SOME_P_WAVES, _MOST_P_WAVES = 0.1, 0.3, 0.65
 _ALIKE = 0.85
+#: Blocked P waves for each beat.
+_FEW_BLOCKED = 0.07
 #: A rate that was reached or left within three beats.
 _SUDDEN, _EDGES = 0.6, [PACE_COLUMNS.index(f"{end}_abruptness") for end in ("onset", "offset")]
 #: Shapes that agree to 0.7, and a mean of 1.3% of the QRS height.
 _IN_THE_MEAN = {"agreement_21": 0.3, "mean_size_21": -0.2}
-_SINUS, _OTHER, _SVT, _AF, _AF_OR_FLUTTER = (
-    bits(RHYTHM_OUTPUTS, n) for n in ("sinus", "other", "SVT", "AF", "AF flutter")
+_SINUS, _OTHER, _SVT, _AVB2, _AF, _AF_OR_FLUTTER = (
+    bits(RHYTHM_OUTPUTS, n) for n in ("sinus", "other", "SVT", "AVB2", "AF", "AF flutter")
 )
 _IS_SIGNED = np.array([not name.startswith("deviation") for name in ATRIAL_WAVES], np.float32)
 
@@ -66,6 +68,9 @@ def _by_the_p_waves(batch: Features, present: Array) -> Array:
     allowed[is_unseen & (share < _SOME_P_WAVES)] |= _OTHER
     allowed[is_unseen & (share < _NO_P_WAVES)] &= 0xFF ^ _SINUS
     allowed[is_sinus & (allowed & _AF > 0) & (near > _MOST_P_WAVES)] &= 0xFF ^ _AF_OR_FLUTTER
+    # A block whose blocked P waves are all hidden would teach that any T wave may hold one.
+    blocked = batch["waves"][..., WAVE_EVIDENCE_COLUMNS.index("blocked_p_waves_9")] / 3
+    allowed[(allowed == _AVB2) & (blocked < _FEW_BLOCKED)] |= _SINUS | _OTHER
     # An atrial tachycardia with the usual P wave before each beat is told only by how it began.
     likeness = (batch["waves"][..., WAVE_EVIDENCE_COLUMNS.index("p_likeness_9")] + 1) / 2
     is_sudden = batch["pace"][..., _EDGES].max(axis=-1) > _SUDDEN

@@ -5,6 +5,7 @@ One lead of each sequence is taken. Signals here are (sequences, windows, sample
 
 import numpy as np
 from scipy.fft import irfft, rfft, rfftfreq
+from scipy.ndimage import uniform_filter1d
 
 from arrhy.base.arrays import Array, Features, Floats, Mask
 from arrhy.features.shapes import size_of
@@ -27,7 +28,7 @@ _OTHER, _NOISE, _VF, _VT, _FAST = (
 )
 #: What is simulated, what it may be called, and its least size against the beats that it replaces.
 _SIMULATED = (
-    (simulate_fibrillation, _VF, 0.3),
+    (simulate_fibrillation, _VF, 0.07),
     (simulate_flutter, _FAST, 0.6),
     (simulate_smooth_tachycardia, _VT, 1.0),
     (simulate_walking, _NOISE, 1.0),
@@ -37,6 +38,9 @@ _SIMULATED = (
 _READABLE, _DROWNED = 1.0, 2.6
 #: A stretch below this share of the usual size is quiet, and up to so many windows it is a pause.
 _QUIET, _LONGEST_PAUSE_WINDOWS = 0.25, 5
+#: A ripple below the first share of the usual size is asystole, and above the second it is fine VF.
+#: With beats of 1 mV, those are about 0.1 and 0.15 mV from peak to peak.
+_STILL, _FINE = 0.2, 0.3
 Generator = np.random.Generator
 
 
@@ -47,6 +51,7 @@ def augment_windows(batch: Features, noise: NoiseBank, rng: Generator) -> Featur
     signal = _reshaped(signal, allowed, rng)
     signal, allowed = _with_simulated_rhythms(signal, allowed, has_usual, rng)
     signal, allowed, in_sequence = _spliced(signal, allowed, in_sequence, rng)
+    allowed = _unless_still(signal, allowed, has_usual)
     signal, allowed = _with_compressions(signal, allowed, rng)
     signal, allowed = _with_noise(signal, allowed, noise, rng)
     signal, allowed = _interrupted(signal, allowed, noise, rng)
@@ -104,7 +109,7 @@ def _reshaped(signal: Floats, allowed: Array, rng: Generator) -> Floats:
     square = np.clip(wave, -2, 2) * np.clip(slope * chance(rng, 0.5, each) + wave, -2, 2)
     square -= square.mean(axis=-1, keepdims=True)
     other = wave + normal(rng, 0.6, each) * slope + normal(rng, 0.25, each) * square
-    other *= np.where(rng.random(each) < 0.4, log_uniforms(rng, 0.22, 1, each), 1)
+    other *= np.where(rng.random(each) < 0.5, log_uniforms(rng, 0.08, 1, each), 1)
     signal[own] = np.where((allowed[own] == _VF)[..., None], other * size, signal[own])
     return signal
 
@@ -113,8 +118,8 @@ def _with_simulated_rhythms(
     signal: Floats, allowed: Array, has_usual: Floats, rng: Generator
 ) -> tuple[Floats, Array]:
     """A ventricular rhythm, or an artefact that is like one, takes the place of the beats."""
-    for own in np.flatnonzero(rng.random(len(signal)) < 0.115):
-        simulate, label, least = _SIMULATED[rng.choice(len(_SIMULATED), p=[0.3, 0.24, 0.25, 0.21])]
+    for own in np.flatnonzero(rng.random(len(signal)) < 0.13):
+        simulate, label, least = _SIMULATED[rng.choice(len(_SIMULATED), p=[0.38, 0.21, 0.22, 0.19])]
         wave = _windows_of(simulate(rng), signal)
         where = _stretches((1, *wave.shape), rng, whole=0.4)[0]
         signal[own] = np.where(where, log_uniform(rng, least, 5) * wave, signal[own])
@@ -125,6 +130,15 @@ def _with_simulated_rhythms(
             [share > 0.7, share > 0.2], [np.uint8(label), np.uint8(0)], allowed[own]
         )
     return signal, allowed
+
+
+def _unless_still(signal: Floats, allowed: Array, has_usual: Floats) -> Array:
+    """A wave with the shape of VF may be too small for it, as when the atria fibrillate alone."""
+    size = uniform_filter1d(_size(signal), 3, axis=1)
+    is_judged = (allowed == _VF) & (has_usual[:, None] > 0)
+    cases = [is_judged & (size < _STILL), is_judged & (size < _FINE)]
+    answers = [np.uint8(_OTHER | _NOISE), np.uint8(_OTHER | _NOISE | _VF)]
+    return np.select(cases, answers, allowed)
 
 
 def _with_compressions(signal: Floats, allowed: Array, rng: Generator) -> tuple[Floats, Array]:
