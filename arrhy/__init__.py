@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from arrhy.evaluation.score_files import score
     from arrhy.holter.annotate import annotate
     from arrhy.holter.delineate import delineate
-    from arrhy.methods.own import network_method
-    from arrhy.pipeline.load_beats import load_beats
-    from arrhy.pipeline.other_tools import evaluate
+    from arrhy.methods.own.network import network_method
+    from arrhy.pipeline.api.evaluate import evaluate
+    from arrhy.pipeline.api.load_beats import load_beats
     from arrhy.records.formats.read import read
     from arrhy.review.groups import group_beats
     from arrhy.signal.detectors.detect import detect_beats
@@ -39,9 +39,9 @@ __all__ = [
 _HOMES = {
     "annotate": "arrhy.holter.annotate",
     "delineate": "arrhy.holter.delineate",
-    "evaluate": "arrhy.pipeline.other_tools",
-    "load_beats": "arrhy.pipeline.load_beats",
-    "network_method": "arrhy.methods.own",
+    "evaluate": "arrhy.pipeline.api.evaluate",
+    "load_beats": "arrhy.pipeline.api.load_beats",
+    "network_method": "arrhy.methods.own.network",
     "group_beats": "arrhy.review.groups",
     "read": "arrhy.records.formats.read",
     "detect_beats": "arrhy.signal.detectors.detect",

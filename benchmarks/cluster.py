@@ -70,7 +70,7 @@ def main() -> None:
         start(stack, BIN / "dask", "scheduler", "--port", dask, *LOOPBACK, port=dask)
         client = stack.enter_context(Client(address))
         for workers in (1, 2):
-            preload = ["--preload", "tasks.worker_setup"]
+            preload = ["--preload", "tasks.runtime.worker_setup"]
             start(stack, BIN / "dask", "worker", address, "--nthreads", 1, *preload, *LOOPBACK)
             client.wait_for_workers(workers)
             boto3.client("s3").create_bucket(Bucket=f"workers{workers}")

@@ -19,14 +19,14 @@ from arrhy.base.threads import one_thread
 from arrhy.evaluation.ec57 import BeatScore, compare_beats, pool
 from arrhy.evaluation.end_to_end import scores_by_class
 from arrhy.holter.annotate import annotate_with, choose_for
-from arrhy.holter.outputs import to_annotations
-from arrhy.methods.saved import Model, load_model
-from arrhy.pipeline.ingest import ingest_records
-from arrhy.pipeline.outputs import store_of
-from arrhy.pipeline.plan import plan_ingest
+from arrhy.holter.findings.files import to_annotations
+from arrhy.methods.loading.saved import Model, load_model
+from arrhy.pipeline.ingest.plan import plan_ingest
+from arrhy.pipeline.ingest.records import ingest_records
+from arrhy.pipeline.ingest.summary import summarise
 from arrhy.pipeline.settings import Settings
-from arrhy.pipeline.summary import summarise
-from arrhy.pipeline.train import plan_training, train_model
+from arrhy.pipeline.tables import store_of
+from arrhy.pipeline.train.plan import plan_training, train_model
 from arrhy.records.labels.annotations import read_annotations
 from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.reports.numbers import percent

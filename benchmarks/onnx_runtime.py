@@ -13,12 +13,12 @@ import numpy as np
 from arrhy.base.allocator import keep_freed_memory
 from arrhy.base.arrays import Features
 from arrhy.base.threads import one_thread
-from arrhy.features.waves import scaled_leads
-from arrhy.methods.export import export_model
-from arrhy.methods.saved import Model, shipped_model
+from arrhy.features.scaled_leads import scaled_leads
+from arrhy.methods.loading.saved import Model, shipped_model
+from arrhy.models.ensemble import Ensemble
 from arrhy.models.onnx_graph import open_graph
 from arrhy.synthetic.cohort import simulate_record
-from arrhy.training.ensemble import Ensemble
+from arrhy.training.export.saved_model import export_model
 
 METHODS = ("waves", "vf", "af", "context")
 #: Rows for each call of a graph. The faster is reported.

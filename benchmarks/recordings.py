@@ -8,8 +8,8 @@ from pathlib import Path
 
 from arrhy.base.arrays import Floats
 from arrhy.holter.models import AnnotationModels, among_the_shipped
-from arrhy.methods.roles import ROLES
-from arrhy.methods.saved import Model, find_model
+from arrhy.methods.loading.roles import ROLES
+from arrhy.methods.loading.saved import Model, find_model
 from arrhy.methods.shipped import shipped_store
 from arrhy.records.formats.wfdb_files import open_wfdb
 from arrhy.records.labels.annotations import Annotations, read_annotations

@@ -14,7 +14,7 @@ from recordings import parser
 from review_loop import run
 from scipy.signal import butter, sosfilt
 
-from arrhy.pipeline.recipe import load_recipe
+from arrhy.pipeline.shipping.recipe import load_recipe
 
 
 def write_ward(source: Path, ward: Path, lead: str, high_pass_hz: float) -> None:

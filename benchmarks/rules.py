@@ -10,11 +10,12 @@ from recordings import parser, shipped
 
 from arrhy.base.spans import NO_SPANS
 from arrhy.evaluation.end_to_end import EndToEnd
-from arrhy.holter import beat_labels, episodes
-from arrhy.pipeline.evaluate import plan_evaluation, score_model, settings_for
-from arrhy.pipeline.in_process import ingest_here
-from arrhy.pipeline.recipe import load_recipe
+from arrhy.holter.beats import labels as beat_labels
+from arrhy.holter.findings import episodes
+from arrhy.pipeline.api.ingest import ingest_here
+from arrhy.pipeline.evaluate.plan import plan_evaluation, score_model, settings_for
 from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.shipping.recipe import load_recipe
 from arrhy.reports.numbers import percent
 
 Switch = AbstractContextManager[Any]
@@ -30,7 +31,7 @@ def not_imposed(*kinds: str) -> Switch:
 #: For some databases: each rule, and what switches it off.
 RULES: dict[str, dict[str, Switch]] = {
     "cudb vfdb": {
-        "VF goes on under noise": patch("arrhy.holter.ventricular.SUSTAINED_S", np.inf),
+        "VF goes on under noise": patch("arrhy.holter.rhythm.ventricular.SUSTAINED_S", np.inf),
         "N is V in VT": not_imposed("VT"),
     },
     "challenge-2014": {
@@ -41,7 +42,7 @@ RULES: dict[str, dict[str, Switch]] = {
     "svdb": {
         "S is N in AF and flutter": not_imposed("AF", "flutter"),
         "N is S in SVT": not_imposed("SVT"),
-        "like beats have one origin": patch("arrhy.holter.like_beats.POOLED", 0),
+        "like beats have one origin": patch("arrhy.holter.beats.like_beats.POOLED", 0),
         "a run has one origin": patch.object(
             beat_labels, "ventricular_runs", lambda sample, *_: np.zeros(len(sample), bool)
         ),

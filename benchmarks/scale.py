@@ -15,10 +15,10 @@ from measure import Measured, measure
 from recordings import parser
 
 from arrhy.methods.catalogue import DEFAULT_METHOD, METHOD_NAMES
-from arrhy.pipeline.ingest import ingest_records
-from arrhy.pipeline.outputs import store_of
-from arrhy.pipeline.plan import plan_ingest
+from arrhy.pipeline.ingest.plan import plan_ingest
+from arrhy.pipeline.ingest.records import ingest_records
 from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.tables import store_of
 
 ARRHY = Path(sys.executable).with_name("arrhy")
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}

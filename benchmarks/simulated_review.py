@@ -17,9 +17,9 @@ from arrhy.base.arrays import Ints
 from arrhy.evaluation.ec57 import BeatScore, compare_beats, pool
 from arrhy.evaluation.end_to_end import scores_by_class
 from arrhy.holter.annotate import annotate_with, choose_for
-from arrhy.holter.findings import Findings
-from arrhy.holter.outputs import to_annotations
-from arrhy.pipeline.recipe import load_recipe
+from arrhy.holter.findings.files import to_annotations
+from arrhy.holter.findings.tables import Findings
+from arrhy.pipeline.shipping.recipe import load_recipe
 from arrhy.records.labels.annotations import Annotations, read_annotations
 from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.reports.numbers import percent

@@ -18,11 +18,11 @@ from arrhy.signal.resampling import resample
 
 INGEST = """
 import tempfile, time
-from arrhy.pipeline.ingest import ingest_records
-from arrhy.pipeline.outputs import store_of
-from arrhy.pipeline.plan import plan_ingest
+from arrhy.pipeline.ingest.records import ingest_records
+from arrhy.pipeline.tables import store_of
+from arrhy.pipeline.ingest.plan import plan_ingest
 from arrhy.pipeline.settings import Settings
-from tasks.worker_setup import tune_memory
+from tasks.runtime.worker_setup import tune_memory
 if {tuned}:
     tune_memory()
 with tempfile.TemporaryDirectory() as store:
@@ -38,7 +38,7 @@ import atexit, gc
 if {tuned}:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-import arrhy.pipeline.annotate, arrhy.reports.holter
+import arrhy.pipeline.annotate.job, arrhy.reports.holter.page
 """
 START = """
 import gc, os

@@ -17,7 +17,7 @@ from arrhy.base.errors import InputError
 from arrhy.base.locations import FOLDER_VARIABLE
 from arrhy.base.versions import VERSION
 from deployments.definitions import CPU_QUEUE, GPU_QUEUE, POOL, Deployment
-from tasks.lost_runs import mark_lost_runs
+from tasks.runtime.lost_runs import mark_lost_runs
 
 _LOST_RUNS_EVERY_S = 30
 

@@ -1,11 +1,11 @@
 """The annotate flow."""
 
-from arrhy.holter.inputs import find_inputs
-from arrhy.pipeline.annotate import AnnotateSummary, make_job
+from arrhy.pipeline.annotate.inputs import find_inputs
+from arrhy.pipeline.annotate.job import AnnotateSummary, make_job
 from arrhy.pipeline.settings import Settings
 from flows.common import arrhy_flow
 from tasks.annotate import annotate_on_cluster
-from tasks.artifacts import publish_annotated
+from tasks.dashboard.artifacts import publish_annotated
 
 
 @arrhy_flow

@@ -9,10 +9,10 @@ from prefect import Flow, flow
 from prefect.client.schemas.objects import FlowRun, State
 from prefect.runtime import flow_run
 
-from tasks.lost_runs import own_run
-from tasks.parameters import is_subflow, over_the_deployments
-from tasks.run_names import name_of_run
-from tasks.webhook import RUN_FAILED, notify
+from tasks.runtime.lost_runs import own_run
+from tasks.runtime.parameters import is_subflow, over_the_deployments
+from tasks.runtime.run_names import name_of_run
+from tasks.runtime.webhook import RUN_FAILED, notify
 
 P = ParamSpec("P")
 R = TypeVar("R")

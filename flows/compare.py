@@ -1,14 +1,14 @@
 """The compare flow."""
 
-from arrhy.methods.champions import locate_model
-from arrhy.pipeline.compare import Compared, compare_results, shared_test_records
-from arrhy.pipeline.evaluate import plan_evaluation, settings_for
-from arrhy.pipeline.outputs import store_of
+from arrhy.methods.loading.champions import locate_model
+from arrhy.pipeline.evaluate.compare import Compared, compare_results, shared_test_records
+from arrhy.pipeline.evaluate.plan import plan_evaluation, settings_for
 from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.tables import store_of
 from arrhy.store.models import load_card
 from flows.common import arrhy_flow
 from flows.ingest import ingest
-from tasks import models
+from tasks import train as models
 
 
 @arrhy_flow

@@ -1,16 +1,16 @@
 """The ingest flow."""
 
 from arrhy.base.errors import abridge
-from arrhy.pipeline.outputs import store_of
-from arrhy.pipeline.plan import Plan
+from arrhy.pipeline.ingest.plan import Plan
+from arrhy.pipeline.ingest.summary import IngestSummary, summarise
 from arrhy.pipeline.settings import Settings
-from arrhy.pipeline.summary import IngestSummary, summarise
+from arrhy.pipeline.tables import store_of
 from flows.common import arrhy_flow
-from tasks.artifacts import publish_ingest
-from tasks.cluster import dask_runner
+from tasks.dashboard.artifacts import publish_ingest
 from tasks.ingest import ingest_on_cluster
-from tasks.planning import take_plan
-from tasks.webhook import notify
+from tasks.runtime.cluster import dask_runner
+from tasks.runtime.planning import take_plan
+from tasks.runtime.webhook import notify
 
 
 @arrhy_flow

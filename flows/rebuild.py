@@ -4,14 +4,20 @@ from pathlib import Path
 
 from arrhy.base.errors import ArrhyError
 from arrhy.base.threads import one_thread
-from arrhy.pipeline.rebuild import by_source, plan_model, plan_records, recipe_settings, ship_model
-from arrhy.pipeline.recipe import is_built, load_recipe
 from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.shipping.rebuild import (
+    by_source,
+    plan_model,
+    plan_records,
+    recipe_settings,
+    ship_model,
+)
+from arrhy.pipeline.shipping.recipe import is_built, load_recipe
 from arrhy.records.databases import RecordId
 from arrhy.store.entries import Entry
 from flows.common import arrhy_flow
 from flows.ingest import carry_out
-from tasks import models
+from tasks import train as models
 
 
 @arrhy_flow

@@ -6,8 +6,9 @@ from arrhy.evaluation.comparison import Reproduced
 from arrhy.evaluation.results import Result
 from arrhy.methods.catalogue import find_method
 from arrhy.methods.method import Method
-from arrhy.pipeline.evaluate import plan_evaluation
-from arrhy.pipeline.reproduce import (
+from arrhy.pipeline.evaluate.plan import plan_evaluation
+from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.shipping.reproduce import (
     SMALL_TEST_SET,
     Reproduction,
     compare,
@@ -16,13 +17,12 @@ from arrhy.pipeline.reproduce import (
     what_to_reproduce,
     write_reproduction,
 )
-from arrhy.pipeline.settings import Settings
-from arrhy.pipeline.train import plan_training
+from arrhy.pipeline.train.plan import plan_training
 from arrhy.store.entries import Entry
 from flows.common import arrhy_flow
 from flows.ingest import ingest
-from tasks import models
-from tasks.artifacts import publish_comparison
+from tasks import train as models
+from tasks.dashboard.artifacts import publish_comparison
 
 
 @arrhy_flow

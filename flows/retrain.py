@@ -4,14 +4,11 @@ from dataclasses import asdict, replace
 from functools import partial
 
 from arrhy.evaluation.results import Result
-from arrhy.pipeline.evaluate import plan_evaluation, settings_for
-from arrhy.pipeline.loggers import Log
-from arrhy.pipeline.method_checks import check_networks
-from arrhy.pipeline.outputs import store_of
-from arrhy.pipeline.plan import plan_ingest
-from arrhy.pipeline.retraining.gate import stored_records
-from arrhy.pipeline.retraining.history import Decision
-from arrhy.pipeline.retraining.round import (
+from arrhy.pipeline.evaluate.plan import plan_evaluation, settings_for
+from arrhy.pipeline.ingest.plan import plan_ingest
+from arrhy.pipeline.retrain.gate import stored_records
+from arrhy.pipeline.retrain.history import Decision
+from arrhy.pipeline.retrain.round import (
     Retraining,
     Round,
     begin_round,
@@ -19,12 +16,16 @@ from arrhy.pipeline.retraining.round import (
     conclude,
 )
 from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.tables import store_of
+from arrhy.pipeline.train.checks import check_networks
+from arrhy.pipeline.train.loggers import Log
 from arrhy.records.recording import TableOptions
 from arrhy.store.models import ModelCard
 from flows.common import arrhy_flow
 from flows.ingest import carry_out, ingest
-from tasks import models, retraining
-from tasks.champions import publish_champions, publish_failure
+from tasks import retrain as retraining
+from tasks import train as models
+from tasks.dashboard.champions import publish_champions, publish_failure
 
 
 @partial(arrhy_flow, end_state=retraining.verdict_state, on_failure=publish_failure)

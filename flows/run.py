@@ -1,13 +1,13 @@
 """The main job."""
 
-from arrhy.pipeline.cross_validation import plan_evaluation_of, plan_models
-from arrhy.pipeline.loggers import Log
-from arrhy.pipeline.method_checks import check_networks
+from arrhy.pipeline.evaluate.cross_validation import plan_evaluation_of, plan_models
+from arrhy.pipeline.ingest.summary import RunSummary
 from arrhy.pipeline.settings import Settings
-from arrhy.pipeline.summary import RunSummary
+from arrhy.pipeline.train.checks import check_networks
+from arrhy.pipeline.train.loggers import Log
 from flows.common import arrhy_flow
 from flows.ingest import ingest
-from tasks import models
+from tasks import train as models
 
 
 @arrhy_flow

@@ -1,12 +1,12 @@
 """The train flow."""
 
-from arrhy.pipeline.method_checks import check_networks
+from arrhy.pipeline.ingest.summary import RunSummary
 from arrhy.pipeline.settings import Settings
-from arrhy.pipeline.summary import RunSummary
-from arrhy.pipeline.train import plan_training
+from arrhy.pipeline.train.checks import check_networks
+from arrhy.pipeline.train.plan import plan_training
 from flows.common import arrhy_flow
 from flows.ingest import ingest
-from tasks import models
+from tasks import train as models
 
 
 @arrhy_flow

@@ -8,18 +8,18 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from arrhy.base.threads import one_thread
-from arrhy.holter.inputs import Input
-from arrhy.pipeline.annotate import (
+from arrhy.pipeline.annotate.inputs import Input
+from arrhy.pipeline.annotate.job import (
     AnnotateSummary,
     AnnotationJob,
     Outcome,
     annotate_all,
     annotate_file,
 )
-from tasks.cluster import dask_runner
-from tasks.fan_out import fan_out
-from tasks.progress import watched
-from tasks.worker_setup import tune_memory
+from tasks.dashboard.progress import watched
+from tasks.runtime.cluster import dask_runner
+from tasks.runtime.fan_out import fan_out
+from tasks.runtime.worker_setup import tune_memory
 
 
 @task(

@@ -10,15 +10,15 @@ from prefect.cache_policies import NO_CACHE
 from arrhy.base.errors import RecordError
 from arrhy.base.locations import is_local
 from arrhy.base.processes import KILLED_ITS_WORKER
-from arrhy.pipeline.ingest import ingest_records, stage_in_store
-from arrhy.pipeline.outputs import store_of
-from arrhy.pipeline.plan import Job, Plan, pack_jobs
+from arrhy.pipeline.ingest.plan import Job, Plan, pack_jobs
+from arrhy.pipeline.ingest.records import ingest_records, stage_in_store
+from arrhy.pipeline.ingest.summary import Outcome
 from arrhy.pipeline.settings import Settings
-from arrhy.pipeline.summary import Outcome
+from arrhy.pipeline.tables import store_of
 from arrhy.store.files import Store
-from tasks.fan_out import fan_out, worker_count
-from tasks.progress import watched
-from tasks.worker_setup import tune_memory
+from tasks.dashboard.progress import watched
+from tasks.runtime.fan_out import fan_out, worker_count
+from tasks.runtime.worker_setup import tune_memory
 
 if TYPE_CHECKING:
     from prefect_dask.task_runners import DaskTaskRunner

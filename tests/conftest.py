@@ -106,8 +106,8 @@ def s3_server():
 @pytest.fixture(scope="session")
 def prefect_api():
     """One server for the commands under test, as PREFECT_API_URL would name it."""
-    from tasks.environment import configure_prefect
-    from tasks.server import prefect_server
+    from tasks.runtime.environment import configure_prefect
+    from tasks.runtime.server import prefect_server
 
     configure_prefect()
     with prefect_server() as wait:
@@ -119,8 +119,8 @@ def prefect_api():
 @pytest.fixture(scope="session")
 def undisturbed(cohort, tmp_path_factory):
     """The tables of an ingest of the cohort, for sae, that nothing got in the way of."""
-    from arrhy.pipeline.outputs import store_of
     from arrhy.pipeline.settings import Settings
+    from arrhy.pipeline.tables import store_of
     from tests.support.running import contents, ingest
 
     settings = Settings(

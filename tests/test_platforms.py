@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from arrhy.base.errors import InputError
-from tasks.server import prefect_server
+from tasks.runtime.server import prefect_server
 from tests.support.running import environment
 
 WITHOUT_POSIX = """

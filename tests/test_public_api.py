@@ -21,7 +21,9 @@ def test_the_example_in_each_public_docstring_runs(name):
 def test_the_manuals_example_of_a_method_trains_and_beats_chance(settings, monkeypatch):
     manual = (Path(__file__).parents[1] / "docs/contributing.md").read_text()
     copy = shutil.copytree(Path(arrhy.__file__).parent, "copy/arrhy")
-    Path(copy, "methods/width_rr.py").write_text(manual.split("```python\n")[1].split("```")[0])
+    Path(copy, "methods/published/width_rr.py").write_text(
+        manual.split("```python\n")[1].split("```")[0]
+    )
     code = (
         "from tests.support.running import *; from arrhy.pipeline.settings import Settings;"
         f"s = Settings(source={settings.source!r}, method='width-rr', protocol='paper');"

@@ -13,7 +13,7 @@ from arrhy.evaluation.ec57 import LABELS, STANDARD_START_S, BeatScore, average, 
 from arrhy.evaluation.episodes import EpisodeCounts, EpisodeScores, score_episodes
 from arrhy.evaluation.metrics import ClassScores, class_scores, ratio
 from arrhy.evaluation.tallies import CONFIDENCE_EDGES, Tally
-from arrhy.evaluation.waves import IntervalScores, score_intervals
+from arrhy.evaluation.wave_scores import IntervalScores, score_intervals
 from arrhy.records.labels.episodes import EPISODE_KINDS
 from arrhy.records.labels.rhythms import KIND_OF_LABEL
 

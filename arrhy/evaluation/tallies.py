@@ -9,13 +9,13 @@ from arrhy.base.arrays import Floats, Ints
 from arrhy.base.spans import NO_SPANS, inside, merge, overlap, subtract
 from arrhy.evaluation.ec57 import BeatScore, compare_beats
 from arrhy.evaluation.episodes import EpisodeCounts, count_episodes
-from arrhy.evaluation.waves import count_waves, interval_errors
+from arrhy.evaluation.wave_scores import count_waves, interval_errors
 from arrhy.records.labels.annotations import Annotations
 from arrhy.records.labels.episodes import reference_episodes
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.rhythms import reference_rhythms
 from arrhy.records.labels.symbols import BEAT_SYMBOLS, DE_CHAZAL
-from arrhy.records.labels.waves import reference_waves
+from arrhy.records.labels.wave_marks import reference_waves
 from arrhy.signal.matching import match_beats
 
 #: The edges between bands of stated confidence.

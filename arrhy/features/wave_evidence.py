@@ -8,8 +8,8 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from arrhy.base.arrays import Floats, Ints, Mask
 from arrhy.base.spans import at_least, merge, runs_of
 from arrhy.features.columns import stack_columns
+from arrhy.features.scaled_leads import RATE_HZ
 from arrhy.features.shapes import unit_shapes
-from arrhy.features.waves import RATE_HZ
 
 #: Those of a beat alone. A number at the end of the others is of beats.
 CONDUCTION_COLUMNS = ("p_wave", "pr_vs_usual", "blocked_p_waves", "ventricular_spike")

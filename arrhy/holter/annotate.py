@@ -14,19 +14,19 @@ from arrhy.base.locations import normalise
 from arrhy.base.progress import Progress, silent
 from arrhy.base.spans import at_least, inside, subtract
 from arrhy.base.threads import one_thread
-from arrhy.holter.beat_labels import label_beats
-from arrhy.holter.episodes import BREAKS, derive, of_kinds
-from arrhy.holter.findings import Findings, beat_table, episode_table
-from arrhy.holter.intervals import measure_intervals
-from arrhy.holter.lead_choice import Choice, choose_channels, no_ecg
+from arrhy.holter.beats.among_waves import MEASURES
+from arrhy.holter.beats.labels import label_beats
+from arrhy.holter.findings.episodes import BREAKS, derive, of_kinds
+from arrhy.holter.findings.intervals import measure_intervals
+from arrhy.holter.findings.tables import Findings, beat_table, episode_table
+from arrhy.holter.leads.choice import Choice, choose_channels, no_ecg
+from arrhy.holter.leads.rate_check import check_heart_rate, check_stated_rate
 from arrhy.holter.models import AnnotationModels, find_models
-from arrhy.holter.rate_check import check_heart_rate, check_stated_rate
-from arrhy.holter.rhythms import rhythm_spans, with_beat_classes
+from arrhy.holter.rhythm.supraventricular import rhythm_spans, with_beat_classes
+from arrhy.holter.rhythm.unreadable import unreadable_spans
+from arrhy.holter.rhythm.ventricular import ventricular_spans
+from arrhy.holter.rhythm.warnings import possibly_ventricular, unreadable_warnings
 from arrhy.holter.scan import Scan, scan_recording
-from arrhy.holter.unreadable import unreadable_spans
-from arrhy.holter.ventricular import ventricular_spans
-from arrhy.holter.warnings import possibly_ventricular, unreadable_warnings
-from arrhy.holter.waves import MEASURES
 from arrhy.records.formats.arrays import from_array
 from arrhy.records.labels.beat_runs import unbroken
 from arrhy.records.leads import choose_leads, leads_among

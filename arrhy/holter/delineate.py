@@ -11,16 +11,16 @@ from arrhy.base.arrays import Floats
 from arrhy.base.errors import InputError
 from arrhy.base.locations import normalise
 from arrhy.base.threads import one_thread
-from arrhy.features.waves import scaled_leads
+from arrhy.features.scaled_leads import scaled_leads
 from arrhy.holter.annotate import as_recording
-from arrhy.holter.leads import Leads
-from arrhy.methods.champions import CHAMPION, SHIPPED
-from arrhy.methods.roles import Stage, as_stage, role_of
-from arrhy.methods.saved import find_model, shipped_model
-from arrhy.records.labels.waves import WAVE_COLUMNS
+from arrhy.holter.leads.chunk import Leads
+from arrhy.methods.loading.champions import CHAMPION, SHIPPED
+from arrhy.methods.loading.roles import Stage, as_stage, role_of
+from arrhy.methods.loading.saved import find_model, shipped_model
+from arrhy.records.labels.wave_marks import WAVE_COLUMNS
 from arrhy.records.recording import Recording, check_rate
 from arrhy.signal.chunks import Chunk, split_into_chunks
-from arrhy.signal.waves import wave_table
+from arrhy.signal.wave_table import wave_table
 from arrhy.store.files import Store
 
 _SHORTEST_S = 1.0

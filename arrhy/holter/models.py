@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from arrhy.base.errors import InputError
-from arrhy.methods.roles import ROLES, Stage, as_stage, role_of
-from arrhy.methods.saved import Model, find_model, shipped_model
+from arrhy.methods.loading.roles import ROLES, Stage, as_stage, role_of
+from arrhy.methods.loading.saved import Model, find_model, shipped_model
 from arrhy.store.files import Store
 
 

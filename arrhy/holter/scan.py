@@ -10,14 +10,14 @@ from arrhy.base.arrays import Array, Floats, Ints, Mask
 from arrhy.base.progress import Progress
 from arrhy.base.side_by_side import map_side_by_side
 from arrhy.base.spans import merge, runs_of
-from arrhy.holter.findings import CLASSES
-from arrhy.holter.leads import Leads
-from arrhy.holter.like_beats import pool_like_beats
+from arrhy.holter.beats.among_waves import beats_in_waves, measure_beats
+from arrhy.holter.beats.like_beats import pool_like_beats
+from arrhy.holter.findings.tables import CLASSES
+from arrhy.holter.leads.chunk import Leads
+from arrhy.holter.leads.quality import judge_leads
 from arrhy.holter.models import AnnotationModels
-from arrhy.holter.quality import judge_leads
-from arrhy.holter.ventricular import possibly_fast
-from arrhy.holter.waves import beats_in_waves, measure_beats
-from arrhy.methods.roles import Stage
+from arrhy.holter.rhythm.ventricular import possibly_fast
+from arrhy.methods.loading.roles import Stage
 from arrhy.models.networks.context import to_classes
 from arrhy.records.labels.allowed import BEAT_OUTPUTS
 from arrhy.records.labels.beat_runs import PAUSE_S

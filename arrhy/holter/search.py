@@ -7,11 +7,11 @@ import numpy as np
 from arrhy.base.arrays import Floats, Ints
 from arrhy.base.spans import NO_SPANS, at_least, inside, merge, runs_of
 from arrhy.base.threads import one_thread
-from arrhy.holter.findings import CLASSES, MOST_CONFIDENCE, beat_table
-from arrhy.holter.leads import Leads
+from arrhy.holter.beats.among_waves import beats_in_waves, measure_beats
+from arrhy.holter.findings.tables import CLASSES, MOST_CONFIDENCE, beat_table
+from arrhy.holter.leads.chunk import Leads
 from arrhy.holter.models import among_the_shipped
 from arrhy.holter.scan import FALSE_BEAT, classify_beats
-from arrhy.holter.waves import beats_in_waves, measure_beats
 from arrhy.records.recording import Recording
 from arrhy.signal.chunks import CHUNK_S, Chunk, split_into_chunks
 from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR, DETECTORS

@@ -1,4 +1,4 @@
-"""Finding a method by name. Every file here that defines `METHOD` is one."""
+"""Finding a method by name. Every file in `published/` and `ours/` defines one, as `METHOD`."""
 
 import re
 from pathlib import Path
@@ -7,35 +7,25 @@ from typing import TYPE_CHECKING, NoReturn, cast
 
 from arrhy.base.errors import InputError, unknown_name
 from arrhy.base.locations import normalise
-from arrhy.methods.user_code import MODULE, installed_methods, is_file, load_method
+from arrhy.methods.own.user_code import MODULE, installed_methods, is_file, load_method
 
 if TYPE_CHECKING:
     from arrhy.methods.method import Method
     from arrhy.store.models import ModelCard
 
 DEFAULT_METHOD = "context"
-_NOT_METHODS = (
-    "catalogue",
-    "champions",
-    "earlier",
-    "export",
-    "method",
-    "own",
-    "roles",
-    "saved",
-    "shipped",
-    "user_code",
-)
-METHOD_NAMES = tuple(
-    module.name.replace("_", "-")
-    for module in iter_modules([str(Path(__file__).parent)])
-    if module.name[0] != "_" and module.name not in _NOT_METHODS
-)
+
+
+def _modules_in(room: str) -> dict[str, str]:
+    """Each method's module, by the method's name. A file that starts with _ is a shared part."""
+    files = (module.name for module in iter_modules([str(Path(__file__).with_name(room))]))
+    return {n.replace("_", "-"): f"arrhy.methods.{room}.{n}" for n in files if n[0] != "_"}
+
+
+_PRESENT = _modules_in("ours") | _modules_in("published")
 #: Earlier versions that saved models may have, as NAME@VERSION.
-EARLIER_METHODS = tuple(
-    "@".join(module.name.replace("_", "-").rsplit("-", 1))
-    for module in iter_modules([str(Path(__file__).with_name("earlier"))])
-)
+_EARLIER = {"@".join(name.rsplit("-", 1)): own for name, own in _modules_in("earlier").items()}
+METHOD_NAMES = tuple(sorted(_PRESENT))
 
 
 def check_method_name(name: str) -> str:
@@ -45,12 +35,7 @@ def check_method_name(name: str) -> str:
         return normalise(name)
     if name.lower() in METHOD_NAMES:
         return name.lower()
-    if (
-        name in EARLIER_METHODS
-        or _is_spec(name)
-        or MODULE.fullmatch(name)
-        or name in installed_methods()
-    ):
+    if name in _EARLIER or _is_spec(name) or MODULE.fullmatch(name) or name in installed_methods():
         return name
     remedy = "Your own is given as its file, FILE.py, or as PACKAGE.MODULE."
     raise unknown_name("method", name, (*METHOD_NAMES, *installed_methods()), remedy)
@@ -61,12 +46,10 @@ def find_method(name: str) -> "Method":
 
     Only a user's own imports torch.
     """
-    if name in METHOD_NAMES + EARLIER_METHODS:
-        package = "arrhy.methods.earlier" if name in EARLIER_METHODS else "arrhy.methods"
-        method: Method = resolve_name(f"{package}.{re.sub('[-@]', '_', name)}:METHOD")
-        return method
+    if module := _PRESENT.get(name) or _EARLIER.get(name):
+        return cast("Method", resolve_name(f"{module}:METHOD"))
     if _is_spec(name):
-        return cast("Method", resolve_name("arrhy.methods.own:method_without_code")(name))
+        return cast("Method", resolve_name("arrhy.methods.own.network:method_without_code")(name))
     if (method := load_method(check_method_name(name))).name in METHOD_NAMES:
         raise InputError(
             f"{name} calls its method {method.name}, which is one of arrhy's. Rename it."
@@ -89,7 +72,7 @@ def method_of(card: "ModelCard") -> str:
             else _lacking(card)
         )
     versioned = f"{card.method}@{card.method_version}"
-    if versioned in EARLIER_METHODS:
+    if versioned in _EARLIER:
         return versioned
     return card.method if card.method in METHOD_NAMES else _lacking(card)
 

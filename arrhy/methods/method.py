@@ -10,6 +10,7 @@ import numpy as np
 from arrhy.base.arrays import Array, Features, Floats, Ints, Predictor
 from arrhy.base.spans import at_least, runs_of
 from arrhy.methods.shipped import shipped_store, shipped_waves_id
+from arrhy.models.wave_network import load_wave_outputs
 from arrhy.records.labels.allowed import ALLOWED
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.symbols import ClassMap
@@ -22,8 +23,7 @@ from arrhy.signal.resampling import resample
 from arrhy.signal.windows import window_centres
 from arrhy.store.files import Store
 from arrhy.store.models import load_weights
-from arrhy.training.learner import Learner
-from arrhy.training.wave_learner import load_wave_outputs
+from arrhy.training.inputs import Learner
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from arrhy.methods.catalogue import find_method
-from arrhy.pipeline.outputs import method_output
 from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.tables import method_output
 from arrhy.store.entries import Entry
 from arrhy.store.rows import Rows, index_rows
 

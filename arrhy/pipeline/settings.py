@@ -23,7 +23,7 @@ from arrhy.base.errors import InputError, unknown_name
 from arrhy.base.locations import absolute_in, normalise
 from arrhy.base.text import decode_text, detect_encoding
 from arrhy.methods.catalogue import DEFAULT_METHOD, METHOD_NAMES, check_method_name
-from arrhy.methods.user_code import is_file
+from arrhy.methods.own.user_code import is_file
 from arrhy.records.databases import REVIEWED_DATABASE
 from arrhy.records.formats.read import table_options
 from arrhy.records.recording import TableOptions, check_rate

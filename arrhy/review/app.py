@@ -15,7 +15,7 @@ from starlette.routing import Mount, Route
 
 from arrhy.base.arrays import Floats
 from arrhy.base.errors import ArrhyError, InputError, describe
-from arrhy.holter.findings import Findings
+from arrhy.holter.findings.tables import Findings
 from arrhy.records.recording import Recording
 from arrhy.review import views
 from arrhy.review.edits import Edit

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, NonNegativeInt
 from arrhy.base.arrays import Array, Mask
 from arrhy.base.errors import InputError
 from arrhy.base.spans import inside
-from arrhy.holter.episodes import BEATS_OF, BREAKS
+from arrhy.holter.findings.episodes import BEATS_OF, BREAKS
 from arrhy.review.labels import EXAMPLES, NO_GROUP, NOT_A_BEAT, Labels, evenly_spaced
 
 Label = Literal["N", "S", "V", "F", "Q", "X"]

@@ -8,7 +8,7 @@ import numpy as np
 from arrhy.base.arrays import Array, Ints
 from arrhy.base.errors import InputError
 from arrhy.base.spans import NO_SPANS, inside, merge, overlap, subtract
-from arrhy.holter.episodes import BEATS_OF, BREAKS, COUNTED
+from arrhy.holter.findings.episodes import BEATS_OF, BREAKS, COUNTED
 from arrhy.records.labels.beat_runs import PAUSE_S, pauses
 from arrhy.review.beat_edits import CLOSEST_BEATS_S, Label, Sample, Strict, judged
 from arrhy.review.labels import EDITED_KINDS, UNDERLYING, Labels

@@ -12,8 +12,8 @@ import numpy as np
 
 from arrhy.base.arrays import Floats
 from arrhy.base.spans import NO_SPANS, subtract
-from arrhy.holter.episodes import BREAKS, of_kinds
-from arrhy.holter.outputs import break_marks, pause_marks
+from arrhy.holter.findings.episodes import BREAKS, of_kinds
+from arrhy.holter.findings.files import break_marks, pause_marks
 from arrhy.records.labels.annotation_writer import encode_annotations
 from arrhy.records.labels.annotations import Annotations, joined
 from arrhy.records.labels.conventions import (

@@ -7,11 +7,11 @@ import numpy as np
 from arrhy.base.arrays import Ints
 from arrhy.base.errors import InputError
 from arrhy.base.spans import inside, overlap, subtract
-from arrhy.holter.findings import Findings, Measured
-from arrhy.holter.intervals import CONDUCTED, measure_intervals, usual_label
-from arrhy.holter.outputs import tables_of
-from arrhy.holter.summary import Checked
-from arrhy.holter.warnings import possibly_ventricular, unreadable_warnings
+from arrhy.holter.findings.files import tables_of
+from arrhy.holter.findings.intervals import CONDUCTED, measure_intervals, usual_label
+from arrhy.holter.findings.summary import Checked
+from arrhy.holter.findings.tables import Findings, Measured
+from arrhy.holter.rhythm.warnings import possibly_ventricular, unreadable_warnings
 from arrhy.records.labels.rhythms import RHYTHM_KINDS
 from arrhy.records.recording import Recording
 from arrhy.review.export import export_review
@@ -28,7 +28,7 @@ def finish_review(
     review: Review, patient: str, source: Store, comment: str = ""
 ) -> tuple[Findings, str]:
     """The reviewed findings, and the name of their record in `source`."""
-    from arrhy.reports.holter import render_holter
+    from arrhy.reports.holter.page import render_holter
 
     patient = " ".join(patient.split())
     if not 0 < len(patient) <= _LONGEST_PATIENT_ID or not patient.isprintable():

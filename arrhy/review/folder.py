@@ -18,9 +18,9 @@ from safetensors.numpy import save
 from arrhy.base.arrays import Ints
 from arrhy.base.errors import RecordError
 from arrhy.base.versions import FORMAT_VERSION, check_format
-from arrhy.holter.findings import KINDS, Findings, beat_table, episode_table
-from arrhy.holter.outputs import FINISHED
-from arrhy.holter.provenance import Provenance, provenance_of
+from arrhy.holter.findings.files import FINISHED
+from arrhy.holter.findings.provenance import Provenance, provenance_of
+from arrhy.holter.findings.tables import KINDS, Findings, beat_table, episode_table
 from arrhy.records.labels.rhythms import RHYTHM_KINDS
 from arrhy.records.recording import Recording
 from arrhy.review.edits import EDIT, Edit

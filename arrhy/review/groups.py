@@ -8,7 +8,7 @@ import numpy as np
 from arrhy.base.arrays import Array, Floats, Ints, Mask
 from arrhy.base.errors import InputError
 from arrhy.base.threads import one_thread
-from arrhy.holter.findings import Findings
+from arrhy.holter.findings.tables import Findings
 from arrhy.records.recording import Recording
 from arrhy.review.beat_features import beat_timing, beat_waves
 from arrhy.review.clustering import bisecting_k_means, two_means

@@ -7,8 +7,16 @@ import numpy as np
 
 from arrhy.base.arrays import Array, Floats, Ints, Mask
 from arrhy.base.spans import NO_SPANS, inside, merge, overlap, subtract
-from arrhy.holter.episodes import BREAKS, COUNTED, Derived, Spans, derive, of_kinds, underlying_of
-from arrhy.holter.findings import MOST_CONFIDENCE, Findings, beat_table, episode_table
+from arrhy.holter.findings.episodes import (
+    BREAKS,
+    COUNTED,
+    Derived,
+    Spans,
+    derive,
+    of_kinds,
+    underlying_of,
+)
+from arrhy.holter.findings.tables import MOST_CONFIDENCE, Findings, beat_table, episode_table
 from arrhy.records.labels.rhythms import RHYTHM_KINDS
 
 #: The label of a detection that a person said is no beat.

@@ -11,8 +11,8 @@ from filelock import FileLock, Timeout
 
 from arrhy.base.arrays import Ints
 from arrhy.base.errors import ArrhyError, InputError, RecordError
-from arrhy.holter.findings import Findings
-from arrhy.holter.outputs import REVIEW_SUFFIX, SUFFIXES, findings_in
+from arrhy.holter.findings.files import REVIEW_SUFFIX, SUFFIXES, findings_in
+from arrhy.holter.findings.tables import Findings
 from arrhy.records.recording import Recording
 from arrhy.review.beat_edits import SplitGroup, members
 from arrhy.review.edits import Change, Edit, Redo, Undo, done_and_undone

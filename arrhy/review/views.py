@@ -7,8 +7,8 @@ import numpy as np
 from arrhy.base.arrays import Floats, Ints
 from arrhy.base.errors import InputError
 from arrhy.base.spans import inside, merge, overlap
-from arrhy.holter.findings import COLOURS
-from arrhy.holter.summary import heart_rate
+from arrhy.holter.findings.summary import heart_rate
+from arrhy.holter.findings.tables import COLOURS
 from arrhy.review.beat_edits import members
 from arrhy.review.finish import checked_part
 from arrhy.review.labels import EDITED_KINDS, EXAMPLES, NO_GROUP, Labels, evenly_spaced

@@ -6,8 +6,8 @@ from arrhy.base.arrays import Floats, Ints, Mask
 from arrhy.base.spans import runs_of
 from arrhy.signal.filters import band_pass
 from arrhy.synthetic.noise import log_uniform, log_uniforms
+from arrhy.synthetic.patient_waves import QRS_START, RATE_HZ, Waves, add_wave
 from arrhy.synthetic.rhythms import IN_FIBRILLATION, IN_FLUTTER, JUNCTIONAL, PACED, Rhythm
-from arrhy.synthetic.waves import QRS_START, RATE_HZ, Waves, add_wave
 
 Generator = np.random.Generator
 #: What the atria do under ventricular pacing.

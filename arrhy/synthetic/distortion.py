@@ -7,7 +7,7 @@ from arrhy.records.labels.reference import Reference
 from arrhy.signal.resampling import resample
 from arrhy.synthetic import noise as noises
 from arrhy.synthetic.noise import NoiseBank, log_uniform, log_uniforms
-from arrhy.synthetic.waves import RATE_HZ, add_wave
+from arrhy.synthetic.patient_waves import RATE_HZ, add_wave
 
 _STRETCH_S = (20, 300)
 #: Noise as a share of the beats' height: throughout, and in bursts.

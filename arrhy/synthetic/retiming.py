@@ -8,8 +8,8 @@ from arrhy.base.arrays import Floats, Ints
 from arrhy.base.spans import at_least, runs_of
 from arrhy.records.labels.annotations import Annotations, joined
 from arrhy.synthetic.atria import lay_atria
+from arrhy.synthetic.patient_waves import ECTOPIC_START, QRS_START, RATE_HZ, Waves, add_wave
 from arrhy.synthetic.rhythms import ESCAPE, IN_FIBRILLATION, IN_FLUTTER, JUNCTIONAL, PACED, Rhythm
-from arrhy.synthetic.waves import ECTOPIC_START, QRS_START, RATE_HZ, Waves, add_wave
 
 Generator = np.random.Generator
 _QRS_END, _ECTOPIC_QRS_END = 2 * QRS_START, ECTOPIC_START + 24

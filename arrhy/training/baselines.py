@@ -25,7 +25,7 @@ from arrhy.training.estimators.discriminant import QuadraticDiscriminant
 from arrhy.training.estimators.kernel_machine import CAP
 from arrhy.training.estimators.neighbours import Neighbours
 from arrhy.training.estimators.perceptron import Perceptron
-from arrhy.training.learner import Learner, Training
+from arrhy.training.inputs import Learner, Training
 from arrhy.training.loaders.vectors import load_vectors
 
 _TEST_CAP = 50_000

@@ -4,14 +4,14 @@ from typing import Any
 
 from arrhy.base.errors import InputError
 from arrhy.base.threads import one_thread
-from arrhy.training.ensemble import Ensemble
-from arrhy.training.learner import CANNOT_BE_TRAINED, Fitted, Learner, Training
+from arrhy.models.ensemble import Ensemble
+from arrhy.training.inputs import CANNOT_BE_TRAINED, Fitted, Learner, Training
 
 
 class EnsembleLearner(Ensemble):
     def fit(self, training: Training) -> Fitted:
-        from arrhy.training.fine_tuning import fine_tune_ensemble
-        from arrhy.training.fit_ensemble import train_ensemble
+        from arrhy.training.networks.ensemble import train_ensemble
+        from arrhy.training.networks.fine_tuning import fine_tune_ensemble
 
         # The layers are small: more threads gain little, and beside a busy process cost tenfold.
         with one_thread():

@@ -6,12 +6,18 @@ import numpy as np
 
 from arrhy.base.arrays import Array, Floats, Ints
 from arrhy.base.spans import inside
-from arrhy.features.waves import RATE_HZ
-from arrhy.models.networks.waves import OUTPUTS
+from arrhy.features.scaled_leads import RATE_HZ
+from arrhy.models.networks.unet import OUTPUTS
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.rhythms import reference_rhythms
 from arrhy.records.labels.symbols import DE_CHAZAL
-from arrhy.records.labels.waves import POSSIBLE_S, SURE_S, MarkedWaves, reference_waves, wave_spans
+from arrhy.records.labels.wave_marks import (
+    POSSIBLE_S,
+    SURE_S,
+    MarkedWaves,
+    reference_waves,
+    wave_spans,
+)
 from arrhy.signal.matching import MATCH_WINDOW_S, match_beats
 
 #: Besides 0 and 1, a target may be unknown, or say that the wave lies somewhere in this stretch.

@@ -12,7 +12,7 @@ from flows.cli.output import print_json, print_table, warn
 from flows.cli.session import orchestration
 
 if TYPE_CHECKING:
-    from arrhy.pipeline.annotate import AnnotateSummary
+    from arrhy.pipeline.annotate.job import AnnotateSummary
     from arrhy.pipeline.settings import Settings
 
 Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Recordings, folders or URLs.")]
@@ -41,9 +41,9 @@ def annotate(
     """Label the beats and episodes of any recordings, with a Holter summary of each."""
     from arrhy.base.allocator import keep_freed_memory
     from arrhy.base.compiling import announce_compiling
-    from arrhy.holter.inputs import find_inputs
-    from arrhy.pipeline.annotate import annotate_here, make_job
-    from tasks.bars import progress_bar
+    from arrhy.pipeline.annotate.inputs import find_inputs
+    from arrhy.pipeline.annotate.job import annotate_here, make_job
+    from tasks.dashboard.bars import progress_bar
 
     announce_compiling()
     keep_freed_memory()

@@ -24,8 +24,8 @@ def demo(
     as_json: Json = False,
 ) -> int:
     """Run the whole workflow offline, on a simulated cohort."""
-    from arrhy.holter.inputs import find_inputs
-    from arrhy.pipeline.annotate import annotate_here, make_job
+    from arrhy.pipeline.annotate.inputs import find_inputs
+    from arrhy.pipeline.annotate.job import annotate_here, make_job
     from arrhy.pipeline.settings import Settings
     from arrhy.synthetic.cohort import simulate_record, write_cohort, write_record
 

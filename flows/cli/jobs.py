@@ -11,16 +11,16 @@ from flows.cli.output import finish
 from flows.cli.session import orchestration
 
 if TYPE_CHECKING:
-    from arrhy.pipeline.plan import Plan
+    from arrhy.pipeline.ingest.plan import Plan
+    from arrhy.pipeline.ingest.summary import RunSummary
     from arrhy.pipeline.settings import Settings
-    from arrhy.pipeline.summary import RunSummary
 
 
 @with_settings(*INGEST, "method")
 def ingest(databases: Databases, settings: "Settings", as_json: Json = False) -> int:
     """Download, verify, filter, detect and segment records into Parquet."""
-    from arrhy.pipeline.plan import plan_ingest
-    from arrhy.pipeline.summary import summarise
+    from arrhy.pipeline.ingest.plan import plan_ingest
+    from arrhy.pipeline.ingest.summary import summarise
 
     plan = plan_ingest(databases, settings)
     if not plan.jobs:
@@ -67,10 +67,10 @@ def evaluate(
     as_json: Json = False,
 ) -> int:
     """Score a saved model, and write its report."""
-    from arrhy.methods.champions import locate_model
-    from arrhy.pipeline.evaluate import settings_for
-    from arrhy.pipeline.outputs import store_of
-    from arrhy.pipeline.plan import plan_ingest
+    from arrhy.methods.loading.champions import locate_model
+    from arrhy.pipeline.evaluate.plan import settings_for
+    from arrhy.pipeline.ingest.plan import plan_ingest
+    from arrhy.pipeline.tables import store_of
     from arrhy.store.models import load_card
 
     card = load_card(*locate_model(store_of(settings), model))
@@ -94,8 +94,8 @@ def run_job(databases: list[str], settings: "Settings") -> "RunSummary":
 @contextmanager
 def started(settings: "Settings", plan: "Plan") -> Iterator[None]:
     """Prove that the store can be written, then start what the plan needs."""
-    from arrhy.pipeline.outputs import store_of
-    from tasks.planning import planned_early
+    from arrhy.pipeline.tables import store_of
+    from tasks.runtime.planning import planned_early
 
     store_of(settings).create()
     with planned_early(plan), orchestration(settings, len(plan.jobs)):
@@ -105,10 +105,10 @@ def started(settings: "Settings", plan: "Plan") -> Iterator[None]:
 def _look_ahead(
     databases: list[str], settings: "Settings", evaluated: bool
 ) -> tuple["Plan", "RunSummary | None"]:
-    from arrhy.pipeline.finished import finished_run
-    from arrhy.pipeline.method_checks import check_networks, check_settings
-    from arrhy.pipeline.plan import plan_ingest
-    from arrhy.pipeline.train import refuse_impossible_split
+    from arrhy.pipeline.evaluate.finished import finished_run
+    from arrhy.pipeline.ingest.plan import plan_ingest
+    from arrhy.pipeline.train.checks import check_networks, check_settings
+    from arrhy.pipeline.train.plan import refuse_impossible_split
 
     check_settings(settings)
     plan = plan_ingest(databases, settings, prefer_store=not evaluated)

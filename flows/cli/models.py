@@ -12,7 +12,7 @@ from flows.cli.options import INGEST, STORE, Databases, Json, with_settings
 from flows.cli.output import print_json, print_table, printable, report_failures, warn
 
 if TYPE_CHECKING:
-    from arrhy.pipeline.compare import Compared
+    from arrhy.pipeline.evaluate.compare import Compared
     from arrhy.pipeline.settings import Settings
 
 _HELP = "A model's ID, champion or shipped."
@@ -27,10 +27,10 @@ def compare(
     as_json: Json = False,
 ) -> int:
     """Score two models on the same patients, with an interval of each difference."""
-    from arrhy.methods.champions import locate_model
-    from arrhy.pipeline.evaluate import settings_for
-    from arrhy.pipeline.outputs import store_of
-    from arrhy.pipeline.plan import plan_ingest
+    from arrhy.methods.loading.champions import locate_model
+    from arrhy.pipeline.evaluate.plan import settings_for
+    from arrhy.pipeline.ingest.plan import plan_ingest
+    from arrhy.pipeline.tables import store_of
     from arrhy.store.models import load_card
 
     first, _ = (load_card(*locate_model(store_of(settings), name)) for name in (a, b))
@@ -86,9 +86,9 @@ def export(
     as_json: Json = False,
 ) -> int:
     """Write a network as an ONNX file, and say what its inputs are."""
-    from arrhy.methods.export import export_model, ports_of
-    from arrhy.methods.saved import find_model
-    from arrhy.pipeline.outputs import store_of
+    from arrhy.methods.loading.saved import find_model
+    from arrhy.pipeline.tables import store_of
+    from arrhy.training.export.saved_model import export_model, ports_of
 
     found = find_model(store_of(settings), model, with_records=False)
     graph = export_model(found)

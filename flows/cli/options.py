@@ -138,7 +138,7 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
         except BaseException as error:
             status = _explain(error, verbose)
             if status != 130 and function.__name__ in _WATCHED:
-                from tasks.webhook import notify_failure_once
+                from tasks.runtime.webhook import notify_failure_once
 
                 notify_failure_once(f"{function.__name__} failed: {one_line(error)}")
         raise typer.Exit(status)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from arrhy.evaluation.end_to_end import EndToEnd
     from arrhy.evaluation.metrics import ClassScores
     from arrhy.evaluation.results import Result
-    from arrhy.pipeline.summary import IngestSummary
+    from arrhy.pipeline.ingest.summary import IngestSummary
 
 
 _MOST_LISTED = 50

@@ -31,9 +31,9 @@ def rebuild(
     ),
 ) -> int:
     """Train the detector and the models that arrhy ships, from their recipe."""
-    from arrhy.pipeline.outputs import store_of
-    from arrhy.pipeline.rebuild import rebuild_detector
-    from arrhy.pipeline.recipe import DETECTOR, RECIPE, is_built, load_recipe
+    from arrhy.pipeline.shipping.rebuild import rebuild_detector
+    from arrhy.pipeline.shipping.recipe import DETECTOR, RECIPE, is_built, load_recipe
+    from arrhy.pipeline.tables import store_of
     from arrhy.records.pwave import PWAVE, join_pwave
     from arrhy.records.vitaldb import VITALDB, convert_vitaldb
 

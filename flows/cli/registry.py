@@ -23,10 +23,10 @@ Methods = Annotated[
 @with_settings(*INGEST, *RETRAINING)
 def retrain(databases: Databases, settings: "Settings", as_json: Json = False) -> int:
     """Ingest what is new, train a challenger, and promote it if it passes the gate."""
-    from arrhy.pipeline.method_checks import check_networks
-    from arrhy.pipeline.plan import plan_ingest
-    from arrhy.pipeline.retraining.round import check_retraining_settings, unchanged
-    from arrhy.pipeline.summary import summarise
+    from arrhy.pipeline.ingest.plan import plan_ingest
+    from arrhy.pipeline.ingest.summary import summarise
+    from arrhy.pipeline.retrain.round import check_retraining_settings, unchanged
+    from arrhy.pipeline.train.checks import check_networks
 
     check_retraining_settings(settings)
     plan = plan_ingest(databases, settings)
@@ -57,7 +57,7 @@ def retrain(databases: Databases, settings: "Settings", as_json: Json = False) -
 @with_settings(*STORE)
 def list_models(settings: "Settings", method: Methods = None, as_json: Json = False) -> int:
     """List the store's models, their figures, and each method's champion."""
-    from arrhy.methods.champions import champions, leading_method, registry_for
+    from arrhy.methods.loading.champions import champions, leading_method, registry_for
     from arrhy.methods.shipped import shipped_ids
     from arrhy.store.models import load_card, load_figures, model_ids
 
@@ -118,8 +118,8 @@ def promote(
     as_json: Json = False,
 ) -> int:
     """Make a model its method's champion."""
-    from arrhy.methods.champions import promote_by_hand
-    from arrhy.methods.saved import find_model
+    from arrhy.methods.loading.champions import promote_by_hand
+    from arrhy.methods.loading.saved import find_model
 
     store = _store(settings)
     find_model(store, model, with_records=False)  # refuses one whose features this arrhy lacks
@@ -129,7 +129,7 @@ def promote(
 @with_settings(*STORE)
 def rollback(settings: "Settings", method: Methods = None, as_json: Json = False) -> int:
     """Return to the champion before the present one."""
-    from arrhy.methods.champions import champions, id_of, leading_method, registry_for
+    from arrhy.methods.loading.champions import champions, id_of, leading_method, registry_for
 
     store = _store(settings)
     known = champions(store)

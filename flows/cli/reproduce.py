@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 def reproduce(settings: "Settings", as_json: Json = False) -> int:
     """Run every published method, and set it beside its paper's figures."""
     from arrhy.evaluation.results import new_patient_warnings
-    from arrhy.pipeline.plan import plan_ingest
-    from arrhy.pipeline.reproduce import what_to_reproduce
+    from arrhy.pipeline.ingest.plan import plan_ingest
+    from arrhy.pipeline.shipping.reproduce import what_to_reproduce
 
     with started(settings, plan_ingest(*what_to_reproduce(settings), prefer_store=True)):
         from flows.reproduce import reproduce

@@ -18,8 +18,8 @@ from flows.cli.options import STORE, TABLE, with_settings
 from flows.cli.output import warn
 
 if TYPE_CHECKING:
-    from arrhy.holter.findings import Findings
-    from arrhy.holter.inputs import Input
+    from arrhy.holter.findings.tables import Findings
+    from arrhy.pipeline.annotate.inputs import Input
     from arrhy.pipeline.settings import Settings
     from arrhy.records.recording import Recording
     from arrhy.store.files import Store
@@ -41,8 +41,8 @@ def review(
     from arrhy.base.allocator import keep_freed_memory
     from arrhy.base.locations import is_local, normalise
     from arrhy.base.threads import one_thread
-    from arrhy.holter.inputs import find_inputs, on_this_machine
-    from arrhy.pipeline.cohort import record_review
+    from arrhy.pipeline.annotate.cohort import record_review
+    from arrhy.pipeline.annotate.inputs import find_inputs, on_this_machine
     from arrhy.records.formats.read import open_recording
     from arrhy.records.recording import Options
     from arrhy.review.app import Reviews
@@ -110,7 +110,7 @@ def _labelled(
     label: Callable[[list["Input"]], dict[str, str]],
 ) -> list["Input"]:
     """The recordings that can be reviewed, after labelling those that have no labels yet."""
-    from arrhy.holter.outputs import REVIEW_SUFFIX
+    from arrhy.holter.findings.files import REVIEW_SUFFIX
     from arrhy.review.folder import ReviewFolder
     from arrhy.review.review import NotLabelled, name_of_review, starting_point
 
@@ -146,8 +146,8 @@ def _label(
 ) -> dict[str, str]:
     """Why each recording that could not be labelled could not."""
     from arrhy.base.compiling import announce_compiling
-    from arrhy.pipeline.annotate import annotate_here, make_job
-    from tasks.bars import progress_bar
+    from arrhy.pipeline.annotate.job import annotate_here, make_job
+    from tasks.dashboard.bars import progress_bar
 
     announce_compiling()
     with progress_bar("annotate", transient=True) as progress:

@@ -10,8 +10,8 @@ import typer
 from arrhy.base.errors import InputError
 from flows.cli.options import INGEST, RETRAINING, with_settings
 from flows.cli.session import is_verbose
-from tasks.environment import configure_prefect
-from tasks.server import prefect_server
+from tasks.runtime.environment import configure_prefect
+from tasks.runtime.server import prefect_server
 
 if TYPE_CHECKING:
     from arrhy.pipeline.settings import Settings
@@ -84,8 +84,8 @@ def _deployments(
     ingest_cron: str | None,
     retrain_cron: str | None,
 ) -> list["Deployment"]:
-    from arrhy.pipeline.method_checks import check_networks
-    from arrhy.pipeline.outputs import store_of
+    from arrhy.pipeline.tables import store_of
+    from arrhy.pipeline.train.checks import check_networks
     from arrhy.records.databases import find_database
     from deployments.definitions import NIGHTLY, WEEKLY, standard_deployments
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING
 
-from tasks.environment import configure_prefect
-from tasks.server import flush_reports, prefect_server
+from tasks.runtime.environment import configure_prefect
+from tasks.runtime.server import flush_reports, prefect_server
 
 if TYPE_CHECKING:
     from arrhy.pipeline.settings import Settings
@@ -22,7 +22,7 @@ def orchestration(settings: "Settings", n_records: int) -> Iterator[None]:
     """The Prefect server and, if there are records to work on, the Dask cluster, side by side."""
     from rich.console import Console
 
-    from tasks.cluster import check_scheduler, cluster_started_early
+    from tasks.runtime.cluster import check_scheduler, cluster_started_early
 
     if n_records and settings.cluster:
         check_scheduler(settings.cluster)
@@ -34,7 +34,7 @@ def orchestration(settings: "Settings", n_records: int) -> Iterator[None]:
         cluster_started_early(settings, n_records),
     ):
         import flows.ingest  # noqa: F401  (slow, so done while the server starts)
-        from tasks.lost_runs import mark_lost_runs
+        from tasks.runtime.lost_runs import mark_lost_runs
 
         wait_for_server()
         mark_lost_runs()

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from arrhy.base.errors import InputError
-from arrhy.pipeline.loggers import Log, check_logger
 from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.train.loggers import Log, check_logger
 from tests.support.networks import SMALL, write_method
 from tests.support.running import arrhy, arrhy_json, evaluate, train
 
@@ -67,6 +67,6 @@ def test_mlflow_gets_them_in_one_run(settings):
 
 
 def test_a_logger_without_its_extra_names_it(monkeypatch):
-    monkeypatch.setattr("arrhy.pipeline.loggers.find_spec", lambda name: None)
+    monkeypatch.setattr("arrhy.pipeline.train.loggers.find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"arrhy\[mlflow\]"):
         check_logger(Settings(logger="mlflow"))

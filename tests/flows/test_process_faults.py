@@ -9,7 +9,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from arrhy.pipeline.outputs import store_of
+from arrhy.pipeline.tables import store_of
 from arrhy.store.files import Store
 from tests.support.processes import descendants, eventually, is_alive, started
 from tests.support.running import arrhy_json, contents, ingest

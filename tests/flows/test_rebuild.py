@@ -2,7 +2,7 @@ import shutil
 from pathlib import Path
 
 from arrhy.base.locations import PACKAGE_SHIPPED
-from arrhy.pipeline.recipe import load_recipe
+from arrhy.pipeline.shipping.recipe import load_recipe
 from arrhy.synthetic.cohort import simulate_record
 from tests.support.records import write_with_waves
 from tests.support.running import arrhy

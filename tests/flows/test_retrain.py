@@ -8,10 +8,10 @@ import pytest
 import wfdb
 
 from arrhy import delineate
-from arrhy.methods.saved import find_model
+from arrhy.methods.loading.saved import find_model
 from arrhy.methods.shipped import shipped_ids
-from arrhy.pipeline.outputs import store_of
-from arrhy.pipeline.retraining.round import begin_round
+from arrhy.pipeline.retrain.round import begin_round
+from arrhy.pipeline.tables import store_of
 from arrhy.records.databases import DS1, DS2
 from arrhy.store.files import Store
 from arrhy.store.models import load_card, model_ids
@@ -154,7 +154,7 @@ def test_the_shipped_champion_stays_against_a_beginner_and_yields_to_a_better_ch
     settings, retrain, mirror, monkeypatch
 ):
     """This ward calls its fusion beats V, which the shipped model must learn."""
-    monkeypatch.setattr("arrhy.training.fine_tuning.STEPS", (30, 30))
+    monkeypatch.setattr("arrhy.training.networks.fine_tuning.STEPS", (30, 30))
     for path in FOLDER.iterdir():
         path.unlink()
     for number in range(7):

@@ -104,7 +104,7 @@ def test_a_schedule_retrains_and_the_dashboard_outlives_a_restart(source, tmp_pa
 
 def prefect_server_of(serve):
     living = filter(is_alive, descendants(serve))
-    return next((p for p in living if "tasks.server_process" in p.cmdline()), None)
+    return next((p for p in living if "tasks.runtime.server_process" in p.cmdline()), None)
 
 
 def test_unattended_runs_keep_their_settings_and_outlive_their_server(source, tmp_path, mirror):

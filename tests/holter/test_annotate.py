@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 import arrhy
 from arrhy.base.spans import NO_SPANS, inside, overlap
 from arrhy.features.atrial import IRREGULARITY_COLUMNS
-from arrhy.holter.findings import Findings, beat_table, episode_table
-from arrhy.holter.outputs import tables_of
-from arrhy.holter.summary import ectopy, periods
-from arrhy.holter.ventricular import ventricular_spans
+from arrhy.holter.findings.files import tables_of
+from arrhy.holter.findings.summary import ectopy, periods
+from arrhy.holter.findings.tables import Findings, beat_table, episode_table
+from arrhy.holter.rhythm.ventricular import ventricular_spans
 from arrhy.methods.catalogue import find_method
-from arrhy.methods.roles import role_of_method
-from arrhy.methods.saved import find_model
+from arrhy.methods.loading.roles import role_of_method
+from arrhy.methods.loading.saved import find_model
 from arrhy.records.databases import DS2
 from arrhy.records.labels.annotations import read_annotations
 from arrhy.records.labels.beat_runs import pauses, tachycardias

@@ -2,11 +2,11 @@
 
 import pytest
 
-from arrhy.methods.saved import find_model
-from arrhy.pipeline.evaluate import plan_evaluation, score_model, settings_for
-from arrhy.pipeline.outputs import store_of
-from arrhy.pipeline.recipe import load_recipe
+from arrhy.methods.loading.saved import find_model
+from arrhy.pipeline.evaluate.plan import plan_evaluation, score_model, settings_for
 from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.shipping.recipe import load_recipe
+from arrhy.pipeline.tables import store_of
 from tests.support.running import ingest
 
 

@@ -16,9 +16,9 @@ from safetensors.numpy import load_file
 from arrhy.holter.annotate import annotate_with, choose_for
 from arrhy.holter.models import among_the_shipped
 from arrhy.methods.catalogue import METHOD_NAMES, find_method, method_of
-from arrhy.methods.saved import Model, load_model, shipped_model
+from arrhy.methods.loading.saved import Model, load_model, shipped_model
 from arrhy.models.networks.layers import to_batch
-from arrhy.models.networks.waves import prepare
+from arrhy.models.networks.unet import prepare
 from arrhy.records.formats.arrays import from_array
 from arrhy.signal.detectors.catalogue import DETECTORS
 from arrhy.store.files import Store

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from arrhy.pipeline.caveats import caveats
+from arrhy.pipeline.evaluate.caveats import caveats
 from arrhy.records.databases import RecordId, find_database
 from arrhy.records.labels.annotation_writer import encode_annotations
 from arrhy.records.labels.annotations import Annotations, read_annotations

@@ -8,7 +8,7 @@ import pytest
 
 from arrhy.base.digests import sha256_of
 from arrhy.base.errors import InputError
-from arrhy.pipeline.plan import plan_ingest
+from arrhy.pipeline.ingest.plan import plan_ingest
 from arrhy.records.databases import find_database
 from arrhy.records.sources.download import download_file
 from arrhy.records.sources.listing import list_database

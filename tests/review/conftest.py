@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import arrhy
-from arrhy.holter.outputs import tables_of
+from arrhy.holter.findings.files import tables_of
 from arrhy.review.review import Review
 from arrhy.synthetic.cohort import simulate_record, write_record
 from tests.support.processes import eventually, started

@@ -7,9 +7,9 @@ import pytest
 
 import arrhy
 from arrhy.base.spans import inside, overlap
-from arrhy.holter.episodes import BEATS_OF, BREAKS, of_kinds
-from arrhy.holter.outputs import tables_of
-from arrhy.holter.summary import rates_of
+from arrhy.holter.findings.episodes import BEATS_OF, BREAKS, of_kinds
+from arrhy.holter.findings.files import tables_of
+from arrhy.holter.findings.summary import rates_of
 from arrhy.records.formats.arrays import from_array
 from arrhy.review.beat_edits import AddBeat, LabelBeat, LabelGroup, SplitGroup
 from arrhy.review.edits import Redo, Undo

@@ -10,10 +10,10 @@ import arrhy
 from arrhy.base.spans import inside, overlap
 from arrhy.evaluation.tallies import tally
 from arrhy.holter.delineate import shipped_delineator
-from arrhy.holter.findings import Findings, beat_table, episode_table
+from arrhy.holter.findings.tables import Findings, beat_table, episode_table
 from arrhy.pipeline.corpus import rows_of
-from arrhy.pipeline.labelling import as_called
-from arrhy.pipeline.outputs import store_of
+from arrhy.pipeline.evaluate.end_to_end import as_called
+from arrhy.pipeline.tables import store_of
 from arrhy.records.labels.allowed import (
     BEAT_OUTPUTS,
     RHYTHM_OUTPUTS,

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import arrhy
-from arrhy.holter.findings import beat_table
+from arrhy.holter.findings.tables import beat_table
 from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.review.clustering import two_means
 from arrhy.synthetic.cohort import simulate_record

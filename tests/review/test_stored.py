@@ -7,7 +7,7 @@ import pytest
 
 import arrhy
 from arrhy.pipeline.corpus import rows_of
-from arrhy.pipeline.outputs import store_of
+from arrhy.pipeline.tables import store_of
 from arrhy.records.labels.rhythms import reference_rhythms
 from arrhy.review.edits import Redo
 from arrhy.review.finish import finish_review

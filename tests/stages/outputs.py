@@ -13,11 +13,11 @@ import pyarrow.parquet as pq
 
 import arrhy
 from arrhy.methods.catalogue import METHOD_NAMES, find_method
-from arrhy.methods.saved import load_model, shipped_model
+from arrhy.methods.loading.saved import load_model, shipped_model
 from arrhy.methods.shipped import shipped_ids
-from arrhy.pipeline.outputs import beats_output, method_output, store_of
-from arrhy.pipeline.retraining.decision import compare_with_champion
+from arrhy.pipeline.retrain.decision import compare_with_champion
 from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.tables import beats_output, method_output, store_of
 from arrhy.records.labels.allowed import allowed_rhythms, allowed_ventricular
 from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.signal.detectors.catalogue import DETECTORS
@@ -25,7 +25,7 @@ from arrhy.store.raw import load_reference
 from arrhy.store.schemas import features_in
 from arrhy.synthetic.cohort import simulate_record, write_record
 from arrhy.synthetic.fibrillation import simulate_fibrillation
-from tests.pipeline.test_decision import gate, patient
+from tests.pipeline.retrain.test_decision import gate, patient
 from tests.records.test_other_formats import FRAME, FS, SIGNAL, WRITERS
 from tests.support.networks import write_method
 from tests.support.records import write_with_rhythms, write_with_waves
@@ -147,7 +147,7 @@ def _own_network(stage):
 
 
 def _fine_tuning():
-    from arrhy.training import fine_tuning
+    from arrhy.training.networks import fine_tuning
 
     numbers = {name: value for name, value in vars(fine_tuning).items() if name.isupper()}
     with patch.object(fine_tuning, "STEPS", (4, 4)):

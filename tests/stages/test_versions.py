@@ -8,11 +8,11 @@ import pytest
 
 from arrhy.base.locations import PACKAGE_SHIPPED
 from arrhy.methods.shipped import shipped_ids, shipped_store
-from arrhy.pipeline import extract
-from arrhy.pipeline.recipe import DETECTOR, is_built, load_recipe
-from arrhy.pipeline.retraining.round import begin_round
+from arrhy.pipeline.ingest import extract
+from arrhy.pipeline.retrain.round import begin_round
+from arrhy.pipeline.shipping.recipe import DETECTOR, is_built, load_recipe
 from arrhy.pipeline.stage_versions import STAGE_VERSIONS
-from arrhy.pipeline.train import plan_training
+from arrhy.pipeline.train.plan import plan_training
 from arrhy.records.databases import RecordId
 from arrhy.records.formats.read import FORMATS
 from arrhy.records.patients import patient_by_name

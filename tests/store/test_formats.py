@@ -13,7 +13,7 @@ import pytest
 import arrhy
 from arrhy.base.errors import InputError
 from arrhy.base.versions import FORMAT_VERSION
-from arrhy.methods.saved import find_model
+from arrhy.methods.loading.saved import find_model
 from arrhy.pipeline.settings import Settings
 from arrhy.store.files import Store
 from arrhy.store.registry import Registry

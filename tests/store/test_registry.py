@@ -7,8 +7,8 @@ import pytest
 
 import arrhy
 from arrhy.base.errors import InputError
-from arrhy.methods.champions import promote_by_hand, registry_for
-from arrhy.methods.saved import find_model
+from arrhy.methods.loading.champions import promote_by_hand, registry_for
+from arrhy.methods.loading.saved import find_model
 from arrhy.methods.shipped import shipped_ids
 from arrhy.store.files import Store
 from arrhy.store.models import model_ids

@@ -9,16 +9,16 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from arrhy.holter.inputs import find_inputs
-from arrhy.holter.outputs import SUFFIXES, findings_in
-from arrhy.pipeline.annotate import annotate_here, make_job
-from arrhy.pipeline.evaluate import evaluate_model, plan_evaluation
-from arrhy.pipeline.ingest import ingest_records
-from arrhy.pipeline.outputs import store_of
-from arrhy.pipeline.plan import pack_jobs, plan_ingest
+from arrhy.holter.findings.files import SUFFIXES, findings_in
+from arrhy.pipeline.annotate.inputs import find_inputs
+from arrhy.pipeline.annotate.job import annotate_here, make_job
+from arrhy.pipeline.evaluate.plan import evaluate_model, plan_evaluation
+from arrhy.pipeline.ingest.plan import pack_jobs, plan_ingest
+from arrhy.pipeline.ingest.records import ingest_records
+from arrhy.pipeline.ingest.summary import summarise
 from arrhy.pipeline.settings import Settings
-from arrhy.pipeline.summary import summarise
-from arrhy.pipeline.train import plan_training, train_model
+from arrhy.pipeline.tables import store_of
+from arrhy.pipeline.train.plan import plan_training, train_model
 from arrhy.records.formats.read import open_recording
 from arrhy.records.recording import Options
 

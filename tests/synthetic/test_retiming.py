@@ -9,10 +9,10 @@ from arrhy.records.labels.conventions import Conventions
 from arrhy.records.labels.reference import Reference
 from arrhy.synthetic.cohort import simulate_record
 from arrhy.synthetic.noise import noise_bank
+from arrhy.synthetic.patient_waves import RATE_HZ, extract_waves
 from arrhy.synthetic.recorded_rhythms import recorded_rhythm
 from arrhy.synthetic.retiming import synthesize_ecg
 from arrhy.synthetic.rhythms import synthesize_rhythm
-from arrhy.synthetic.waves import RATE_HZ, extract_waves
 
 RECORD = simulate_record(0, 120, RATE_HZ, noise_mv=0.005)
 WAVES = extract_waves(RECORD.signal, RECORD.peaks, RECORD.symbols == "N", RECORD.symbols == "V")

@@ -10,8 +10,8 @@ from arrhy.features.waveform import SAMPLES
 from arrhy.records.labels.allowed import ALLOWED, RHYTHM_OUTPUTS, bits
 from arrhy.records.labels.windows import VENTRICULAR
 from arrhy.synthetic.fibrillation import simulate_fibrillation
-from arrhy.training.augmentation.atrial import _by_the_p_waves
-from arrhy.training.augmentation.windows import _unless_still
+from arrhy.training.augmentation.af import _by_the_p_waves
+from arrhy.training.augmentation.vf import _unless_still
 
 
 @pytest.mark.parametrize(

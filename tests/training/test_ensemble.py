@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from scipy.special import softmax
 
 from arrhy.methods.catalogue import find_method
-from arrhy.methods.saved import shipped_model
+from arrhy.methods.loading.saved import shipped_model
 from arrhy.models.networks.earlier.ensemble import NearbyLstm
 from arrhy.models.networks.layers import to_batch
 from arrhy.pipeline.corpus import rows_of
 from arrhy.synthetic.cohort import simulate_record, write_record
 from arrhy.synthetic.noise import noise_bank
-from arrhy.training.fit_ensemble import calibrate
 from arrhy.training.loaders.sequences import Sequences
+from arrhy.training.networks.ensemble import calibrate
 from arrhy.training.torch_layers import TorchNetwork
 from tests.support.running import evaluate, ingest, train
 
@@ -87,7 +87,7 @@ def test_processes_draw_sequences_from_different_records(settings):
 
 @pytest.mark.parametrize("method", ["context", "vf", "af"])
 def test_numpy_in_blocks_predicts_what_torch_does_on_the_whole(method, monkeypatch):
-    monkeypatch.setattr("arrhy.training.ensemble._BLOCK_ROWS", 25)
+    monkeypatch.setattr("arrhy.models.ensemble._BLOCK_ROWS", 25)
     record, learner = simulate_record(0, 150, 250), find_method(method).learner()
     rows = find_method(method).feature_extractor(record.signal, 250)(record.peaks)
     rows, learner = learner.with_context(rows, np.zeros(1, bool)), replace(learner, is_plain=None)

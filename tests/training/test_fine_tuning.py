@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from arrhy.base.errors import InputError
-from arrhy.methods.saved import find_model, load_model
-from arrhy.pipeline.outputs import store_of
+from arrhy.methods.loading.saved import find_model, load_model
 from arrhy.pipeline.settings import load_settings
+from arrhy.pipeline.tables import store_of
 from arrhy.synthetic.cohort import simulate_record
 from tests.support.records import write_with_rhythms
 from tests.support.running import evaluate, train
@@ -14,7 +14,7 @@ from tests.support.running import evaluate, train
 
 @pytest.fixture(autouse=True)
 def _few_steps(monkeypatch):
-    monkeypatch.setattr("arrhy.training.fine_tuning.STEPS", (3, 3))
+    monkeypatch.setattr("arrhy.training.networks.fine_tuning.STEPS", (3, 3))
 
 
 def distance(one, other):

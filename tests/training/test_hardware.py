@@ -8,12 +8,12 @@ import torch
 
 from arrhy.base.errors import InputError
 from arrhy.methods.catalogue import find_method
-from arrhy.methods.saved import load_model
+from arrhy.methods.loading.saved import load_model
 from arrhy.models.networks.layers import to_batch
-from arrhy.pipeline.outputs import store_of
+from arrhy.pipeline.tables import store_of
 from arrhy.synthetic.cohort import simulate_record
-from arrhy.training.learner import Hardware
-from arrhy.training.stages import choose_accelerator
+from arrhy.training.inputs import Hardware
+from arrhy.training.lightning.trainer import choose_accelerator
 from arrhy.training.torch_layers import TorchNetwork
 from tests.support.records import write_with_rhythms
 from tests.support.running import train

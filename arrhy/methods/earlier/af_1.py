@@ -14,7 +14,7 @@ from arrhy.features.atrial import (
 from arrhy.methods.method import Method
 from arrhy.records.labels.windows import ATRIAL, label_atrial
 from arrhy.signal.filters import band_pass
-from arrhy.training.learner import Learner, Retired
+from arrhy.training.inputs import Learner, Retired
 
 RATE_HZ = 128
 _FEWEST_BEATS = 4

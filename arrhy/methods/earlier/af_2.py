@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from arrhy.features.atrial_windows import ATRIAL_FAMILIES
-from arrhy.methods import af as today
+from arrhy.methods.ours import af as today
 from arrhy.models.networks.af import encode, intervals_and_atria
 from arrhy.models.networks.blocks import IN_SEQUENCE, Inputs, Layers, Values, read_neighbours
 from arrhy.training.ensemble_learner import RetiredEnsemble, retired

@@ -11,7 +11,7 @@ from arrhy.features.timing import TIMING_COLUMNS, on_time_weight, timing_feature
 from arrhy.methods.method import Method
 from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.signal.filters import band_pass
-from arrhy.training.learner import Learner, Retired
+from arrhy.training.inputs import Learner, Retired
 
 
 def _filter(signal: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from arrhy.features.beats import BEAT_FAMILIES
-from arrhy.methods import context as today
+from arrhy.methods.ours import context as today
 from arrhy.models.networks.context import shapes_of
 from arrhy.training.ensemble_learner import RetiredEnsemble, retired
 

@@ -10,7 +10,7 @@ from arrhy.records.labels.windows import VENTRICULAR, label_ventricular
 from arrhy.signal.filters import band_pass
 from arrhy.signal.segments import cut_windows
 from arrhy.signal.windows import WINDOW_S
-from arrhy.training.learner import Learner, Retired
+from arrhy.training.inputs import Learner, Retired
 
 RATE_HZ = 64
 _HALF = round(WINDOW_S * RATE_HZ / 2)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from arrhy.methods import vf as today
+from arrhy.methods.ours import vf as today
 from arrhy.models.networks.vf import waves_and_spectra
 from arrhy.training.ensemble_learner import RetiredEnsemble, retired
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from arrhy.base.arrays import Features, Floats
 from arrhy.base.spans import inside
+from arrhy.models.ensemble import Ensemble, ExtraRuns
 from arrhy.records.labels.allowed import ALLOWED
 from arrhy.records.labels.conventions import Conventions
 from arrhy.records.labels.reference import Reference
@@ -33,12 +34,11 @@ from arrhy.store.raw import (
 from arrhy.synthetic import noise as noises
 from arrhy.synthetic.distortion import distort, some_stretch
 from arrhy.synthetic.noise import NoiseBank, log_uniform, noise_bank
+from arrhy.synthetic.patient_waves import RATE_HZ, Waves, extract_waves
 from arrhy.synthetic.recorded_rhythms import part_with_a_change, recorded_rhythm
 from arrhy.synthetic.retiming import synthesize_ecg
 from arrhy.synthetic.rhythms import IN_FIBRILLATION, Rhythm, synthesize_rhythm
-from arrhy.synthetic.waves import RATE_HZ, Waves, extract_waves
-from arrhy.training.ensemble import Ensemble, ExtraRuns
-from arrhy.training.learner import Training
+from arrhy.training.inputs import Training
 
 #: For each fold, at most this many records of each database are read, and this many seconds.
 _MOST_RECORDS, _MOST_S = 350, 40_000

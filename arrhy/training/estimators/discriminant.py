@@ -3,7 +3,7 @@
 from arrhy.base.arrays import Features, Floats, Predictor, Weights
 from arrhy.models.estimators.discriminant import fit_gaussians, posterior
 from arrhy.models.estimators.vectors import as_matrix, fit_scaler, standardise
-from arrhy.training.learner import Fitted, Training
+from arrhy.training.inputs import Fitted, Training
 from arrhy.training.loaders.vectors import load_vectors
 
 _CAP = 100_000

@@ -17,7 +17,7 @@ from arrhy.models.estimators.vectors import (
     as_matrix,
     as_probabilities,
 )
-from arrhy.training.learner import Fitted, Training
+from arrhy.training.inputs import Fitted, Training
 from arrhy.training.loaders.vectors import load_vectors
 
 #: The most beats held in memory; more are sampled down to this.

@@ -9,7 +9,7 @@ from arrhy.models.estimators.vectors import (
     fit_scaler,
     standardise,
 )
-from arrhy.training.learner import Fitted, Training
+from arrhy.training.inputs import Fitted, Training
 from arrhy.training.loaders.vectors import load_vectors
 
 #: The most beats held in memory, and in a saved model; more are sampled down to this.

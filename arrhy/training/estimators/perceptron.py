@@ -21,7 +21,7 @@ from arrhy.models.estimators.vectors import (
     as_matrix,
     as_probabilities,
 )
-from arrhy.training.learner import Fitted, Training
+from arrhy.training.inputs import Fitted, Training
 from arrhy.training.loaders.vectors import load_vectors
 
 _CAP = 5000

@@ -12,12 +12,12 @@ import torch
 from torch.utils.data import IterableDataset
 
 from arrhy.base.arrays import Array, Features, Ints
+from arrhy.models.ensemble import Ensemble
 from arrhy.models.networks.blocks import IN_SEQUENCE
 from arrhy.models.networks.layers import Batch
 from arrhy.records.labels.allowed import ALLOWED
 from arrhy.store.rows import Rows
 from arrhy.synthetic.noise import NoiseBank
-from arrhy.training.ensemble import Ensemble
 from arrhy.training.loaders.streams import Stream, pools_of
 
 #: Sequences from one patient are alike, so a pool must hold many patients.

@@ -12,9 +12,9 @@ import torch
 from arrhy.base.arrays import Array, Features
 from arrhy.base.spans import at_least, runs_of
 from arrhy.models.networks.layers import Batch
-from arrhy.models.networks.waves import OUTPUTS, prepare
+from arrhy.models.networks.unet import OUTPUTS, prepare
 from arrhy.synthetic.noise import NoiseBank
-from arrhy.training.augmentation.waves import MarkedLeads, training_stretch
+from arrhy.training.augmentation.marked_stretches import MarkedLeads, training_stretch
 from arrhy.training.loaders.streams import Stream
 from arrhy.training.wave_targets import FIBRILLATION, FLUTTER, QRS, SOMEWHERE, SPIKE, P, T
 

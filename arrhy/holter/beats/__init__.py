@@ -1,0 +1,1 @@
+"""Which detections are beats, and the label of each."""

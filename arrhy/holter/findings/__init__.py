@@ -1,0 +1,1 @@
+"""What is reported: beats, episodes, intervals and rates, and the files that hold them."""

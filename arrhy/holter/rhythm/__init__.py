@@ -1,0 +1,1 @@
+"""The rhythm of each second, from the models' probabilities."""

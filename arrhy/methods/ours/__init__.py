@@ -1,0 +1,1 @@
+"""The methods whose models are shipped, a file for each."""

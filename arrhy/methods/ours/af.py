@@ -1,0 +1,80 @@
+"""Our judge of the rhythm, atrial fibrillation first: the intervals and waves around each window."""
+
+from arrhy.features.atrial import IRREGULARITY_COLUMNS, P_WAVE_COLUMNS
+from arrhy.features.atrial_windows import (
+    ATRIAL_FAMILIES,
+    NEIGHBOURS,
+    WAVE_FAMILIES,
+    atrial_features,
+)
+from arrhy.features.dominant import RATE_HZ
+from arrhy.features.timing import PACE_COLUMNS
+from arrhy.features.wave_evidence import CONDUCTION_COLUMNS, WAVE_EVIDENCE_COLUMNS
+from arrhy.methods.method import Method
+from arrhy.methods.ours._leads import filter_leads
+from arrhy.models.ensemble import ExtraRuns
+from arrhy.models.networks import af
+from arrhy.records.labels.allowed import RHYTHM_OUTPUTS, allowed_rhythms
+from arrhy.records.labels.windows import ATRIAL, label_atrial
+from arrhy.training.augmentation.af import augment_atrial
+from arrhy.training.ensemble_learner import EnsembleLearner
+
+
+def _learner() -> EnsembleLearner:
+    return EnsembleLearner(
+        af.network,
+        af.prepare,
+        (*ATRIAL_FAMILIES, *WAVE_FAMILIES),
+        reach=sum(af.DILATIONS),
+        to_classes=af.to_classes,
+        is_plain=af.is_plain,
+        first_members=1,
+        balance=0.5,
+        # sinus, AF, flutter, SVT, second- and third-degree block, paced, and any other
+        weights=(1, 1, 1, 1, 1, 1, 1, 1),
+        oversampling=(0, 1, 3, 1, 2, 1, 1, 0),
+        augmentation=augment_atrial,
+        extra_runs=ExtraRuns(
+            40,
+            most=5000,
+            share=0.5,
+            synthetic=0.7,
+            fibrillation=0.38,
+            two_to_one=0.12,
+            movement=0.25,
+        ),
+        epochs=6,
+        passes=4,
+        length=20,
+        batch_size=48,
+    )
+
+
+METHOD = Method(
+    name="af",
+    summary="AF, flutter, block, pacing or sinus rhythm: convolutions over the intervals and waves",
+    features=atrial_features,
+    feature_names={
+        "irregularity": IRREGULARITY_COLUMNS,
+        "p_wave": P_WAVE_COLUMNS,
+        "waves": WAVE_EVIDENCE_COLUMNS,
+        "pace": PACE_COLUMNS,
+        "conduction": CONDUCTION_COLUMNS,
+        **{family: [f"beat_{n:+}" for n in NEIGHBOURS] for family in ("intervals", "ordinary")},
+    },
+    class_map=ATRIAL,
+    label_windows=label_atrial,
+    outputs=RHYTHM_OUTPUTS,
+    allowed_outputs=allowed_rhythms,
+    rate_hz=RATE_HZ,
+    filter=filter_leads,
+    zeroes_gaps=True,
+    stores_halves=True,
+    n_leads=2,
+    reads_neighbours=True,
+    learner=_learner,
+    can_fine_tune=True,
+    learns_without_classes=True,
+    reads_waves=True,
+    version=3,
+)

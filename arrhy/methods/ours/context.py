@@ -1,0 +1,70 @@
+"""Our own method: each beat against the patient's dominant beat, and among its neighbours."""
+
+from arrhy.features.beats import BEAT_FAMILIES, DIASTOLE, RHYTHM_COLUMNS, beat_features
+from arrhy.features.dominant import RATE_HZ, SHAPE_COLUMNS
+from arrhy.features.wave_evidence import WAVE_EVIDENCE_COLUMNS
+from arrhy.methods.method import Method
+from arrhy.methods.ours._leads import filter_leads
+from arrhy.models.ensemble import ExtraRuns
+from arrhy.models.networks import context
+from arrhy.records.labels.allowed import BEAT_OUTPUTS, allowed_beats
+from arrhy.records.labels.symbols import DE_CHAZAL
+from arrhy.training.augmentation.context import augment_beats
+from arrhy.training.ensemble_learner import EnsembleLearner
+
+
+def _learner() -> EnsembleLearner:
+    return EnsembleLearner(
+        context.network,
+        context.prepare,
+        BEAT_FAMILIES,
+        reach=sum(context.DILATIONS),
+        to_classes=context.to_classes,
+        is_plain=context.is_plain,
+        first_members=1,
+        # N, S, V, F, Q, a beat in fibrillation, and a false detection
+        weights=(1, 1.5, 1.5, 3, 1, 1, 1),
+        oversampling=(0, 2, 2, 4, 0, 0, 1),
+        augmentation=augment_beats,
+        extra_runs=ExtraRuns(
+            12,
+            most=8000,
+            share=0.5,
+            synthetic=0.7,
+            fibrillation=0.3,
+            movement=0.4,
+            wide_qrs=0.22,
+            sick_sinus=0.05,
+        ),
+        epochs=7,
+        passes=2.2,
+        length=40,
+        batch_size=32,
+    )
+
+
+METHOD = Method(
+    name="context",
+    summary="Convolutional encoder of each beat against the patient's own, then of the beats around it",
+    features=beat_features,
+    feature_names={
+        "likeness": SHAPE_COLUMNS,
+        "timing": RHYTHM_COLUMNS,
+        "waves": WAVE_EVIDENCE_COLUMNS,
+        "diastole": [f"{round(1000 * sample / RATE_HZ)}_ms" for sample in DIASTOLE],
+    },
+    class_map=DE_CHAZAL,
+    outputs=BEAT_OUTPUTS,
+    allowed_outputs=allowed_beats,
+    rate_hz=RATE_HZ,
+    filter=filter_leads,
+    zeroes_gaps=True,
+    stores_halves=True,
+    n_leads=2,
+    reads_neighbours=True,
+    learner=_learner,
+    can_fine_tune=True,
+    learns_without_classes=True,
+    reads_waves=True,
+    version=3,
+)

@@ -1,0 +1,18 @@
+"""Ouelli: Burg AR(2) of each part of the cycle, into a quadratic discriminant."""
+
+from arrhy.methods.published._ouelli import ouelli_method, reporting
+from arrhy.training.inputs import Learner
+
+
+def _learner() -> Learner:
+    from arrhy.training.estimators.discriminant import QuadraticDiscriminant
+
+    return QuadraticDiscriminant()
+
+
+METHOD = ouelli_method(
+    name="ar-qdf",
+    summary="Quadratic discriminant on six autoregressive coefficients",
+    learner=_learner,
+    paper=reporting(accuracy=0.986),
+)

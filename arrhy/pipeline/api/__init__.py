@@ -1,0 +1,1 @@
+"""The functions that a notebook calls. They start neither Prefect nor Dask."""

@@ -1,0 +1,1 @@
+"""Evaluation: the records to score, the work on one pack of them, and the result."""

@@ -1,0 +1,1 @@
+"""What the project itself publishes: the shipped weights, and the papers' figures."""

@@ -1,0 +1,1 @@
+"""Training: the split of the patients, the plan of a model, and its fitting."""

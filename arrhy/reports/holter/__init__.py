@@ -1,0 +1,1 @@
+"""The Holter report of one recording."""

@@ -1,0 +1,1 @@
+"""What Lightning runs: the modules, the trainer, and its checkpoints."""

@@ -1,0 +1,1 @@
+"""Starting and watching the Prefect server, the Dask cluster and the runs."""
