@@ -45,7 +45,7 @@ def compare(model: Model, graph: bytes) -> tuple[float, float]:
         rows = inputs = learner.with_context(rows, np.zeros(1, bool))
         learner = replace(learner, is_plain=None)
     else:
-        rows = {"signal": method.filtered(record.signal, record.fs).signal}
+        rows = {"signal": method.filtering.apply(record.signal, record.fs).signal}
         inputs = {"leads": scaled_leads(rows["signal"]).T}
     ours, session = learner.load_outputs(model.weights), open_graph(graph)
 

@@ -40,7 +40,7 @@ def cycles(
     method = find_method(name)
     features, classes = [], []
     for key, record in records.items():
-        if record.signal.shape[1] < method.min_leads:
+        if record.signal.shape[1] < method.filtering.min_leads:
             continue
         labels = DATABASES[key.split("/")[0]].labels
         whole = np.array([[0, len(record.signal)]])

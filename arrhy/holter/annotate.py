@@ -130,7 +130,7 @@ def annotate_with(
     recording, channels, model = choice.recording, choice.channels, models.beats
     check_rate(recording.fs)
     _check_length(recording)
-    if len(channels) < model.method.min_leads:
+    if len(channels) < model.method.filtering.min_leads:
         raise RecordError(f"it has one ECG lead, and {model.card.method} needs two")
     check_stated_rate(recording, channels[0])
     chosen = DETECTORS[detector or model.card.settings["detector"] or model.method.detector]

@@ -2,19 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.special import softmax
 
 from arrhy.base.arrays import Features, Floats, Mask, Predictor, Weights
+from arrhy.models.learner import Learner
 from arrhy.models.networks.blocks import IN_SEQUENCE, RUN_CONTEXT, Network, members_of
 from arrhy.models.networks.saved_layers import SavedLayers
-from arrhy.synthetic.noise import NoiseBank
 
-#: Distorts a batch of (sequences, rows, ...), and the outputs that its rows allow.
-Augmentation = Callable[[Features, NoiseBank, np.random.Generator], Features]
 #: Rows that are predicted at a time, so that a layer's values stay in the processor's cache.
 _BLOCK_ROWS = 384
 _SURELY_ORDINARY = 0.9
@@ -46,7 +44,7 @@ class ExtraRuns:
 
 
 @dataclass(frozen=True)
-class Ensemble:
+class Ensemble(Learner):
     """Each member trains without one fold of the patients, and those folds calibrate the whole.
 
     Members train for a fixed number of epochs, so their own folds are honest tests of them.
@@ -60,6 +58,8 @@ class Ensemble:
         "members",
         "loss_q",
     )
+    can_fine_tune: ClassVar[bool] = True
+    reads_neighbours: ClassVar = True
 
     network: Network
     #: From stored features to the network's inputs. It has no weights.
@@ -69,7 +69,6 @@ class Ensemble:
     reach: int
     #: Each output's weight in the loss.
     weights: tuple[float, ...]
-    augmentation: Augmentation
     epochs: int
     #: An epoch draws this many times as many rows as are stored.
     passes: float
@@ -143,6 +142,16 @@ class Ensemble:
         rows = {name: batch[name].astype(np.float32, copy=False) for name in self.inputs}
         whole = np.ones((*rows[self.columns[0]].shape[:2], 1), np.float32)
         return self.prepare(rows | {IN_SEQUENCE: batch.get(IN_SEQUENCE, whole)})
+
+
+class RetiredEnsemble(Ensemble):
+    """An earlier version, which saved models still have."""
+
+    can_fine_tune = False
+
+
+def retired(today: Learner, **changes: Any) -> RetiredEnsemble:
+    return RetiredEnsemble(**vars(today) | changes)
 
 
 def _blocks(count: int, reach: int) -> Iterator[tuple[slice, slice]]:

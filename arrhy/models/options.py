@@ -7,15 +7,17 @@ from functools import partial
 from typing import Any, TypeVar
 
 from arrhy.base.errors import InputError
+from arrhy.models.learner import Learner
+from arrhy.models.own_network import OwnNetwork
 
 Options = Mapping[str, Any]
-L = TypeVar("L")
+L = TypeVar("L", bound=Learner)
 _MAY_BE_ZERO = ("weight_decay", "loss_q", "dropout")
 
 
-def options_of(learner: Any) -> dict[str, Any]:
+def options_of(learner: Learner) -> dict[str, Any]:
     """Each name with its present value. A network's argument goes before the trainer's option."""
-    trainer = {name: getattr(learner, name) for name in getattr(learner, "OPTIONS", ())}
+    trainer = {name: getattr(learner, name) for name in learner.OPTIONS}
     return trainer | network_arguments(learner)
 
 
@@ -37,7 +39,7 @@ def with_options(learner: L, options: Options) -> L:
     """Names that it does not have are for another method, and are passed over."""
     known, arguments = options_of(learner), network_arguments(learner)
     # A user's network is tried with its arguments, so it can judge those for itself.
-    free = arguments if hasattr(learner, "check") else {}
+    free = arguments if isinstance(learner, OwnNetwork) else {}
     own = {n: _checked(n, v, known[n], n in free) for n, v in options.items() if n in known}
     changes = {name: value for name, value in own.items() if name not in arguments}
     if given := {name: value for name, value in own.items() if name in arguments}:

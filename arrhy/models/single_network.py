@@ -8,16 +8,18 @@ import torch
 from torch import nn
 
 from arrhy.base.arrays import Features, Floats, Predictor, Weights
+from arrhy.models.learner import Learner
 from arrhy.models.networks.layers import restore, to_batch
 
 _PREDICTION_ROWS = 512
 
 
 @dataclass(frozen=True)
-class SingleNetwork:
+class SingleNetwork(Learner):
     """A network from a Batch to class logits, and its training recipe."""
 
     OPTIONS: ClassVar = ("learning_rate", "batch_size", "weight_decay", "patience", "gradient_clip")
+    can_fine_tune: ClassVar = True
 
     #: Builds it, from the number of classes.
     network: Callable[..., nn.Module]

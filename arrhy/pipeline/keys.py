@@ -46,7 +46,7 @@ def features_key(method: Method) -> str:
     """One method's filter, features and labels, and the model whose waves they hold."""
     if method.inputs:
         return key_of(version_of("features of your own network"), method.inputs)
-    waves = [shipped_waves_id()] if method.reads_waves else []
+    waves = [shipped_waves_id()] if method.features.reads_waves else []
     return key_of(version_of(f"features of {method.name}"), method.version, *waves)
 
 

@@ -21,7 +21,9 @@ _MOST_RECORDS_SHOWN = 50
 
 def render_evaluation(result: Result, card: ModelCard, mistakes: Sequence[Strip]) -> str:
     method = find_method(method_of(card))
-    return _render(result, card, mistakes, method.summary, method.class_map, method.paper.citation)
+    return _render(
+        result, card, mistakes, method.summary, method.targets.class_map, method.paper.citation
+    )
 
 
 def render_other_tool(result: Result) -> str:

@@ -17,15 +17,16 @@ from arrhy.base.arrays import Ints, Weights
 from arrhy.base.figures import Baseline
 from arrhy.base.progress import silent
 from arrhy.evaluation.metrics import confusion_of, score_confusion
+from arrhy.models.estimators.discriminant import QuadraticDiscriminant
 from arrhy.models.estimators.kernel_machine import project, regress
-from arrhy.models.estimators.perceptron import rprop
+from arrhy.models.estimators.neighbours import Neighbours
+from arrhy.models.estimators.perceptron import Perceptron, rprop
 from arrhy.models.estimators.vectors import Vectors, fit_scaler
+from arrhy.models.learner import Learner
 from arrhy.store.rows import Rows
-from arrhy.training.estimators.discriminant import QuadraticDiscriminant
 from arrhy.training.estimators.kernel_machine import CAP
-from arrhy.training.estimators.neighbours import Neighbours
-from arrhy.training.estimators.perceptron import Perceptron
-from arrhy.training.inputs import Learner, Training
+from arrhy.training.fit import fit
+from arrhy.training.inputs import Training
 from arrhy.training.loaders.vectors import load_vectors
 
 _TEST_CAP = 50_000
@@ -48,7 +49,7 @@ def ouelli(training: Training, test: Rows, weights: Weights) -> Iterator[Baselin
     }
     tested = load_vectors(test, ["vector"], _TEST_CAP, training.seed)
     for name, learner in rivals.items():
-        fitted = learner.fit(replace(training, progress=silent))
+        fitted = fit(learner, replace(training, progress=silent))
         called = learner.load(fitted.weights, training.n_classes)({"vector": tested.x}).argmax(
             axis=1
         )

@@ -1,24 +1,15 @@
-"""What every kind of model offers: fitting to stored rows, and predicting from saved arrays."""
+"""What a training is given, and what it gives back."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any
 
-from arrhy.base.arrays import Features, Floats, Predictor, Weights
-from arrhy.base.errors import InputError
+from arrhy.base.arrays import Weights
 from arrhy.base.figures import Epoch
 from arrhy.base.progress import Progress, silent
-from arrhy.records.labels.reference import Reference
+from arrhy.methods.method import Method
 from arrhy.store.entries import Entry
-
-if TYPE_CHECKING:  # labelling needs no pyarrow, and starts sooner without it
-    from arrhy.store.rows import Rows
-
-CANNOT_BE_TRAINED = (
-    "A name with an @ stands for a saved model, and cannot be trained. Leave that out."
-)
-#: From (samples, leads), their rate in hertz and their reference, to the method's rows for them.
-RowMaker = Callable[[Floats, float, Reference], Features]
+from arrhy.store.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -36,17 +27,18 @@ class Hardware:
 class Training:
     """All that a learner may see. Test rows are not among it."""
 
-    train: "Rows"
-    validation: "Rows"
-    n_classes: int
+    train: Rows
+    validation: Rows
     seed: int
     #: None leaves the number to the learner.
     epochs: int | None
     hardware: Hardware
     #: The folder in the store where an interrupted training keeps its state.
     checkpoints: str
-    #: For signals that the learner makes from the records' raw files, and the leads to read there.
-    make_rows: RowMaker
+    #: These four make rows from the records' raw files, as the ingest made the stored ones.
+    method: Method
+    detector: str
+    noise_db: float | None = None
     leads: Sequence[str] = ()
     #: Records of noise alone, and of annotations alone.
     noise: Sequence[Entry] = ()
@@ -59,6 +51,10 @@ class Training:
     #: Told a stage's name, and the number and figures of each of its epochs as it ends.
     on_epoch: Callable[[str, int, Epoch], None] | None = None
 
+    @property
+    def n_classes(self) -> int:
+        return len(self.method.classes)
+
 
 @dataclass(frozen=True)
 class Fitted:
@@ -69,28 +65,3 @@ class Fitted:
     facts: dict[str, str] = field(default_factory=dict)
     #: For each member of an ensemble, the training records that it never saw.
     folds: dict[str, list[str]] = field(default_factory=dict)
-
-
-class Learner(Protocol):
-    """A kind of model."""
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        """The feature columns that it reads."""
-
-    def fit(self, training: Training) -> Fitted: ...
-
-    @property
-    def load(self) -> Callable[[Weights, int], Predictor]:
-        """From saved arrays and the number of classes, to a function that predicts."""
-
-
-@dataclass(frozen=True)
-class Retired:
-    """A kind of model that saved models still have, and that is no longer trained."""
-
-    columns: tuple[str, ...]
-    load: Callable[[Weights, int], Predictor]
-
-    def fit(self, training: Training) -> Fitted:
-        raise InputError(CANNOT_BE_TRAINED)

@@ -92,7 +92,7 @@ def test_a_model_of_version_2_labels_among_todays(name):
 def of_seeded_weights(name):
     """Features and outputs. The waves are seeded too, since the shipped model's may change."""
     method, rng = find_method(name), np.random.default_rng(0)
-    learner, filtered = method.learner(), method.filtered(EXPECTED["signal"], FS)
+    learner, filtered = method.learner(), method.filtering.apply(EXPECTED["signal"], FS)
     waves = np.random.default_rng(1).random((6, len(filtered.signal) // 32 + 1)) ** 4
     waves = waves.repeat(16, axis=1)[:, : -(-len(filtered.signal) // 2)].astype(np.float32)
     rows = method.features_at(filtered._replace(waves=waves), EXPECTED["peaks"])
@@ -133,7 +133,7 @@ def test_detections_are_those_of_the_release(name):
 
 @pytest.mark.parametrize("method", METHOD_NAMES)
 def test_every_feature_column_has_its_own_name(method):
-    names = find_method(method).feature_names
+    names = find_method(method).features.names
     for family, values in extract(method).items():
         if values.ndim > 1 and values.shape[-1] <= 32 and family != "present":
             assert len(set(names[family])) == len(names[family]) == values.shape[-1], family

@@ -7,8 +7,8 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import LinearSVR
 
 from arrhy.models.estimators import discriminant, kernel_machine, perceptron
+from arrhy.models.estimators.neighbours import Neighbours
 from arrhy.models.estimators.vectors import Vectors, as_probabilities
-from arrhy.training.estimators.neighbours import Neighbours
 
 
 @pytest.fixture

@@ -75,7 +75,9 @@ def test_calibration_recovers_a_known_distortion():
 def sequences_of(settings, method):
     settings, learner = settings.but(method=method), find_method(method).learner()
     rows = rows_of(ingest(settings).entries, method, settings, detected=method == "context")
-    return Sequences(rows, [], noise_bank([], [], np.random.default_rng(0), 10), learner, seed=0)
+    return Sequences(
+        rows, [], noise_bank([], [], np.random.default_rng(0), 10), learner, method, seed=0
+    )
 
 
 def test_processes_draw_sequences_from_different_records(settings):

@@ -7,7 +7,7 @@ import numpy as np
 from arrhy.base.arrays import Floats, Ints
 from arrhy.base.spans import NO_SPANS, inside
 from arrhy.features.scaled_leads import RATE_HZ
-from arrhy.methods.method import Filtered
+from arrhy.methods.parts import Filtered
 from arrhy.records.labels.wave_marks import WAVE_KINDS
 from arrhy.signal.segments import cut_windows
 from arrhy.signal.wave_table import beat_intervals, wave_edges, wave_table

@@ -143,7 +143,9 @@ def _judged(
         signal = recording.samples(start, start + length, channels)
         signal = np.where(dead_samples(signal, recording.fs), np.float32(np.nan), signal)
         for place, lead in enumerate(signal.T):
-            judged = judge_leads(model, model.method.filtered(lead[:, None], recording.fs), 1)
+            judged = judge_leads(
+                model, model.method.filtering.apply(lead[:, None], recording.fs), 1
+            )
             is_ecg = ~judged.rejected[:, 0] & (judged.by_lead[:, 0, NOISE] < 0.3)
             if not may_be_vf and not is_named_as_ecg(recording.leads[channels[place]]):
                 is_ecg &= judged.by_lead[:, 0, 0] > 0.5  # any wobble might pass for VF

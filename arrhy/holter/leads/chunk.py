@@ -7,7 +7,8 @@ import numpy as np
 from arrhy.base.arrays import Features, Floats, Ints, Mask
 from arrhy.base.spans import runs_of
 from arrhy.methods.loading.roles import Stage
-from arrhy.methods.method import Filtered, Method
+from arrhy.methods.method import Method
+from arrhy.methods.parts import Filtered, Filtering
 from arrhy.records.labels.wave_marks import WAVE_KINDS
 from arrhy.records.recording import Recording
 from arrhy.signal.chunks import Chunk
@@ -33,13 +34,12 @@ class Leads:
         if self.signal is not signal:
             is_changed = np.abs(self.signal - signal) > 0
             self._spikes = runs_of(is_changed[:, 0] | is_changed[:, -1]).sum(axis=1) // 2
-        self._filtered: dict[object, Filtered] = {}
+        self._filtered: dict[Filtering, Filtered] = {}
         self._waves: Floats | None = None
 
     def filtered(self, method: Method) -> Filtered:
-        kind = method.filter, method.rate_hz, method.n_leads, method.zeroes_gaps
-        if kind not in self._filtered:
-            self._filtered[kind] = method.filtered(self.signal, self.fs)
+        if (kind := method.filtering) not in self._filtered:
+            self._filtered[kind] = method.filtering.apply(self.signal, self.fs)
         return self._filtered[kind]._replace(waves=self._waves)
 
     def features(self, model: Stage, peaks: Ints) -> Features:

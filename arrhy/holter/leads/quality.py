@@ -9,7 +9,7 @@ from arrhy.base.arrays import Features, Floats, Mask
 from arrhy.features.dominant import RATE_HZ
 from arrhy.holter.rhythm.ventricular import FAST_OUTPUTS
 from arrhy.methods.loading.roles import Stage
-from arrhy.methods.method import Filtered
+from arrhy.methods.parts import Filtered
 from arrhy.models.networks.vf import NOISE, to_classes
 from arrhy.signal.segments import cut_windows
 from arrhy.signal.windows import WINDOW_S, hysteresis

@@ -1,7 +1,5 @@
 """Version 1 of `af`: irregularity and P waves around each window."""
 
-from functools import partial
-
 import numpy as np
 
 from arrhy.base.arrays import Features, Floats, Ints
@@ -12,9 +10,10 @@ from arrhy.features.atrial import (
     p_wave_evidence,
 )
 from arrhy.methods.method import Method
+from arrhy.methods.parts import FeatureSet, Filtering, Targets
+from arrhy.models.learner import Learner
 from arrhy.records.labels.windows import ATRIAL, label_atrial
 from arrhy.signal.filters import band_pass
-from arrhy.training.inputs import Learner, Retired
 
 RATE_HZ = 128
 _FEWEST_BEATS = 4
@@ -48,21 +47,18 @@ def _features(signal: Floats, beats: Ints, centres: Ints) -> Features:
 
 def _learner() -> Learner:
     from arrhy.models.networks.earlier.af_1 import AtrialNetwork
-    from arrhy.models.networks.earlier.ensemble import load_ensemble
+    from arrhy.models.networks.earlier.ensemble import TorchEnsemble
 
-    return Retired(("irregularity", "p_wave", "present"), partial(load_ensemble, AtrialNetwork))
+    return TorchEnsemble(AtrialNetwork, ("irregularity", "p_wave", "present"))
 
 
 METHOD = Method(
     name="af",
     summary="Atrial fibrillation: a Bi-LSTM over the irregularity and P waves of each window",
-    rate_hz=RATE_HZ,
-    filter=_filter,
-    n_leads=2,
-    features=_features,
-    feature_names={"irregularity": IRREGULARITY_COLUMNS, "p_wave": P_WAVE_COLUMNS},
-    class_map=ATRIAL,
-    label_windows=label_atrial,
-    reads_neighbours=True,
+    filtering=Filtering(RATE_HZ, _filter, n_leads=2),
+    features=FeatureSet(
+        _features, {"irregularity": IRREGULARITY_COLUMNS, "p_wave": P_WAVE_COLUMNS}
+    ),
+    targets=Targets(ATRIAL, of_windows=label_atrial),
     learner=_learner,
 )

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from arrhy.features.atrial_windows import ATRIAL_FAMILIES
 from arrhy.methods.ours import af as today
+from arrhy.methods.parts import PartialLabels
+from arrhy.models.ensemble import RetiredEnsemble, retired
 from arrhy.models.networks.af import encode, intervals_and_atria
 from arrhy.models.networks.blocks import IN_SEQUENCE, Inputs, Layers, Values, read_neighbours
-from arrhy.training.ensemble_learner import RetiredEnsemble, retired
 
 _DILATIONS = (1, 2, 4)
 
@@ -31,9 +32,7 @@ def _learner() -> RetiredEnsemble:
 METHOD = replace(
     today.METHOD,
     learner=_learner,
-    outputs=(),
-    allowed_outputs=None,
-    reads_waves=False,
-    can_fine_tune=False,
+    features=replace(today.METHOD.features, reads_waves=False),
+    targets=replace(today.METHOD.targets, partial=PartialLabels(today.METHOD.classes)),
     version=2,
 )

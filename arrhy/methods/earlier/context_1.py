@@ -1,7 +1,5 @@
 """Version 1 of `context`: each beat against the patient's dominant beat, and among its neighbours."""
 
-from functools import partial
-
 import numpy as np
 
 from arrhy.base.arrays import Features, Floats, Ints
@@ -9,9 +7,10 @@ from arrhy.features.columns import select_columns
 from arrhy.features.dominant import LENGTH, RATE_HZ, SHAPE_COLUMNS, compare_with_dominant
 from arrhy.features.timing import TIMING_COLUMNS, on_time_weight, timing_features
 from arrhy.methods.method import Method
+from arrhy.methods.parts import FeatureSet, Filtering, Targets
+from arrhy.models.learner import Learner
 from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.signal.filters import band_pass
-from arrhy.training.inputs import Learner, Retired
 
 
 def _filter(signal: Floats) -> Floats:
@@ -46,23 +45,16 @@ def _features(signal: Floats, peaks: Ints) -> Features:
 
 def _learner() -> Learner:
     from arrhy.models.networks.earlier.context_1 import ContextNetwork
-    from arrhy.models.networks.earlier.ensemble import load_ensemble
+    from arrhy.models.networks.earlier.ensemble import TorchEnsemble
 
-    return Retired(
-        ("beat", "dominant", "likeness", "present", "timing"),
-        partial(load_ensemble, ContextNetwork),
-    )
+    return TorchEnsemble(ContextNetwork, ("beat", "dominant", "likeness", "present", "timing"))
 
 
 METHOD = Method(
     name="context",
     summary="Convolutional encoder of each beat against the patient's own, then a Bi-LSTM over beats",
-    rate_hz=RATE_HZ,
-    filter=_filter,
-    n_leads=2,
-    features=_features,
-    feature_names={"likeness": SHAPE_COLUMNS, "timing": TIMING_COLUMNS},
-    class_map=DE_CHAZAL,
-    reads_neighbours=True,
+    filtering=Filtering(RATE_HZ, _filter, n_leads=2),
+    features=FeatureSet(_features, {"likeness": SHAPE_COLUMNS, "timing": TIMING_COLUMNS}),
+    targets=Targets(DE_CHAZAL),
     learner=_learner,
 )

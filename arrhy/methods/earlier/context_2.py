@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from arrhy.features.beats import BEAT_FAMILIES
 from arrhy.methods.ours import context as today
+from arrhy.models.ensemble import RetiredEnsemble, retired
 from arrhy.models.networks.context import shapes_of
-from arrhy.training.ensemble_learner import RetiredEnsemble, retired
 
 
 def _learner() -> RetiredEnsemble:
@@ -13,4 +13,5 @@ def _learner() -> RetiredEnsemble:
     return retired(today.METHOD.learner(), prepare=shapes_of, columns=columns)
 
 
-METHOD = replace(today.METHOD, learner=_learner, reads_waves=False, can_fine_tune=False, version=2)
+_FEATURES = replace(today.METHOD.features, reads_waves=False)
+METHOD = replace(today.METHOD, features=_FEATURES, learner=_learner, version=2)

@@ -1,16 +1,15 @@
 """Version 1 of `vf`: the waveform itself, window by window."""
 
-from functools import partial
-
 import numpy as np
 
 from arrhy.base.arrays import Features, Floats, Ints
 from arrhy.methods.method import Method
+from arrhy.methods.parts import FeatureSet, Filtering, Targets
+from arrhy.models.learner import Learner
 from arrhy.records.labels.windows import VENTRICULAR, label_ventricular
 from arrhy.signal.filters import band_pass
 from arrhy.signal.segments import cut_windows
 from arrhy.signal.windows import WINDOW_S
-from arrhy.training.inputs import Learner, Retired
 
 RATE_HZ = 64
 _HALF = round(WINDOW_S * RATE_HZ / 2)
@@ -33,21 +32,17 @@ def _features(signal: Floats, beats: Ints, centres: Ints) -> Features:
 
 
 def _learner() -> Learner:
-    from arrhy.models.networks.earlier.ensemble import load_ensemble
+    from arrhy.models.networks.earlier.ensemble import TorchEnsemble
     from arrhy.models.networks.earlier.vf_1 import VentricularNetwork
 
-    return Retired(("wave", "present"), partial(load_ensemble, VentricularNetwork))
+    return TorchEnsemble(VentricularNetwork, ("wave", "present"))
 
 
 METHOD = Method(
     name="vf",
     summary="Ventricular fibrillation and noise: a convolutional encoder of windows, then a Bi-LSTM",
-    rate_hz=RATE_HZ,
-    filter=_filter,
-    n_leads=2,
-    features=_features,
-    class_map=VENTRICULAR,
-    label_windows=label_ventricular,
-    reads_neighbours=True,
+    filtering=Filtering(RATE_HZ, _filter, n_leads=2),
+    features=FeatureSet(_features),
+    targets=Targets(VENTRICULAR, of_windows=label_ventricular),
     learner=_learner,
 )

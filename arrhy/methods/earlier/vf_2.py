@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from arrhy.methods.ours import vf as today
+from arrhy.models.ensemble import RetiredEnsemble, retired
 from arrhy.models.networks.vf import waves_and_spectra
-from arrhy.training.ensemble_learner import RetiredEnsemble, retired
 
 
 def _learner() -> RetiredEnsemble:
     return retired(today.METHOD.learner(), prepare=waves_and_spectra, run_context=None)
 
 
-METHOD = replace(today.METHOD, learner=_learner, can_fine_tune=False, version=2)
+METHOD = replace(today.METHOD, learner=_learner, version=2)

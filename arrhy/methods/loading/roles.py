@@ -45,7 +45,7 @@ def role_of(card: ModelCard) -> str:
 
 def role_of_method(method: Method) -> str:
     """A rhythm method's job follows from its classes, whatever it is called."""
-    if not method.label_windows:
+    if not method.targets.of_windows:
         return "beats"
     roles = {VENTRICULAR.classes: "vf", ATRIAL.classes: "af", WAVES.classes: "waves"}
     if role := roles.get(method.classes):
@@ -59,7 +59,7 @@ def role_of_method(method: Method) -> str:
 def as_stage(model: Model) -> Stage:
     """Loaded in full, so that a library that it needs is there before threads are limited."""
     card, method, role = model.card, model.method, role_of(model.card)
-    if method.allowed_outputs or role == "waves":
+    if (labels := method.targets.partial) and (labels.allowed or role == "waves"):
         return Stage(card, method, model.predict_outputs)
     if role == "beats":
         return Stage(card, method, partial(_as_beat_outputs, method, model.predict))
@@ -81,7 +81,9 @@ def _todays(method: str) -> Stage:
 
 def _as_beat_outputs(method: Method, predict: Predictor, rows: Features) -> Floats:
     """Each of the method's classes counts toward its AAMI class."""
-    classes = [BEAT_OUTPUTS.index(method.class_map.aami_class(name)) for name in method.classes]
+    classes = [
+        BEAT_OUTPUTS.index(method.targets.class_map.aami_class(name)) for name in method.classes
+    ]
     return (predict(rows) @ np.eye(len(BEAT_OUTPUTS))[classes]).astype(np.float32)
 
 
@@ -91,12 +93,12 @@ def _with_todays_rhythms(model: Model) -> Stage:
     scale = _AF_SCALES.get(method.version, ((0, 1), (0, 1)))
 
     def features(signal: Floats, peaks: Ints, centres: Ints, waves: Floats) -> Features:
-        rows = method.feature_extractor(signal, today.method.rate_hz)(peaks)
+        rows = method.feature_extractor(signal, today.method.filtering.rate_hz)(peaks)
         # At another rate, the signal may hold one window more or less.
         fibrillation = own(rows)[:, ATRIAL.classes.index("AF")].take(
             range(len(centres)), mode="clip"
         )
-        return today.method.features(signal, peaks, centres, waves) | {"AF": fibrillation}
+        return today.method.features.compute(signal, peaks, centres, waves) | {"AF": fibrillation}
 
     def predict(rows: Features) -> Floats:
         fibrillation, outputs = np.interp(rows["AF"], *scale), today.predict(rows) + 1e-6
@@ -105,7 +107,8 @@ def _with_todays_rhythms(model: Model) -> Stage:
         outputs[:, RHYTHM_OUTPUTS.index("AF")] = fibrillation
         return outputs
 
-    return Stage(model.card, replace(today.method, features=features), predict)
+    with_af = replace(today.method.features, compute=features)
+    return Stage(model.card, replace(today.method, features=with_af), predict)
 
 
 def _vf_of_version_1(

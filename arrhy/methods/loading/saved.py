@@ -11,10 +11,10 @@ from arrhy.methods.loading.champions import SHIPPED, locate_model
 from arrhy.methods.method import Method
 from arrhy.methods.shipped import shipped_store
 from arrhy.models.ensemble import Ensemble
+from arrhy.models.learner import Learner
 from arrhy.models.options import with_options
 from arrhy.store.files import Store
 from arrhy.store.models import ModelCard, load_card, load_weights
-from arrhy.training.inputs import Learner
 
 
 @dataclass(frozen=True)

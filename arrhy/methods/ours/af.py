@@ -1,5 +1,7 @@
 """Our judge of the rhythm, atrial fibrillation first: the intervals and waves around each window."""
 
+import numpy as np
+
 from arrhy.features.atrial import IRREGULARITY_COLUMNS, P_WAVE_COLUMNS
 from arrhy.features.atrial_windows import (
     ATRIAL_FAMILIES,
@@ -7,21 +9,19 @@ from arrhy.features.atrial_windows import (
     WAVE_FAMILIES,
     atrial_features,
 )
-from arrhy.features.dominant import RATE_HZ
 from arrhy.features.timing import PACE_COLUMNS
 from arrhy.features.wave_evidence import CONDUCTION_COLUMNS, WAVE_EVIDENCE_COLUMNS
 from arrhy.methods.method import Method
-from arrhy.methods.ours._leads import filter_leads
-from arrhy.models.ensemble import ExtraRuns
+from arrhy.methods.ours._leads import FILTERING
+from arrhy.methods.parts import FeatureSet, PartialLabels, Targets
+from arrhy.models.ensemble import Ensemble, ExtraRuns
 from arrhy.models.networks import af
 from arrhy.records.labels.allowed import RHYTHM_OUTPUTS, allowed_rhythms
 from arrhy.records.labels.windows import ATRIAL, label_atrial
-from arrhy.training.augmentation.af import augment_atrial
-from arrhy.training.ensemble_learner import EnsembleLearner
 
 
-def _learner() -> EnsembleLearner:
-    return EnsembleLearner(
+def _learner() -> Ensemble:
+    return Ensemble(
         af.network,
         af.prepare,
         (*ATRIAL_FAMILIES, *WAVE_FAMILIES),
@@ -33,7 +33,6 @@ def _learner() -> EnsembleLearner:
         # sinus, AF, flutter, SVT, second- and third-degree block, paced, and any other
         weights=(1, 1, 1, 1, 1, 1, 1, 1),
         oversampling=(0, 1, 3, 1, 2, 1, 1, 0),
-        augmentation=augment_atrial,
         extra_runs=ExtraRuns(
             40,
             most=5000,
@@ -53,28 +52,23 @@ def _learner() -> EnsembleLearner:
 METHOD = Method(
     name="af",
     summary="AF, flutter, block, pacing or sinus rhythm: convolutions over the intervals and waves",
-    features=atrial_features,
-    feature_names={
-        "irregularity": IRREGULARITY_COLUMNS,
-        "p_wave": P_WAVE_COLUMNS,
-        "waves": WAVE_EVIDENCE_COLUMNS,
-        "pace": PACE_COLUMNS,
-        "conduction": CONDUCTION_COLUMNS,
-        **{family: [f"beat_{n:+}" for n in NEIGHBOURS] for family in ("intervals", "ordinary")},
-    },
-    class_map=ATRIAL,
-    label_windows=label_atrial,
-    outputs=RHYTHM_OUTPUTS,
-    allowed_outputs=allowed_rhythms,
-    rate_hz=RATE_HZ,
-    filter=filter_leads,
-    zeroes_gaps=True,
-    stores_halves=True,
-    n_leads=2,
-    reads_neighbours=True,
+    filtering=FILTERING,
+    features=FeatureSet(
+        atrial_features,
+        {
+            "irregularity": IRREGULARITY_COLUMNS,
+            "p_wave": P_WAVE_COLUMNS,
+            "waves": WAVE_EVIDENCE_COLUMNS,
+            "pace": PACE_COLUMNS,
+            "conduction": CONDUCTION_COLUMNS,
+            **{family: [f"beat_{n:+}" for n in NEIGHBOURS] for family in ("intervals", "ordinary")},
+        },
+        reads_waves=True,
+        stored_as=np.float16,
+    ),
+    targets=Targets(
+        ATRIAL, of_windows=label_atrial, partial=PartialLabels(RHYTHM_OUTPUTS, allowed_rhythms)
+    ),
     learner=_learner,
-    can_fine_tune=True,
-    learns_without_classes=True,
-    reads_waves=True,
     version=3,
 )

@@ -1,20 +1,21 @@
 """Our own method: each beat against the patient's dominant beat, and among its neighbours."""
 
+import numpy as np
+
 from arrhy.features.beats import BEAT_FAMILIES, DIASTOLE, RHYTHM_COLUMNS, beat_features
 from arrhy.features.dominant import RATE_HZ, SHAPE_COLUMNS
 from arrhy.features.wave_evidence import WAVE_EVIDENCE_COLUMNS
 from arrhy.methods.method import Method
-from arrhy.methods.ours._leads import filter_leads
-from arrhy.models.ensemble import ExtraRuns
+from arrhy.methods.ours._leads import FILTERING
+from arrhy.methods.parts import FeatureSet, PartialLabels, Targets
+from arrhy.models.ensemble import Ensemble, ExtraRuns
 from arrhy.models.networks import context
 from arrhy.records.labels.allowed import BEAT_OUTPUTS, allowed_beats
 from arrhy.records.labels.symbols import DE_CHAZAL
-from arrhy.training.augmentation.context import augment_beats
-from arrhy.training.ensemble_learner import EnsembleLearner
 
 
-def _learner() -> EnsembleLearner:
-    return EnsembleLearner(
+def _learner() -> Ensemble:
+    return Ensemble(
         context.network,
         context.prepare,
         BEAT_FAMILIES,
@@ -25,7 +26,6 @@ def _learner() -> EnsembleLearner:
         # N, S, V, F, Q, a beat in fibrillation, and a false detection
         weights=(1, 1.5, 1.5, 3, 1, 1, 1),
         oversampling=(0, 2, 2, 4, 0, 0, 1),
-        augmentation=augment_beats,
         extra_runs=ExtraRuns(
             12,
             most=8000,
@@ -46,25 +46,19 @@ def _learner() -> EnsembleLearner:
 METHOD = Method(
     name="context",
     summary="Convolutional encoder of each beat against the patient's own, then of the beats around it",
-    features=beat_features,
-    feature_names={
-        "likeness": SHAPE_COLUMNS,
-        "timing": RHYTHM_COLUMNS,
-        "waves": WAVE_EVIDENCE_COLUMNS,
-        "diastole": [f"{round(1000 * sample / RATE_HZ)}_ms" for sample in DIASTOLE],
-    },
-    class_map=DE_CHAZAL,
-    outputs=BEAT_OUTPUTS,
-    allowed_outputs=allowed_beats,
-    rate_hz=RATE_HZ,
-    filter=filter_leads,
-    zeroes_gaps=True,
-    stores_halves=True,
-    n_leads=2,
-    reads_neighbours=True,
+    filtering=FILTERING,
+    features=FeatureSet(
+        beat_features,
+        {
+            "likeness": SHAPE_COLUMNS,
+            "timing": RHYTHM_COLUMNS,
+            "waves": WAVE_EVIDENCE_COLUMNS,
+            "diastole": [f"{round(1000 * sample / RATE_HZ)}_ms" for sample in DIASTOLE],
+        },
+        reads_waves=True,
+        stored_as=np.float16,
+    ),
+    targets=Targets(DE_CHAZAL, partial=PartialLabels(BEAT_OUTPUTS, allowed_beats)),
     learner=_learner,
-    can_fine_tune=True,
-    learns_without_classes=True,
-    reads_waves=True,
     version=3,
 )

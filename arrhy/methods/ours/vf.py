@@ -3,20 +3,20 @@
 One network answers both, because the hard part of finding VF is telling it from noise.
 """
 
-from arrhy.features.dominant import RATE_HZ
+import numpy as np
+
 from arrhy.features.waveform import waveform_features
 from arrhy.methods.method import Method
-from arrhy.methods.ours._leads import filter_leads
-from arrhy.models.ensemble import ExtraRuns
+from arrhy.methods.ours._leads import FILTERING
+from arrhy.methods.parts import FeatureSet, PartialLabels, Targets
+from arrhy.models.ensemble import Ensemble, ExtraRuns
 from arrhy.models.networks import vf
 from arrhy.records.labels.allowed import allowed_ventricular
 from arrhy.records.labels.windows import VENTRICULAR, label_ventricular
-from arrhy.training.augmentation.vf import augment_windows
-from arrhy.training.ensemble_learner import EnsembleLearner
 
 
-def _learner() -> EnsembleLearner:
-    return EnsembleLearner(
+def _learner() -> Ensemble:
+    return Ensemble(
         vf.network,
         vf.prepare,
         ("wave", "log_size", "present"),
@@ -29,7 +29,6 @@ def _learner() -> EnsembleLearner:
         # other, VF, VT and noise
         weights=(1, 2, 1.5, 1),
         oversampling=(0, 7, 2, 3),
-        augmentation=augment_windows,
         extra_runs=ExtraRuns(
             6,
             most=1200,
@@ -50,19 +49,15 @@ def _learner() -> EnsembleLearner:
 METHOD = Method(
     name="vf",
     summary="Signal quality, VF and VT: convolutions over each lead's waveform, then over its windows",
-    features=waveform_features,
-    feature_names={"log_size": ("main_lead", "second_lead")},
-    class_map=VENTRICULAR,
-    label_windows=label_ventricular,
-    allowed_outputs=allowed_ventricular,
-    rate_hz=RATE_HZ,
-    filter=filter_leads,
-    zeroes_gaps=True,
-    stores_halves=True,
-    n_leads=2,
-    reads_neighbours=True,
+    filtering=FILTERING,
+    features=FeatureSet(
+        waveform_features, {"log_size": ("main_lead", "second_lead")}, stored_as=np.float16
+    ),
+    targets=Targets(
+        VENTRICULAR,
+        of_windows=label_ventricular,
+        partial=PartialLabels(VENTRICULAR.classes, allowed_ventricular),
+    ),
     learner=_learner,
-    can_fine_tune=True,
-    learns_without_classes=True,
     version=3,
 )

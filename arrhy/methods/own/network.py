@@ -9,17 +9,15 @@ from urllib.parse import parse_qsl
 
 from pydantic import ValidationError
 
-from arrhy.base.arrays import ONNX_GRAPH, Predictor, Weights
 from arrhy.base.errors import InputError, unknown_name
 from arrhy.features.beat_windows import RR_COLUMNS, BeatWindows
 from arrhy.methods.method import Method
-from arrhy.models.onnx_graph import load_graph
+from arrhy.methods.parts import FeatureSet, Filtering, Targets
+from arrhy.models.own_network import OwnNetwork, SavedGraph
 from arrhy.records.labels.symbols import DE_CHAZAL, EC57, NLRVA
-from arrhy.training.inputs import Learner, Retired
 
 CLASS_MAPS = {each.name: each for each in (DE_CHAZAL, EC57, NLRVA)}
 NAME = re.compile(r"[a-z][a-z0-9_-]{0,39}")
-COLUMNS = ("beat", "rr")
 
 
 def network_method(
@@ -67,7 +65,7 @@ def network_method(
         raise InputError("window_s is a pair: the seconds before and after the R peak.")
     values = {"rate_hz": rate_hz, "before_s": window_s[0], "after_s": window_s[1], "leads": leads}
     method, windows = _method(name, values, class_map)
-    return replace(method, learner=partial(_learner, network, windows))
+    return replace(method, learner=partial(OwnNetwork, network, windows))
 
 
 def method_without_code(spec: str) -> Method:
@@ -92,26 +90,10 @@ def _method(name: str, values: dict[str, Any], class_map: str) -> tuple[Method, 
     method = Method(
         name=name,
         summary="A network of your own, on the signal around each beat and three intervals",
-        rate_hz=windows.rate_hz,
-        filter=windows.filter,
-        features=windows.features,
-        feature_names={"rr": RR_COLUMNS},
-        n_leads=windows.leads,
-        class_map=CLASS_MAPS[class_map],
-        learner=partial(Retired, COLUMNS, _load),
-        can_fine_tune=True,
+        filtering=Filtering(windows.rate_hz, windows.filter, windows.leads),
+        features=FeatureSet(windows.features, {"rr": RR_COLUMNS}),
+        targets=Targets(CLASS_MAPS[class_map]),
+        learner=SavedGraph,
         inputs=f"{inputs};class_map={class_map}",
     )
     return method, windows
-
-
-def _load(weights: Weights, n_classes: int) -> Predictor:
-    if ONNX_GRAPH not in weights:
-        raise InputError("The model's model.onnx is missing. Remove its folder and train again.")
-    return load_graph(weights[ONNX_GRAPH].tobytes(), n_classes)
-
-
-def _learner(network: Callable[..., Any], windows: BeatWindows) -> Learner:
-    from arrhy.training.networks.own_network import OwnNetwork
-
-    return OwnNetwork(network, windows, _load)

@@ -6,11 +6,12 @@ from dataclasses import replace
 from arrhy.base.arrays import Features, Floats, Ints
 from arrhy.features.autoregression import BURG_COLUMNS, burg_features
 from arrhy.features.intervals import rr_intervals
-from arrhy.methods.method import Method, Paper
+from arrhy.methods.method import Method
+from arrhy.methods.parts import FeatureSet, Filtering, Paper, Targets
+from arrhy.models.learner import Learner
 from arrhy.records.labels.cycles import CYCLES, label_cycles
 from arrhy.signal.filters import least_squares_low_pass
 from arrhy.signal.segments import cycle_parts
-from arrhy.training.inputs import Learner
 
 RATE_HZ = 360
 _CUDB = ("cudb/cu01", "cudb/cu02", "cudb/cu13")
@@ -53,14 +54,10 @@ def ouelli_method(name: str, summary: str, learner: Callable[[], Learner], paper
     return Method(
         name=name,
         summary=summary,
-        rate_hz=RATE_HZ,
-        filter=_filter,
+        filtering=Filtering(RATE_HZ, _filter),
         detector="pan-tompkins",
-        features=_features,
-        feature_names={"vector": BURG_COLUMNS},
-        class_map=CYCLES,
-        examples=label_cycles,
-        beats_per_class=300,
+        features=FeatureSet(_features, {"vector": BURG_COLUMNS}),
+        targets=Targets(CYCLES, beats_per_class=300, examples=label_cycles),
         learner=learner,
         paper=paper,
     )

@@ -1,11 +1,11 @@
 """Ouelli: Burg AR(2) of each part of the cycle, into a quadratic discriminant."""
 
 from arrhy.methods.published._ouelli import ouelli_method, reporting
-from arrhy.training.inputs import Learner
+from arrhy.models.learner import Learner
 
 
 def _learner() -> Learner:
-    from arrhy.training.estimators.discriminant import QuadraticDiscriminant
+    from arrhy.models.estimators.discriminant import QuadraticDiscriminant
 
     return QuadraticDiscriminant()
 

@@ -2,11 +2,12 @@
 
 from arrhy.base.arrays import Features, Floats, Ints
 from arrhy.features.spectral import spectral_sequences
-from arrhy.methods.method import Method, Paper
+from arrhy.methods.method import Method
+from arrhy.methods.parts import FeatureSet, Filtering, Paper, Targets
+from arrhy.models.learner import Learner
 from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.signal.filters import chebyshev_low_pass, high_pass
 from arrhy.signal.segments import cut_windows
-from arrhy.training.inputs import Learner
 
 RATE_HZ = 360
 
@@ -23,9 +24,9 @@ def _features(signal: Floats, peaks: Ints) -> Features:
 
 def _learner() -> Learner:
     from arrhy.models.networks.bilstm import DoubleBiLstm
-    from arrhy.training.network_learner import NetworkLearner
+    from arrhy.models.single_network import SingleNetwork
 
-    return NetworkLearner(
+    return SingleNetwork(
         DoubleBiLstm,
         columns=("sequences",),
         epochs=30,
@@ -39,14 +40,10 @@ def _learner() -> Learner:
 METHOD = Method(
     name="bilstm",
     summary="Two-layer Bi-LSTM on instantaneous frequency and spectral entropy",
-    rate_hz=RATE_HZ,
-    filter=_filter,
-    features=_features,
-    feature_names={"sequences": ("instantaneous_hz", "spectral_entropy")},
-    class_map=DE_CHAZAL,
-    beats_per_class=800,
+    filtering=Filtering(RATE_HZ, _filter),
+    features=FeatureSet(_features, {"sequences": ("instantaneous_hz", "spectral_entropy")}),
+    targets=Targets(DE_CHAZAL, beats_per_class=800),
     learner=_learner,
-    can_fine_tune=True,
     paper=Paper(
         "Rexy, Velmani and Rajakumar, Heart Beat Classification in MIT-BIH Arrhythmia ECG "
         "Dataset using Double Layer Bi-LSTM Model",

@@ -12,11 +12,12 @@ from arrhy.features.statistics import (
     time_statistics,
     wavelet_energy,
 )
-from arrhy.methods.method import Method, Paper
+from arrhy.methods.method import Method
+from arrhy.methods.parts import FeatureSet, Filtering, Paper, Targets
+from arrhy.models.learner import Learner
 from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.signal.filters import band_pass, moving_average
 from arrhy.signal.segments import cut_windows
-from arrhy.training.inputs import Learner
 
 RATE_HZ = 360
 
@@ -42,7 +43,7 @@ def _features(signal: Floats, peaks: Ints) -> Features:
 
 
 def _learner() -> Learner:
-    from arrhy.training.estimators.kernel_machine import KernelMachine
+    from arrhy.models.estimators.kernel_machine import KernelMachine
 
     return KernelMachine()
 
@@ -50,14 +51,13 @@ def _learner() -> Learner:
 METHOD = Method(
     name="gsnn",
     summary="Sparse kernel machine with squared epsilon-insensitive loss, on 20 features",
-    rate_hz=RATE_HZ,
-    filter=_filter,
+    filtering=Filtering(RATE_HZ, _filter),
     detector="pan-tompkins",
-    features=_features,
-    feature_names={
-        "vector": (*TIME_COLUMNS, *FREQUENCY_COLUMNS, "rr_vs_mean_33", "wavelet_energy")
-    },
-    class_map=DE_CHAZAL,
+    features=FeatureSet(
+        _features,
+        {"vector": (*TIME_COLUMNS, *FREQUENCY_COLUMNS, "rr_vs_mean_33", "wavelet_energy")},
+    ),
+    targets=Targets(DE_CHAZAL),
     learner=_learner,
     paper=Paper(
         "Sanamdikar, Hamde and Asutkar, Analysis and classification of cardiac arrhythmia based "
@@ -67,6 +67,6 @@ METHOD = Method(
         remark="The paper's split is already by patient. After a 5 to 15 Hz filter, the twenty "
         "features hold almost no P wave and only one interval, so few S beats are found; none of "
         "the paper's baselines reaches its published figure on them either.",
-        baselines="arrhy.training.baselines:sanamdikar",
+        baselines="sanamdikar",
     ),
 )

@@ -5,11 +5,12 @@ import numpy as np
 from arrhy.base.arrays import Features, Floats, Ints
 from arrhy.features.cumulants import cumulants, in_signal_units
 from arrhy.features.intervals import rr_intervals
-from arrhy.methods.method import Method, Paper
+from arrhy.methods.method import Method
+from arrhy.methods.parts import FeatureSet, Filtering, Paper, Targets
+from arrhy.models.learner import Learner
 from arrhy.records.labels.symbols import NLRVA
 from arrhy.signal.filters import band_pass
 from arrhy.signal.segments import cut_windows
-from arrhy.training.inputs import Learner
 
 RATE_HZ = 360
 _BEFORE, _AFTER = 108, 144  # 300 and 400 ms
@@ -33,7 +34,7 @@ def _features(signal: Floats, peaks: Ints) -> Features:
 
 
 def _learner() -> Learner:
-    from arrhy.training.estimators.neighbours import Neighbours
+    from arrhy.models.estimators.neighbours import Neighbours
 
     return Neighbours()
 
@@ -41,22 +42,23 @@ def _learner() -> Learner:
 METHOD = Method(
     name="knn",
     summary="k nearest neighbours on cumulants, intervals, T maximum and extremes",
-    rate_hz=RATE_HZ,
-    filter=_filter,
+    filtering=Filtering(RATE_HZ, _filter),
     detector="pan-tompkins-4hz",
-    features=_features,
-    feature_names={
-        "cumulants": [f"lag_{lag}" for lag in _LAGS],
-        "intervals": ("previous_rr_s", "rr_s", "next_rr_s", "rr_over_next", "rr_over_previous"),
-        "extremes": ("minimum", "maximum"),
-    },
-    class_map=NLRVA,
+    features=FeatureSet(
+        _features,
+        {
+            "cumulants": [f"lag_{lag}" for lag in _LAGS],
+            "intervals": ("previous_rr_s", "rr_s", "next_rr_s", "rr_over_next", "rr_over_previous"),
+            "extremes": ("minimum", "maximum"),
+        },
+    ),
+    targets=Targets(NLRVA),
     learner=_learner,
     paper=Paper(
         "Rangappa, Prasad and Agarwal, Classification of Cardiac Arrhythmia stages using Hybrid "
         "Features Extraction with K-Nearest Neighbour classifier of ECG Signals",
         test_share=0.2,
         published={"accuracy": 0.984},
-        baselines="arrhy.training.baselines:rangappa",
+        baselines="rangappa",
     ),
 )

@@ -4,11 +4,12 @@ import numpy as np
 
 from arrhy.base.arrays import Features, Floats, Ints
 from arrhy.features.frames import frame_map
-from arrhy.methods.method import Method, Paper
+from arrhy.methods.method import Method
+from arrhy.methods.parts import FeatureSet, Filtering, Paper, Targets
+from arrhy.models.learner import Learner
 from arrhy.records.labels.symbols import NLRVA
 from arrhy.signal.filters import high_pass
 from arrhy.signal.segments import cut_windows
-from arrhy.training.inputs import Learner
 
 RATE_HZ = 360
 
@@ -24,9 +25,9 @@ def _features(signal: Floats, peaks: Ints) -> Features:
 
 def _learner() -> Learner:
     from arrhy.models.networks.sae import StackedAutoencoder
-    from arrhy.training.network_learner import NetworkLearner
+    from arrhy.models.single_network import SingleNetwork
 
-    return NetworkLearner(
+    return SingleNetwork(
         StackedAutoencoder,
         columns=("frames",),
         epochs=25,
@@ -40,13 +41,11 @@ def _learner() -> Learner:
 METHOD = Method(
     name="sae",
     summary="Stacked autoencoder on beat shape, energy, zero crossings and amplitude",
-    rate_hz=RATE_HZ,
-    filter=_filter,
+    filtering=Filtering(RATE_HZ, _filter),
     detector="teager",
-    features=_features,
-    class_map=NLRVA,
+    features=FeatureSet(_features),
+    targets=Targets(NLRVA),
     learner=_learner,
-    can_fine_tune=True,
     paper=Paper(
         "Sharmila, Multi-Class Arrhythmia Detection using a Hybrid Spatial-Temporal Feature "
         "Extraction Method and Stacked Auto Encoder",

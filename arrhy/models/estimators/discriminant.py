@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.special import softmax
 
-from arrhy.base.arrays import Floats, Weights
-from arrhy.models.estimators.vectors import Vectors
+from arrhy.base.arrays import Features, Floats, Predictor, Weights
+from arrhy.models.estimators.vectors import Vectors, as_matrix, standardise
+from arrhy.models.learner import Learner
 
 # Keeps a class with few cycles invertible; in units of standardised variance.
 _RIDGE = 1e-6
@@ -27,3 +28,13 @@ def fit_gaussians(data: Vectors, n_classes: int) -> Weights:
 def posterior(x: Floats, weights: Weights) -> Floats:
     whitened = (x[None] - weights["centres"][:, None]) @ weights["roots"]
     return softmax(weights["offsets"] - np.square(whitened).sum(axis=2).T / 2, axis=1)
+
+
+class QuadraticDiscriminant(Learner):
+    columns = ("vector",)
+
+    def load(self, weights: Weights, n_classes: int) -> Predictor:
+        def predict(features: Features) -> Floats:
+            return posterior(standardise(as_matrix(features, self.columns), weights), weights)
+
+        return predict

@@ -8,8 +8,15 @@ from scipy.linalg import solve
 from sklearn.decomposition import PCA
 from sklearn.metrics.pairwise import rbf_kernel
 
-from arrhy.base.arrays import Floats, Weights
-from arrhy.models.estimators.vectors import Vectors, fit_scaler, standardise
+from arrhy.base.arrays import Features, Floats, Predictor, Weights
+from arrhy.models.estimators.vectors import (
+    Vectors,
+    as_matrix,
+    as_probabilities,
+    fit_scaler,
+    standardise,
+)
+from arrhy.models.learner import Learner
 
 #: Errors smaller than this cost nothing.
 EPSILON = 0.1
@@ -89,3 +96,14 @@ def fit_machine(
         "coefficients": basis @ w[:-1],
         "intercepts": w[-1],
     }
+
+
+class KernelMachine(Learner):
+    columns = ("vector",)
+
+    def load(self, weights: Weights, n_classes: int) -> Predictor:
+        def predict(features: Features) -> Floats:
+            x = project(as_matrix(features, self.columns), weights)
+            return as_probabilities(regress(x, weights))
+
+        return predict

@@ -1,13 +1,15 @@
 """A perceptron with one tanh layer, fitted to squared error by Levenberg-Marquardt or Rprop."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve
 from sklearn.decomposition import PCA
 
-from arrhy.base.arrays import Floats, Weights
+from arrhy.base.arrays import Features, Floats, Predictor, Weights
+from arrhy.models.estimators.vectors import as_matrix, as_probabilities
+from arrhy.models.learner import Learner
 
 HIDDEN = 20
 _LEAST_VARIANCE = 1e-10
@@ -106,3 +108,17 @@ def whiten(x: Floats, scaler: Weights) -> Floats:
 
 def _with_bias(x: Floats) -> Floats:
     return np.column_stack([x, np.ones(len(x))])
+
+
+@dataclass(frozen=True)
+class Perceptron(Learner):
+    optimiser: Callable[[Problem, Floats], Iterator[Floats]] = levenberg_marquardt
+    columns: tuple[str, ...] = ("vector",)
+    epochs: int = 40
+
+    def load(self, weights: Weights, n_classes: int) -> Predictor:
+        def predict(features: Features) -> Floats:
+            x = whiten(as_matrix(features, self.columns), weights)
+            return as_probabilities(outputs_of(x, weights))
+
+        return predict

@@ -11,7 +11,8 @@ import numpy as np
 
 from arrhy.base.arrays import Array, Features
 from arrhy.base.errors import InputError, unknown_name
-from arrhy.methods.own.network import COLUMNS, network_method
+from arrhy.methods.own.network import network_method
+from arrhy.models.own_network import COLUMNS
 from arrhy.pipeline.api.ingest import ingest_here, settings_from
 from arrhy.pipeline.corpus import rows_of
 from arrhy.pipeline.train.patient_splits import split_by_patient

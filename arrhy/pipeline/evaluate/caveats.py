@@ -99,7 +99,7 @@ def unlabelled_databases(rows: Rows, method: Method, is_test: bool = False) -> I
     for database in sorted(given - labelled):
         if is_test:
             use = "counts only end to end"
-        elif method.learns_without_classes:
+        elif method.targets.partial:
             use = "cannot test it, and trains it only by what its labels rule out"
         else:
             use = "can neither train nor test it"

@@ -103,7 +103,9 @@ def _predicted(rows: Rows, model: Model) -> Iterator[tuple[Entry, Sequence[Array
     for block in rows.blocks(method.learner().columns):
         own = block.offsets
         found = (
-            predict(block.features)[own] if method.reads_neighbours else predict(block.selected())
+            predict(block.features)[own]
+            if method.learner().reads_neighbours
+            else predict(block.selected())
         )
         parts[block.entry].append((block.samples[own], block.labels[own], found))
     for entry, blocks in parts.items():

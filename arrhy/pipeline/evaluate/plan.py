@@ -270,7 +270,7 @@ def _result(
         model=card.id,
         settings=plan.used,
         report=plan.report_url,
-        class_map=method.class_map.name,
+        class_map=method.targets.class_map.name,
         train_records=[entry.record for entry in card.train],
         test_records=[entry.record for entry in tested],
         train_ids=[str(entry.id) for entry in card.train],
@@ -289,7 +289,7 @@ def _result(
         end_to_end=end_to_end,
         by_recording=(
             score_recordings(confusions, card.classes)
-            if method.label_windows and with_rows
+            if method.targets.of_windows and with_rows
             else None
         ),
         baselines=card.baselines if own_split and plan.has_own_settings else [],

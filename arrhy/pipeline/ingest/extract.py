@@ -10,7 +10,6 @@ from arrhy.base.arrays import Array, Floats, Ints
 from arrhy.methods.catalogue import find_method
 from arrhy.pipeline.tables import Output
 from arrhy.records.databases import RecordId
-from arrhy.records.labels.allowed import ALLOWED
 from arrhy.records.labels.annotations import Annotations
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.symbols import BEAT_SYMBOLS
@@ -84,29 +83,28 @@ def _features(excerpt: _Excerpt, output: Output) -> Iterator[pa.Table]:
     reference, start = excerpt.reference, excerpt.chunk.start
 
     def rows(detected: bool, samples: Ints, labels: Array, peaks: Ints) -> pa.Table:
-        own = excerpt.chunk.owns(samples) & (excerpt.signal.shape[1] >= method.min_leads)
-        features = {name: values[own] for name, values in describe(peaks - start).items()}
-        if method.allowed_outputs:
-            features[ALLOWED] = method.allowed_at(reference, samples, peaks)[own]
+        own = excerpt.chunk.owns(samples) & (excerpt.signal.shape[1] >= method.filtering.min_leads)
+        columns = describe(peaks - start) | method.targets.allowed_column(reference, samples, peaks)
+        features = {name: values[own] for name, values in columns.items()}
         return feature_rows(
             excerpt.record.record,
             detected,
             samples[own],
             labels[own],
             features,
-            method.feature_names,
+            method.features.names,
         )
 
-    if method.label_windows:
+    if method.targets.of_windows:
         centres = start + window_centres(len(excerpt.signal), excerpt.fs)
-        labels = method.label_windows(reference, centres)
+        labels = method.targets.of_windows(reference, centres)
         yield rows(False, centres, labels, excerpt.detections)
         return
-    if method.examples:
-        peaks, labels = method.examples(reference, excerpt.detections)
+    if method.targets.examples:
+        peaks, labels = method.targets.examples(reference, excerpt.detections)
         partner = match_beats(peaks, excerpt.detections, excerpt.fs)
     else:
         peaks, partner = excerpt.beats.sample, excerpt.partner
-        labels = reference.beat_classes(excerpt.beats, method.class_map)
+        labels = reference.beat_classes(excerpt.beats, method.targets.class_map)
     yield rows(False, peaks, labels, peaks)
     yield rows(True, excerpt.detections, np.append(labels, "")[partner], excerpt.detections)

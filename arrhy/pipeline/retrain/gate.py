@@ -138,7 +138,7 @@ def _with_examples(
     rows: Rows, gate: Sequence[Entry], spare: Sequence[Entry], method: str
 ) -> list[Entry]:
     """One more patient, if the gate has too little of what the method seeks and they have enough."""
-    labels, role = find_method(method).class_map, role_of_method(find_method(method))
+    labels, role = find_method(method).targets.class_map, role_of_method(find_method(method))
 
     def suffices(entries: Sequence[Entry]) -> bool:
         counts: Counter[str] = Counter()

@@ -2,11 +2,13 @@
 
 import json
 from functools import cache
+from typing import cast
 
 from arrhy.base.errors import unknown_name
 from arrhy.methods.catalogue import find_method
 from arrhy.methods.own.user_code import mistakes_in
 from arrhy.models.options import options_of, with_options
+from arrhy.models.own_network import OwnNetwork
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.train.loggers import check_logger
 from arrhy.pipeline.train.parents import named_parent
@@ -37,6 +39,9 @@ def check_networks(settings: Settings) -> None:
 
 @cache
 def _try_network(name: str, source_key: str, options: str) -> None:
+    from arrhy.training.networks.own_network import check_network
+
     method = find_method(name)
+    learner = cast(OwnNetwork, method.learner())
     with mistakes_in(name):
-        with_options(method.learner(), json.loads(options)).check(method.classes)  # type: ignore[attr-defined]
+        check_network(with_options(learner, json.loads(options)), method.classes)

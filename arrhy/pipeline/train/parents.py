@@ -15,7 +15,7 @@ def named_parent(method_name: str, settings: Settings) -> ModelCard | None:
     """That of `--from`. Plain `shipped` and `champion` mean this method's."""
     if (name := settings.start_from or NOTHING) == NOTHING:
         return None
-    if not (method := find_method(method_name)).can_fine_tune:
+    if not (method := find_method(method_name)).learner().can_fine_tune:
         raise InputError(f"{method.name} has no weights to go on from. Leave out --from.")
     name = f"{name}:{method.name}" if name in (SHIPPED, CHAMPION) else name
     card = load_card(*locate_model(store_of(settings), name))
@@ -45,7 +45,7 @@ def named_parent(method_name: str, settings: Settings) -> ModelCard | None:
 def parent_of_a_challenger(method_name: str, settings: Settings) -> ModelCard | None:
     """By default the champion; in place of one that this network cannot go on from, the shipped
     model if it can, or else nothing."""
-    if settings.start_from or not (method := find_method(method_name)).can_fine_tune:
+    if settings.start_from or not (method := find_method(method_name)).learner().can_fine_tune:
         return named_parent(method_name, settings)
     store = store_of(settings)
     names = (registry_for(store, method.name).champion(), shipped_ids().get(method.name))

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
@@ -37,6 +36,7 @@ from arrhy.store.entries import Entry
 from arrhy.store.models import ModelCard, has_model, load_card, save_model
 from arrhy.store.patients import as_known_now, named, published_test, same_patients, without
 from arrhy.store.rows import Rows
+from arrhy.training.fit import fit
 from arrhy.training.inputs import Fitted, Hardware, Training
 
 #: The settings that change a method's table, and all those that can change a model's weights.
@@ -127,11 +127,7 @@ def plan_training(
     split = make_split(rows, method, settings, sides, seen)
     noise = [e for e in rows.entries if e.record in find_database(e.database).noise_records]
     noise = without(noise, split.test.records)
-    others = (
-        _other_records(entries, rows, split, settings, noise)
-        if method.learns_without_classes
-        else []
-    )
+    others = _other_records(entries, rows, split, settings, noise) if method.targets.partial else []
     timings, unclassified = ([e for e in others if bool(e.no_signal) == b] for b in (True, False))
     key = key_of(
         method_output(settings, method_name).table.name,
@@ -171,7 +167,7 @@ def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
     log = Log(plan.settings, method.name, plan.model_id)
     fitted, baselines, train_seconds = fit_model(plan, progress, log)
     used = split.train.records + split.validation.records
-    used += plan.unclassified + plan.timings + (plan.noise if method.learns_without_classes else [])
+    used += plan.unclassified + plan.timings + (plan.noise if method.targets.partial else [])
     side = {entry.id: entry for entry in [*(plan.parent.train if plan.parent else ()), *used]}
     # An ensemble holds out each patient from one member, and none from all.
     learnt = split.train.joined(split.validation) if fitted.folds else split.train
@@ -233,14 +229,15 @@ def fit_model(
     training = Training(
         train,
         validation,
-        n_classes=len(method.classes),
         seed=settings.seed,
         epochs=settings.epochs,
         hardware=Hardware(
             settings.accelerator, settings.devices, settings.precision, settings.loader_workers
         ),
         checkpoints=plan.checkpoints,
-        make_rows=partial(method.training_rows, detector, settings.noise_db),
+        method=method,
+        detector=detector,
+        noise_db=settings.noise_db,
         leads=settings.lead,
         noise=plan.noise,
         timings=plan.timings,
@@ -251,14 +248,13 @@ def fit_model(
     )
     # The matrices here are small: BLAS threads gain little, and on a busy machine cost tenfold.
     with threadpool_limits(1, user_api="blas"):
-        fitted = learner.fit(training)
+        fitted = fit(learner, training)
         train_seconds = round(time.perf_counter() - started, 2)
         # The model is final before any test beat is read.
         baselines = []
         if method.paper.baselines and len(split.test):
-            baselines = list(
-                resolve_name(method.paper.baselines)(training, split.test, fitted.weights)
-            )
+            score = resolve_name(f"arrhy.training.baselines:{method.paper.baselines}")
+            baselines = list(score(training, split.test, fitted.weights))
     return fitted, baselines, train_seconds
 
 
@@ -266,8 +262,10 @@ def _as_learnt(plan: TrainingPlan) -> tuple[Rows, Rows]:
     """The training and validation rows. A method that learns without classes takes all rows of
     its records, and a beat method's detections in place of the reference peaks."""
     train, validation, method = plan.split.train, plan.split.validation, plan.method
-    if not method.learns_without_classes:
+    if not method.targets.partial:
         return train, validation
     own = without(train.records, validation.records) + plan.unclassified
-    rows = rows_of(own + validation.records, method.name, plan.settings, not method.label_windows)
+    rows = rows_of(
+        own + validation.records, method.name, plan.settings, not method.targets.of_windows
+    )
     return rows.of_records(own), rows.of_records(validation.records)

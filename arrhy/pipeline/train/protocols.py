@@ -65,7 +65,7 @@ def make_split(
             settings.test_records,
             parents_records or (),
         )
-        if parents_records is not None and method.learns_without_classes:
+        if parents_records is not None and method.targets.partial:
             # An ensemble is fine-tuned on all that it is given, be it of one class or of none.
             train, test = rows.of_records(sides.train), rows.of_records(sides.test)
             return Split(train, rows.of_records([]), test, sides.description, False)
@@ -87,9 +87,9 @@ def _by_patient(rows: Rows, method: Method, sides: Sides, rng: np.random.Generat
         train, validation = _parted(
             side, np.arange(len(side)) >= (1 - VALIDATION_SHARE) * len(side)
         )
-    if method.beats_per_class:
-        train = _draw(train, method.beats_per_class, rng)
-        validation = _draw(validation, method.beats_per_class // 4, rng)
+    if method.targets.beats_per_class:
+        train = _draw(train, method.targets.beats_per_class, rng)
+        validation = _draw(validation, method.targets.beats_per_class // 4, rng)
     return Split(train, validation, rows.of_records(sides.test), sides.description, False)
 
 
@@ -104,9 +104,9 @@ def _mixed(rows: Rows, method: Method, share: float, rng: np.random.Generator) -
             else "the paper's"
         )
         rows, description = own, f"{part} records; {description}"
-    if method.beats_per_class:
-        rows = _draw(rows, method.beats_per_class, rng)
-        description = f"up to {method.beats_per_class} beats a class; {description}"
+    if method.targets.beats_per_class:
+        rows = _draw(rows, method.targets.beats_per_class, rng)
+        description = f"up to {method.targets.beats_per_class} beats a class; {description}"
     side, test = _parted(rows, _stratified(rows.load([])["label"], share, rng))
     held = _stratified(side.load([])["label"], _MIXED_VALIDATION_SHARE, rng)
     return Split(*_parted(side, held), test, description, True)

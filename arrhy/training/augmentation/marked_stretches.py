@@ -8,7 +8,7 @@ from arrhy.base.arrays import Array, Floats
 from arrhy.base.spans import runs_of
 from arrhy.features.scaled_leads import RATE_HZ, beat_height
 from arrhy.synthetic.noise import NoiseBank, log_uniform, log_uniforms
-from arrhy.training.augmentation import marked_atria as atria
+from arrhy.training.augmentation import marked_atria
 from arrhy.training.wave_targets import FIBRILLATION, FLUTTER, QRS, SPIKE, UNKNOWN, P, T
 
 Generator = np.random.Generator
@@ -30,7 +30,7 @@ def training_stretch(record: MarkedLeads, noise: NoiseBank, rng: Generator) -> t
     if rng.random() < 0.3:
         _scale_t_waves(leads, targets, rng.choice([-1, 1, 1], 2) * log_uniforms(rng, 0.35, 2, (2,)))
     if rng.random() < 0.12:
-        atria.add_spikes(leads, targets, rng)
+        marked_atria.add_spikes(leads, targets, rng)
     _add_noise(leads, targets, is_single, noise, rng)
     if rng.random() < 0.03:  # there is no heart in it
         leads, targets[:] = noise.draw(rng, 2, SAMPLES, artefact_share=0.4).T, 0
@@ -67,16 +67,16 @@ def _some_stretch(record: MarkedLeads, rng: Generator) -> tuple[Floats, Array, b
 def _rearrange(leads: Floats, targets: Array, rng: Generator) -> None:
     has_p_waves, change = (targets[:, P] == 1).any(), rng.random()
     if has_p_waves and change < 0.1:
-        atria.block_beats(leads, targets, rng)
+        marked_atria.block_beats(leads, targets, rng)
     elif has_p_waves and change < 0.29:
-        atria.replace_atria(leads, targets, rng)
+        marked_atria.replace_atria(leads, targets, rng)
     elif has_p_waves and change < 0.5:
-        atria.hasten_beats(leads, targets, rng)
+        marked_atria.hasten_beats(leads, targets, rng)
     elif has_p_waves and change < 0.58:
         gain = rng.choice([-1, 1, 1], 2) * log_uniform(rng, 0.5, 2)
-        atria.scale_p_waves(leads, targets, gain)
+        marked_atria.scale_p_waves(leads, targets, gain)
     elif change > 0.86 and not (targets[:, [FIBRILLATION, FLUTTER]] == 1).any():
-        atria.add_p_waves(leads, targets, rng)
+        marked_atria.add_p_waves(leads, targets, rng)
 
 
 def _scale_t_waves(leads: Floats, targets: Array, gain: Floats) -> None:
@@ -86,7 +86,7 @@ def _scale_t_waves(leads: Floats, targets: Array, gain: Floats) -> None:
         np.append(0, starts)[np.searchsorted(starts, stops)], stops, strict=True
     ):
         if start and stop - start < 0.6 * RATE_HZ and not (targets[start:stop, P] > 0).any():
-            leads[start:stop] += (gain - 1) * atria.above_the_line(leads[start:stop])
+            leads[start:stop] += (gain - 1) * marked_atria.above_the_line(leads[start:stop])
 
 
 def _add_noise(

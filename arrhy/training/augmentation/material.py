@@ -22,6 +22,7 @@ from arrhy.signal.filters import band_pass
 from arrhy.signal.gaps import bridge_gaps
 from arrhy.signal.matching import match_beats
 from arrhy.signal.resampling import resample
+from arrhy.signal.windows import window_centres
 from arrhy.store.entries import Entry
 from arrhy.store.raw import (
     has_raw,
@@ -90,10 +91,21 @@ def make_material(
             )
             noise = bank_of([material], training.seed + number)
             examples = _examples(sources, rhythms, plan, count, noise, rng)
-            rows = (training.make_rows(*example) for example in examples)
+            rows = (_rows_of(training, *example) for example in examples)
             material.runs = [run for run in rows if run[ALLOWED].any()]
         made.append(material)
     return made
+
+
+def _rows_of(training: Training, signal: Floats, fs: float, reference: Reference) -> Features:
+    """The features of a signal that was made for training, and the outputs that are right.
+
+    `fs` may differ from the reference's rate, which plays the signal at another speed.
+    """
+    method, peaks = training.method, DETECTORS[training.detector](signal, fs)
+    samples = window_centres(len(signal), fs) if method.targets.of_windows else peaks
+    rows = method.feature_extractor(signal, fs, training.noise_db)(peaks)
+    return rows | method.targets.allowed_column(reference, samples, peaks)
 
 
 def bank_of(materials: Sequence[Material], seed: int) -> NoiseBank:

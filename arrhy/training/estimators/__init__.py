@@ -1,1 +1,1 @@
-"""Learners of the classical estimators: which rows they see, and what is tuned."""
+"""Fitting the classical estimators: which rows they see, and what is tuned."""

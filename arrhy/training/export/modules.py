@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from arrhy.base.arrays import Features, Weights
 from arrhy.models.ensemble import Ensemble
-from arrhy.models.networks import unet as waves
+from arrhy.models.networks import unet
 from arrhy.models.networks.blocks import IN_SEQUENCE, Network, members_of
 from arrhy.models.networks.layers import Batch, restore, to_batch
 from arrhy.training.torch_layers import TorchNetwork
@@ -56,7 +56,7 @@ class WholeEnsemble(_Members):
 class WaveMarks(_Members):
     def __init__(self, network: Network, weights: Weights, example: Features) -> None:
         super().__init__(
-            network, lambda batch: waves.prepare(batch["leads"].T[None]), weights, example
+            network, lambda batch: unet.prepare(batch["leads"].T[None]), weights, example
         )
 
     def forward(self, batch: Batch) -> Tensor:

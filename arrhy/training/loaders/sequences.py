@@ -18,6 +18,9 @@ from arrhy.models.networks.layers import Batch
 from arrhy.records.labels.allowed import ALLOWED
 from arrhy.store.rows import Rows
 from arrhy.synthetic.noise import NoiseBank
+from arrhy.training.augmentation.af import augment_atrial
+from arrhy.training.augmentation.context import augment_beats
+from arrhy.training.augmentation.vf import augment_windows
 from arrhy.training.loaders.streams import Stream, pools_of
 
 #: Sequences from one patient are alike, so a pool must hold many patients.
@@ -25,6 +28,8 @@ POOL_ROWS = 300_000
 _FEWEST_STEPS = 8
 #: Beyond this many rows, a run counts for less than its length: it is still one patient.
 _FULL_WEIGHT_ROWS = 100
+#: By method. Each distorts a batch of (sequences, rows, ...), and the outputs that its rows allow.
+_AUGMENTATIONS = {"context": augment_beats, "vf": augment_windows, "af": augment_atrial}
 
 
 def stored_runs(rows: Rows, learner: Ensemble) -> Iterator[tuple[str, Features]]:
@@ -47,6 +52,7 @@ class Sequences(Stream):
     extra: list[Features]
     noise: NoiseBank
     learner: Ensemble
+    method: str
     seed: int
     steps: int = 0
 
@@ -118,7 +124,7 @@ class Sequences(Stream):
         batch |= {n: torch.from_numpy(batch[n]).float().numpy() for n in self.learner.inputs}
         batch[IN_SEQUENCE] = in_sequence
         rng = np.random.default_rng(seed)
-        return as_inputs(self.learner, self.learner.augmentation(batch, self.noise, rng))
+        return as_inputs(self.learner, _AUGMENTATIONS[self.method](batch, self.noise, rng))
 
 
 @dataclass(eq=False)

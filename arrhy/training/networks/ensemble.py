@@ -47,6 +47,7 @@ def train_ensemble(learner: Ensemble, training: Training) -> Fitted:
             [run for n in others for run in material[n].runs],
             bank_of([material[n] for n in others], seed),
             learner,
+            training.method.name,
             seed,
         )
         checked = WholeRuns(_some_groups(rows.of_records(own), training.seed), learner)

@@ -14,6 +14,7 @@ import torch
 
 from arrhy.base.arrays import Weights
 from arrhy.base.errors import InputError
+from arrhy.base.threads import one_thread
 from arrhy.models.ensemble import Ensemble
 from arrhy.models.networks.blocks import members_of
 from arrhy.models.networks.layers import load_parent
@@ -22,7 +23,7 @@ from arrhy.training.inputs import Fitted, Training
 from arrhy.training.lightning.modules import FineTuner
 from arrhy.training.lightning.trainer import choose_accelerator, run_stage
 from arrhy.training.loaders.sequences import Sequences, WholeRuns
-from arrhy.training.networks.ensemble import mean_history, report_member
+from arrhy.training.networks.ensemble import mean_history, report_member, train_ensemble
 from arrhy.training.torch_layers import TorchNetwork
 
 EPOCHS, LEARNING_RATE, SHARE_OF_THE_WAY = 3, 1e-3, 0.5
@@ -30,6 +31,12 @@ EPOCHS, LEARNING_RATE, SHARE_OF_THE_WAY = 3, 1e-3, 0.5
 STEPS = (100, 1000)
 #: So many more runs are made for each row than in a first training, since there are fewer rows.
 MORE_RUNS = 2
+
+
+def fit_ensemble(ensemble: Ensemble, training: Training) -> Fitted:
+    # The layers are small: more threads gain little, and beside a busy process cost tenfold.
+    with one_thread():
+        return (fine_tune_ensemble if training.parent else train_ensemble)(ensemble, training)
 
 
 def fine_tune_ensemble(ensemble: Ensemble, training: Training) -> Fitted:
@@ -49,7 +56,8 @@ def fine_tune_ensemble(ensemble: Ensemble, training: Training) -> Fitted:
     decay = training.options.get("weight_decay", 0.0)
     for number, (member, start) in enumerate(members.items()):
         seed = training.seed * 100 + number
-        batches = Sequences(rows, material.runs, bank_of([material], seed), ensemble, seed, steps)
+        noise, method = bank_of([material], seed), training.method.name
+        batches = Sequences(rows, material.runs, noise, ensemble, method, seed, steps)
         network = TorchNetwork(ensemble.network, example)
         load_parent(network, start)
         module = FineTuner(

@@ -1,6 +1,6 @@
 """Training the `waves` network, on every lead of the records' raw files."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from scipy.ndimage import maximum_filter1d
 
-from arrhy.base.arrays import Floats
 from arrhy.base.errors import InputError
 from arrhy.base.figures import Epoch
 from arrhy.features.scaled_leads import RATE_HZ
-from arrhy.models.networks import unet as waves
-from arrhy.models.networks.blocks import Network, members_of
+from arrhy.models.networks import unet
+from arrhy.models.networks.blocks import members_of
 from arrhy.models.networks.layers import load_parent, to_batch
+from arrhy.models.wave_network import WaveNetwork
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.rhythms import KIND_OF_LABEL
 from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR, DETECTORS
@@ -43,18 +43,12 @@ _MOST_RECORDS, _MOST_S = 4000, 150_000
 _MEMBER = "member0"
 
 
-def fit_waves(
-    filter_leads: Callable[[Floats], Floats],
-    layers: Network,
-    rate: float,
-    weight_decay: float,
-    training: Training,
-) -> Fitted:
+def fit_waves(learner: WaveNetwork, training: Training) -> Fitted:
     rows, parent = training.train.joined(training.validation), training.parent
     fold = np.zeros(len(rows.records)) if parent else group_k_fold(rows, FOLDS)
     is_held_out = (fold == fold.max()) & (fold > 0)
     training.progress(0, 1, "reading the records")
-    records = list(_marked(filter_leads, training, list(compress(rows.records, ~is_held_out))))
+    records = list(_marked(training, list(compress(rows.records, ~is_held_out))))
     if not records:
         raise InputError("The training records have no labels that this method can learn from.")
     recorded = [
@@ -65,12 +59,13 @@ def fit_waves(
     batches = Stretches(records, noise, training.seed, int(np.clip(steps, *STEPS)))
 
     torch.manual_seed(training.seed)
-    network = TorchNetwork(layers, to_batch(waves.prepare(np.zeros((1, 1, waves.STEP)))))
+    network = TorchNetwork(learner.network, to_batch(unet.prepare(np.zeros((1, 1, unet.STEP)))))
+    rate = learner.learning_rate
     if start := members_of(parent or {}).get(_MEMBER):
         load_parent(network, start)
         rate = training.options.get("learning_rate", TUNING_RATE)
     epochs = TUNING_EPOCHS if start else EPOCHS
-    module = WaveMarker(network, batches, None, torch.ones(1), rate, None, weight_decay)
+    module = WaveMarker(network, batches, None, torch.ones(1), rate, None, learner.weight_decay)
     state = run_stage(module, training, _MEMBER, training.epochs or epochs, gradient_clip=1.0)
     weights = {name: value.half().numpy() for name, value in state["best"].items()}
     weights = part_way(start, weights) if start else weights
@@ -87,9 +82,7 @@ def fit_waves(
     )
 
 
-def _marked(
-    filter_leads: Callable[[Floats], Floats], training: Training, entries: Sequence[Entry]
-) -> Iterator[tuple[str, MarkedLeads]]:
+def _marked(training: Training, entries: Sequence[Entry]) -> Iterator[tuple[str, MarkedLeads]]:
     """Each record with its database, without the stretches in which no beat is known."""
     rng = np.random.default_rng(training.seed)
     for entry in some_records(entries, rng, _MOST_RECORDS, _MOST_S):
@@ -99,7 +92,7 @@ def _marked(
         if not (reference.wave_marks or reference.has_audited_beats or _has_a_rhythm(reference)):
             continue
         detections = DETECTORS[DEFAULT_DETECTOR](signal[:, :2], reference.fs)
-        signal = filter_leads(signal)[::2, np.ptp(signal, axis=0) > 0]
+        signal = training.method.filtering.filter(signal)[::2, np.ptp(signal, axis=0) > 0]
         # The true rate is only near this one, by which the samples are halved.
         targets = wave_targets(replace(reference, fs=2 * RATE_HZ), detections, len(signal))
         is_kept = maximum_filter1d(targets[:, QRS] != UNKNOWN, 2 * RATE_HZ)

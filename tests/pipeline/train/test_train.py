@@ -23,7 +23,9 @@ def assert_same_weights(one, other):
         np.testing.assert_array_equal(one[name], other[name], err_msg=name)
 
 
-@pytest.mark.parametrize("method", [m for m in METHOD_NAMES if not find_method(m).label_windows])
+@pytest.mark.parametrize(
+    "method", [m for m in METHOD_NAMES if not find_method(m).targets.of_windows]
+)
 def test_every_method_learns_to_tell_ventricular_beats(settings, method):
     settings = settings.but(method=[method], protocol="paper", epochs=12)
     result = evaluate(train(settings), settings)

@@ -48,7 +48,7 @@ def test_the_shipped_delineator_through_the_command():
     said = arrhy_json("models", "export", "shipped:waves", "--out", "out/waves.onnx")
     assert [port["name"] for port in said["inputs"]] == ["leads"]
     model = shipped_model("waves")
-    signal = model.method.filtered(RECORD.signal, RECORD.fs).signal
+    signal = model.method.filtering.apply(RECORD.signal, RECORD.fs).signal
     leads = scaled_leads(signal).T
     found = run(Path("out/waves.onnx").read_bytes(), {"leads": leads[: len(leads) // STEP * STEP]})
     own = model.learner.load_outputs(model.weights)({"signal": signal})

@@ -1,11 +1,14 @@
 """What version 1 of `context`, `vf` and `af` share: an ensemble of recurrent networks."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
 
 from arrhy.base.arrays import Features, Floats, Predictor, Weights
+from arrhy.models.learner import Learner
 from arrhy.models.networks.blocks import members_of
 from arrhy.models.networks.layers import Batch, restore, to_batch
 
@@ -51,14 +54,21 @@ def pool_leads(leads: Tensor, present: Tensor) -> Tensor:
     return ((leads[..., 1:] * trust).sum(dim=-2) / (trust.sum(dim=-2) + 1e-6)).relu()
 
 
-def load_ensemble(build: Callable[[int], Member], weights: Weights, n_classes: int) -> Predictor:
-    networks = [restore(build(n_classes), own) for own in members_of(weights).values()]
-    scale, bias = (torch.tensor(weights[name]) for name in ("scale", "bias"))
+@dataclass(frozen=True)
+class TorchEnsemble(Learner):
+    reads_neighbours: ClassVar = True
 
-    @torch.inference_mode()
-    def predict(features: Features) -> Floats:
-        batch = networks[0].prepare({name: rows[None] for name, rows in to_batch(features).items()})
-        logits = torch.stack([network.decide(batch)[0] for network in networks]).mean(dim=0)
-        return (logits * scale + bias).softmax(dim=-1).numpy()
+    member: Callable[[int], Member]
+    columns: tuple[str, ...]
 
-    return predict
+    def load(self, weights: Weights, n_classes: int) -> Predictor:
+        networks = [restore(self.member(n_classes), own) for own in members_of(weights).values()]
+        scale, bias = (torch.tensor(weights[name]) for name in ("scale", "bias"))
+
+        @torch.inference_mode()
+        def predict(features: Features) -> Floats:
+            batch = networks[0].prepare({n: rows[None] for n, rows in to_batch(features).items()})
+            logits = torch.stack([network.decide(batch)[0] for network in networks]).mean(dim=0)
+            return (logits * scale + bias).softmax(dim=-1).numpy()
+
+        return predict
