@@ -26,7 +26,8 @@ from arrhy.pipeline.ingest.records import ingest_records
 from arrhy.pipeline.ingest.summary import summarise
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.tables import store_of
-from arrhy.pipeline.train.plan import plan_training, train_model
+from arrhy.pipeline.train.fit import train_model
+from arrhy.pipeline.train.plan import plan_training
 from arrhy.records.labels.annotations import read_annotations
 from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.reports.numbers import percent

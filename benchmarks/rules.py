@@ -13,7 +13,8 @@ from arrhy.evaluation.end_to_end import EndToEnd
 from arrhy.holter.beats import labels as beat_labels
 from arrhy.holter.findings import episodes
 from arrhy.pipeline.api.ingest import ingest_here
-from arrhy.pipeline.evaluate.plan import plan_evaluation, score_model, settings_for
+from arrhy.pipeline.evaluate.plan import plan_evaluation, settings_for
+from arrhy.pipeline.evaluate.result import score_model
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.shipping.recipe import load_recipe
 from arrhy.reports.numbers import percent

@@ -22,10 +22,10 @@ def ingest(databases: list[str], settings: Settings, prefer_store: bool = False)
         settings: Source, store, cluster and methods.
         prefer_store: With no source set, take a database that the store holds as it is there.
     """
-    return carry_out(take_plan(databases, settings, prefer_store), databases, settings)
+    return run_planned_ingest(take_plan(databases, settings, prefer_store), databases, settings)
 
 
-def carry_out(plan: Plan, databases: list[str], settings: Settings) -> IngestSummary:
+def run_planned_ingest(plan: Plan, databases: list[str], settings: Settings) -> IngestSummary:
     """The steps of an ingest, for any flow that has planned one."""
     outcomes = []
     if plan.jobs:

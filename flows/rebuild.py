@@ -16,7 +16,7 @@ from arrhy.pipeline.shipping.recipe import is_built, load_recipe
 from arrhy.records.databases import RecordId
 from arrhy.store.entries import Entry
 from flows.common import arrhy_flow
-from flows.ingest import carry_out
+from flows.ingest import run_planned_ingest
 from tasks import train as models
 
 
@@ -48,7 +48,7 @@ def rebuild(recipe_file: str, prepared: str, out: str, settings: Settings) -> li
 
 def _ingest(records: list[RecordId], settings: Settings) -> list[Entry]:
     databases = list(dict.fromkeys(record.database for record in records))
-    summary = carry_out(plan_records(records, settings), databases, settings)
+    summary = run_planned_ingest(plan_records(records, settings), databases, settings)
     for failure in summary.failed:
         raise ArrhyError(f"The recipe needs {failure.name}: {failure.reason}.")
     return summary.entries.data + summary.annotations_only.data

@@ -13,16 +13,16 @@ from arrhy.pipeline.retrain.round import (
     Round,
     begin_round,
     check_retraining_settings,
-    conclude,
+    summarise_retraining,
 )
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.tables import store_of
 from arrhy.pipeline.train.checks import check_networks
-from arrhy.pipeline.train.loggers import Log
+from arrhy.pipeline.train.loggers import TrainingLog
 from arrhy.records.recording import TableOptions
 from arrhy.store.models import ModelCard
 from flows.common import arrhy_flow
-from flows.ingest import carry_out, ingest
+from flows.ingest import ingest, run_planned_ingest
 from tasks import retrain as retraining
 from tasks import train as models
 from tasks.dashboard.champions import publish_champions, publish_failure
@@ -37,21 +37,21 @@ def retrain(databases: list[str], settings: Settings) -> Retraining:
     rounds = (begin_round(ingested.usable(), method, settings) for method in settings.methods)
     decisions = []
     for round_ in rounds:
-        decisions.append(round_.needs_no_training() or _challenge(round_))
+        decisions.append(round_.decision_without_training() or _challenge(round_))
         retraining.announce(decisions[-1])
     publish_champions(store_of(settings))
-    return conclude(ingested, decisions, settings)
+    return summarise_retraining(ingested, decisions, settings)
 
 
 def _challenge(round_: Round) -> Decision:
     round_ = _with_gate_ingested(round_, round_.settings)
-    if decision := round_.is_the_champion(plan := round_.plan_challenger()):
+    if decision := round_.decision_if_already_champion(plan := round_.plan_challenger()):
         return decision
     drift = retraining.drift(round_)
     challenger = models.train(plan)
     old = _score(round_, round_.incumbent) if round_.incumbent else None
     new = _score(round_, challenger)
-    Log(round_.settings, challenger.method, challenger.id).tested(new)
+    TrainingLog(round_.settings, challenger.method, challenger.id).tested(new)
     return retraining.decide(round_, new, old, drift)
 
 
@@ -79,6 +79,6 @@ def _with_gate_ingested(round_: Round, settings: Settings) -> Round:
     plan = plan_ingest(databases, settings, prefer_store=True, only=records)
     if not plan.jobs:
         return round_
-    carry_out(plan, databases, settings)
+    run_planned_ingest(plan, databases, settings)
     gate = round_.gate._replace(records=stored_records(round_.registry.store, records))
     return replace(round_, gate=gate)

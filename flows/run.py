@@ -4,7 +4,7 @@ from arrhy.pipeline.evaluate.cross_validation import plan_evaluation_of, plan_mo
 from arrhy.pipeline.ingest.summary import RunSummary
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.train.checks import check_networks
-from arrhy.pipeline.train.loggers import Log
+from arrhy.pipeline.train.loggers import TrainingLog
 from flows.common import arrhy_flow
 from flows.ingest import ingest
 from tasks import train as models
@@ -25,6 +25,6 @@ def run(databases: list[str], settings: Settings) -> RunSummary:
         cards = [models.train(plan) for plan in plans]
         tested = plan_evaluation_of(cards, settings).without(ingested.failed)
         results.append(result := models.evaluate(tested))
-        Log(settings, result.method, result.model).tested(result)
+        TrainingLog(settings, result.method, result.model).tested(result)
         trained += [card.id for card in cards]
     return RunSummary(**dict(ingested), models=trained, results=results)

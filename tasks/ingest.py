@@ -9,7 +9,7 @@ from prefect.cache_policies import NO_CACHE
 
 from arrhy.base.errors import RecordError
 from arrhy.base.locations import is_local
-from arrhy.base.processes import KILLED_ITS_WORKER
+from arrhy.base.processes import KILLED_ITS_WORKER, isolate_crashes
 from arrhy.pipeline.ingest.plan import Job, Plan, pack_jobs
 from arrhy.pipeline.ingest.records import ingest_records, stage_in_store
 from arrhy.pipeline.ingest.summary import Outcome
@@ -54,22 +54,15 @@ def ingest_on_cluster(runner: "DaskTaskRunner", plan: Plan, settings: Settings) 
                     {"name": name, "work": partial(ingest_records, store, pack, settings.lead)},
                 )
 
+    def run(packs: list[list[Job]]) -> Iterator[tuple[list[Job], list[Outcome] | None]]:
+        return fan_out(runner, ingest_task, calls(packs), plan.connection_limit(settings))
+
     with watched(
         f"ingest {' '.join(dict.fromkeys(job.record.database for job in jobs))}"
     ) as report:
-        while packs:
-            suspects = []
-            for pack, result in fan_out(
-                runner, ingest_task, calls(packs), plan.connection_limit(settings)
-            ):
-                if result is not None:
-                    outcomes += result
-                elif len(pack) > 1:
-                    suspects += [[job] for job in pack]
-                else:
-                    outcomes.append(Outcome(pack[0].record, reason=KILLED_ITS_WORKER))
-                report(len(outcomes), len(jobs), "records")
-            packs = suspects
+        for pack, result in isolate_crashes(run, packs):
+            outcomes += result or [Outcome(pack[0].record, reason=KILLED_ITS_WORKER)]
+            report(len(outcomes), len(jobs), "records")
     return outcomes
 
 

@@ -15,7 +15,8 @@ from arrhy.pipeline.retrain.drift import Drift
 from arrhy.pipeline.retrain.history import Decision
 from arrhy.pipeline.retrain.round import Retraining, Round
 from arrhy.reports.numbers import percent
-from tasks.dashboard.artifacts import artifact_key, if_server_answers, markdown_table, plain
+from tasks.dashboard.artifacts import artifact_key, markdown_table, plain
+from tasks.runtime.api import if_server_answers
 from tasks.runtime.webhook import notify
 from tasks.train import plain_task
 

@@ -10,8 +10,10 @@ from prefect.cache_policies import NO_CACHE
 
 from arrhy.base.progress import Progress
 from arrhy.evaluation.results import Result
-from arrhy.pipeline.evaluate.plan import EvaluationPlan, evaluate_model
-from arrhy.pipeline.train.plan import TrainingPlan, train_model
+from arrhy.pipeline.evaluate.plan import EvaluationPlan
+from arrhy.pipeline.evaluate.result import evaluate_model
+from arrhy.pipeline.train.fit import train_model
+from arrhy.pipeline.train.plan import TrainingPlan
 from arrhy.store.models import ModelCard
 from tasks.dashboard.artifacts import publish_result
 from tasks.dashboard.progress import watched

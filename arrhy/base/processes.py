@@ -16,25 +16,39 @@ Outcome = TypeVar("Outcome")
 KILLED_ITS_WORKER = "it kept killing its worker, probably by using too much memory"
 
 
+def isolate_crashes(
+    run: Callable[[list[list[Item]]], Iterable[tuple[list[Item], Outcome | None]]],
+    groups: list[list[Item]],
+) -> Iterator[tuple[list[Item], Outcome | None]]:
+    """What `run` gives, which is None for items that were under way in a worker that died.
+
+    Each of those is then tried alone, so that only one that kills its worker is left with None.
+    """
+    suspects: list[Item] = []
+    for group, outcome in run(groups):
+        if outcome is None:
+            suspects += group
+        else:
+            yield group, outcome
+    for item in suspects:
+        yield from run([[item]])
+
+
 def map_in_processes(
     work: Callable[[Item], Outcome],
     items: Iterable[Item],
     workers: int,
     initializer: Callable[[], None] | None = None,
 ) -> Iterator[tuple[Item, Outcome | None]]:
-    """Each item with its outcome, as they finish; None if it kills its process even when alone.
+    """Each item with its outcome, as they finish; None if it kills its process even when alone."""
 
-    When a process dies, the pool cannot say whose it was. Each item that was under way is then
-    tried in a process of its own, and never in this one.
-    """
-    waiting = deque(items)
-    while waiting:
-        suspects: list[Item] = []
-        yield from _until_broken(work, waiting, min(workers, len(waiting)), initializer, suspects)
-        for item in suspects:
-            yield from list(_until_broken(work, deque([item]), 1, initializer, [])) or [
-                (item, None)
-            ]
+    def run(groups: list[list[Item]]) -> Iterator[tuple[list[Item], Outcome | None]]:
+        waiting = deque(item for (item,) in groups)
+        while waiting:
+            yield from _until_broken(work, waiting, min(workers, len(waiting)), initializer)
+
+    for (item,), outcome in isolate_crashes(run, [[item] for item in items]):
+        yield item, outcome
 
 
 def end_with_parent() -> None:
@@ -58,8 +72,7 @@ def _until_broken(
     waiting: deque[Item],
     workers: int,
     initializer: Callable[[], None] | None,
-    suspects: list[Item],
-) -> Iterator[tuple[Item, Outcome | None]]:
+) -> Iterator[tuple[list[Item], Outcome | None]]:
     running: dict[Future[Outcome], Item] = {}
     pool = ProcessPoolExecutor(
         workers, multiprocessing.get_context("spawn"), _start, (initializer,)
@@ -71,8 +84,8 @@ def _until_broken(
                 waiting.popleft()
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 outcome = future.result()
-                yield running.pop(future), outcome
-    except BrokenProcessPool:
-        suspects += running.values()
+                yield [running.pop(future)], outcome
+    except BrokenProcessPool:  # the pool cannot say whose process it was
+        yield list(running.values()), None
     finally:
         pool.shutdown(cancel_futures=True)

@@ -14,12 +14,12 @@ from arrhy.evaluation.episodes import EpisodeCounts, EpisodeScores, score_episod
 from arrhy.evaluation.metrics import ClassScores, class_scores, ratio
 from arrhy.evaluation.tallies import CONFIDENCE_EDGES, Tally
 from arrhy.evaluation.wave_scores import IntervalScores, score_intervals
+from arrhy.records.labels.conventions import RECORD_LABELS
 from arrhy.records.labels.episodes import EPISODE_KINDS
-from arrhy.records.labels.rhythms import KIND_OF_LABEL
 
 BEAT_CLASSES = tuple(LABELS[:5])
 #: For a record label, what must be found under it.
-_SOUGHT = {label: f"mostly {kind}" for label, kind in KIND_OF_LABEL.items()}
+_SOUGHT = {label: f"mostly {own.kind}" for label, own in RECORD_LABELS.items() if own.kind}
 #: What a record's counts call each kind of wave, since P and T would not do beside the classes.
 WAVE_FINDINGS = {"P waves": "P", "QRS complexes": "QRS", "T waves": "T"}
 

@@ -16,6 +16,7 @@ from arrhy.base.spans import at_least, inside, subtract
 from arrhy.base.threads import one_thread
 from arrhy.holter.beats.among_waves import MEASURES
 from arrhy.holter.beats.labels import label_beats
+from arrhy.holter.evidence import Evidence
 from arrhy.holter.findings.episodes import BREAKS, derive, of_kinds
 from arrhy.holter.findings.intervals import measure_intervals
 from arrhy.holter.findings.tables import Findings, beat_table, episode_table
@@ -26,7 +27,7 @@ from arrhy.holter.rhythm.supraventricular import rhythm_spans, with_beat_classes
 from arrhy.holter.rhythm.unreadable import unreadable_spans
 from arrhy.holter.rhythm.ventricular import ventricular_spans
 from arrhy.holter.rhythm.warnings import possibly_ventricular, unreadable_warnings
-from arrhy.holter.scan import Scan, scan_recording
+from arrhy.holter.scan import scan_recording
 from arrhy.records.formats.arrays import from_array
 from arrhy.records.labels.beat_runs import unbroken
 from arrhy.records.leads import choose_leads, leads_among
@@ -134,27 +135,29 @@ def annotate_with(
         raise RecordError(f"it has one ECG lead, and {model.card.method} needs two")
     check_stated_rate(recording, channels[0])
     chosen = DETECTORS[detector or model.card.settings["detector"] or model.method.detector]
-    return conclude(
+    return findings_from(
         scan_recording(recording, channels, models, chosen, workers, progress), choice, models
     )
 
 
-def conclude(scan: Scan, choice: Choice, models: AnnotationModels) -> Findings:
+def findings_from(evidence: Evidence, choice: Choice, models: AnnotationModels) -> Findings:
     """From what the models say: the rhythms, then the beats' labels, then all that follows."""
     recording, names = choice.recording, [choice.recording.leads[c] for c in choice.channels]
     fs, n_samples = recording.fs, recording.n_samples
-    if not len(at_least(subtract(np.array([[0, n_samples]]), scan.dead), SHORTEST_S * fs / 2)):
+    if not len(at_least(subtract(np.array([[0, n_samples]]), evidence.dead), SHORTEST_S * fs / 2)):
         raise RecordError(f"the signal of {' and '.join(names)} is flat or missing throughout")
-    rhythms, possible = _rhythms(scan, fs, n_samples)
-    kept = ~inside(scan.peaks, breaks := of_kinds(rhythms, *BREAKS))
-    sample = scan.peaks[kept]
+    rhythms, possible = _rhythms(evidence, fs, n_samples)
+    kept = ~inside(evidence.peaks, breaks := of_kinds(rhythms, *BREAKS))
+    sample = evidence.peaks[kept]
     if not len(rhythms["VF"]):
         _check_beats(np.diff(sample)[unbroken(sample, breaks)], possible, choice)
-    label, confidence = label_beats(scan, kept, rhythms, fs)
+    label, confidence = label_beats(evidence, kept, rhythms, fs)
     derived = derive(sample, label, rhythms, fs, n_samples)
-    measured = measure_intervals(sample, label, scan.measures[kept], derived.rhythms, fs, n_samples)
+    measured = measure_intervals(
+        sample, label, evidence.measures[kept], derived.rhythms, fs, n_samples
+    )
 
-    is_used = np.array([not lead.all() for lead in scan.rejected.T])
+    is_used = np.array([not lead.all() for lead in evidence.rejected.T])
     is_used |= not is_used.any()
     warnings = [
         *recording.warnings,
@@ -179,20 +182,24 @@ def conclude(scan: Scan, choice: Choice, models: AnnotationModels) -> Findings:
     )
 
 
-def _rhythms(scan: Scan, fs: float, n_samples: int) -> tuple[dict[str, Ints], Ints]:
+def _rhythms(evidence: Evidence, fs: float, n_samples: int) -> tuple[dict[str, Ints], Ints]:
     """Those that the models find, and the unreadable spans that may be a ventricular one."""
-    rejected = np.all(scan.rejected, axis=1)
-    has_p_wave = np.isfinite(scan.measures[:, MEASURES.index("pr_ms")])
+    rejected = np.all(evidence.rejected, axis=1)
+    has_p_wave = np.isfinite(evidence.measures[:, MEASURES.index("pr_ms")])
     ventricular = ventricular_spans(
-        scan.ventricular, rejected, scan.sizes, scan.peaks, has_p_wave, fs, n_samples
+        evidence.ventricular, rejected, evidence.sizes, evidence.peaks, has_p_wave, fs, n_samples
     )
     # An amplifier often saturates for a moment in fibrillation, which does not end the episode.
-    fibrillation = subtract(ventricular.fibrillation, at_least(scan.dead, _LONGEST_DROPOUT_S * fs))
-    unreadable = unreadable_spans(scan, ventricular.noise, fibrillation, n_samples, fs)
-    probabilities = with_beat_classes(scan.rhythm, scan.peaks, scan.probabilities, fs)
+    fibrillation = subtract(
+        ventricular.fibrillation, at_least(evidence.dead, _LONGEST_DROPOUT_S * fs)
+    )
+    unreadable = unreadable_spans(evidence, ventricular.noise, fibrillation, n_samples, fs)
+    probabilities = with_beat_classes(evidence.rhythm, evidence.peaks, evidence.probabilities, fs)
     rhythms = rhythm_spans(probabilities, np.vstack([fibrillation, unreadable]), fs, n_samples)
     rhythms |= {"VF": fibrillation, "VT": ventricular.tachycardia, "unreadable": unreadable}
-    return rhythms, possibly_ventricular(ventricular.possible, subtract(unreadable, scan.dead), fs)
+    return rhythms, possibly_ventricular(
+        ventricular.possible, subtract(unreadable, evidence.dead), fs
+    )
 
 
 def _check_beats(intervals: Ints, possible: Ints, choice: Choice) -> None:

@@ -15,7 +15,7 @@ from arrhy.features.scaled_leads import scaled_leads
 from arrhy.holter.annotate import as_recording
 from arrhy.holter.leads.chunk import Leads
 from arrhy.methods.loading.champions import CHAMPION, SHIPPED
-from arrhy.methods.loading.roles import Stage, as_stage, role_of
+from arrhy.methods.loading.roles import AdaptedModel, adapt_to_role, role_of
 from arrhy.methods.loading.saved import find_model, shipped_model
 from arrhy.records.labels.wave_marks import WAVE_COLUMNS
 from arrhy.records.recording import Recording, check_rate
@@ -64,17 +64,19 @@ def delineate(
     found = find_model(Store(normalise(os.fspath(store))), name, with_records=False)
     if role_of(found.card) != "waves":
         raise InputError(f"{found.card.id} is a model of {found.card.method}, and marks no waves.")
-    stage = as_stage(found)
+    adapted = adapt_to_role(found)
     with one_thread():
-        return delineate_with(stage, recording, range(len(recording.leads)))
+        return delineate_with(adapted, recording, range(len(recording.leads)))
 
 
 @cache
-def shipped_delineator() -> Stage:
-    return as_stage(shipped_model("waves"))
+def shipped_delineator() -> AdaptedModel:
+    return adapt_to_role(shipped_model("waves"))
 
 
-def delineate_with(model: Stage, recording: Recording, channels: Sequence[int]) -> np.recarray:
+def delineate_with(
+    model: AdaptedModel, recording: Recording, channels: Sequence[int]
+) -> np.recarray:
     is_long_enough = recording.duration_s > _SHORTEST_S
     chunks = split_into_chunks(recording.n_samples, recording.fs) if is_long_enough else ()
     parts = [delineate_chunk(model, recording, channels, chunk) for chunk in chunks]
@@ -82,7 +84,7 @@ def delineate_with(model: Stage, recording: Recording, channels: Sequence[int]) 
 
 
 def delineate_chunk(
-    model: Stage, recording: Recording, channels: Sequence[int], chunk: Chunk
+    model: AdaptedModel, recording: Recording, channels: Sequence[int], chunk: Chunk
 ) -> np.recarray:
     found, fs = Leads(recording, channels, chunk).find_waves(model), recording.fs
     leads = scaled_leads(found.signal)

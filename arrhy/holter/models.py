@@ -4,17 +4,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from arrhy.base.errors import InputError
-from arrhy.methods.loading.roles import ROLES, Stage, as_stage, role_of
+from arrhy.methods.loading.roles import ROLES, AdaptedModel, adapt_to_role, role_of
 from arrhy.methods.loading.saved import Model, find_model, shipped_model
 from arrhy.store.files import Store
 
 
 @dataclass(frozen=True)
 class AnnotationModels:
-    beats: Stage
-    vf: Stage
-    af: Stage
-    waves: Stage
+    beats: AdaptedModel
+    vf: AdaptedModel
+    af: AdaptedModel
+    waves: AdaptedModel
 
 
 def find_models(store: Store, names: Sequence[str]) -> AnnotationModels:
@@ -28,5 +28,5 @@ def among_the_shipped(models: Iterable[Model]) -> AnnotationModels:
         if (rival := chosen.setdefault(role_of(model.card), model)) is not model:
             raise InputError(f"{rival.card.id} and {model.card.id} do the same job. Name one.")
     return AnnotationModels(
-        **{role: as_stage(chosen.get(role) or shipped_model(ROLES[role])) for role in ROLES}
+        **{role: adapt_to_role(chosen.get(role) or shipped_model(ROLES[role])) for role in ROLES}
     )

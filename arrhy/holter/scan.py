@@ -1,23 +1,23 @@
 """One pass over a recording, a chunk at a time, through each model in its turn."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import partial
 
 import numpy as np
 
-from arrhy.base.arrays import Array, Floats, Ints, Mask
+from arrhy.base.arrays import Array, Floats, Ints
 from arrhy.base.progress import Progress
 from arrhy.base.side_by_side import map_side_by_side
 from arrhy.base.spans import merge, runs_of
 from arrhy.holter.beats.among_waves import beats_in_waves, measure_beats
 from arrhy.holter.beats.like_beats import pool_like_beats
+from arrhy.holter.evidence import Evidence
 from arrhy.holter.findings.tables import CLASSES
 from arrhy.holter.leads.chunk import Leads
-from arrhy.holter.leads.quality import judge_leads
+from arrhy.holter.leads.quality import judge_leads, possibly_fast
 from arrhy.holter.models import AnnotationModels
-from arrhy.holter.rhythm.ventricular import possibly_fast
-from arrhy.methods.loading.roles import Stage
+from arrhy.methods.loading.roles import AdaptedModel
 from arrhy.models.networks.context import to_classes
 from arrhy.records.labels.allowed import BEAT_OUTPUTS
 from arrhy.records.labels.beat_runs import PAUSE_S
@@ -35,24 +35,6 @@ _DISTURBING = 0.01
 _MARGIN_S = 60
 
 
-@dataclass(frozen=True)
-class Scan:
-    """What the models say of each beat and each window, and the spans that are dead or at rest."""
-
-    peaks: Ints
-    #: (beats, CLASSES), and (beats, MEASURES).
-    probabilities: Floats
-    measures: Floats
-    #: (windows, VENTRICULAR), and (windows, RHYTHM_OUTPUTS).
-    ventricular: Floats
-    rhythm: Floats
-    #: (windows, leads): where the `vf` model sees no ECG, and the size of the signal.
-    rejected: Mask
-    sizes: Floats
-    dead: Ints
-    quiet: Ints
-
-
 def scan_recording(
     recording: Recording,
     channels: Sequence[int],
@@ -60,7 +42,7 @@ def scan_recording(
     detector: Detector,
     workers: int,
     progress: Progress,
-) -> Scan:
+) -> Evidence:
     chunks = list(split_into_chunks(recording.n_samples, recording.fs, margin_s=_MARGIN_S))
     work = partial(_scan_chunk, recording, channels, models, detector)
     parts = []
@@ -68,10 +50,10 @@ def scan_recording(
         parts.append(part)
         progress(len(parts), len(chunks), "half hours")
     whole: dict[str, Array] = {
-        f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Scan)
+        f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Evidence)
     }
     whole |= {name: merge(whole[name]) for name in ("dead", "quiet")}
-    return Scan(**whole)
+    return Evidence(**whole)
 
 
 def _scan_chunk(
@@ -80,7 +62,7 @@ def _scan_chunk(
     models: AnnotationModels,
     detector: Detector,
     chunk: Chunk,
-) -> Scan:
+) -> Evidence:
     leads, fs = Leads(recording, channels, chunk), recording.fs
     quality = judge_leads(models.vf, leads.filtered(models.vf.method), len(channels))
     leads.reject(quality.rejected)
@@ -92,7 +74,7 @@ def _scan_chunk(
 
     own_beats = chunk.owns(peaks + chunk.start)
     own_windows = chunk.owns(window_centres(len(leads.signal), fs) + chunk.start)
-    return Scan(
+    return Evidence(
         peaks[own_beats] + chunk.start,
         probabilities[own_beats],
         measure_beats(peaks, waves, fs)[own_beats],
@@ -106,7 +88,7 @@ def _scan_chunk(
 
 
 def classify_beats(
-    model: Stage, leads: Leads, peaks: Ints, false_beat: float = FALSE_BEAT
+    model: AdaptedModel, leads: Leads, peaks: Ints, false_beat: float = FALSE_BEAT
 ) -> tuple[Ints, Floats]:
     """The detections that are beats, and their probabilities of CLASSES."""
     if not len(peaks):

@@ -13,7 +13,7 @@ from arrhy.base.errors import InputError, abridge, unknown_name
 from arrhy.base.text import decode_text
 from arrhy.records.databases import RecordId
 from arrhy.records.formats.read import SUFFIXES
-from arrhy.records.labels.conventions import RHYTHMS, RecordLabel, SideTable
+from arrhy.records.labels.conventions import RECORD_LABELS, RecordLabel, SideTable
 
 LARGEST_BYTES = 200 * 10**6
 _RECORD = r"(record(ing)?|file|path)(name|id)?|name"
@@ -22,7 +22,7 @@ _LABEL = r"label|rhythm|class|diagnosis"
 _START, _END = r"(start|onset|from)(s|sec|seconds)?", r"(end|stop|to)(s|sec|seconds)?"
 _HEADER_WITHIN_ROWS = 20
 _SPELLINGS = {
-    **{name.casefold(): name for name in RHYTHMS},
+    **{name.casefold(): name for name in RECORD_LABELS},
     **dict.fromkeys(("normal", "nsr", "sr", "sinus"), "N"),
     **dict.fromkeys(("a", "afib"), "AF"),
     **dict.fromkeys(("~", "noisy", "unreadable"), "noise"),
@@ -141,7 +141,7 @@ def _assign(
 def _label(row: Row, what: str) -> RecordLabel:
     name, start, end = row.values
     if name.casefold() not in _SPELLINGS:
-        raise unknown_name(f"label in line {row.line} of {what}:", name, RHYTHMS)
+        raise unknown_name(f"label in line {row.line} of {what}:", name, RECORD_LABELS)
     start_s, end_s = (_seconds(cell, row.line, what) for cell in (start, end))
     if end_s is not None and end_s <= max(start_s or 0, 0):
         raise InputError(f"Line {row.line} of {what} does not end after it starts.")

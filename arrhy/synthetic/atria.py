@@ -88,9 +88,14 @@ def _flutter_waves(shape: tuple[int, ...], peaks: Ints, period_s: float, rng: Ge
     turns = np.cumsum(np.maximum(np.round(np.diff(peaks, prepend=0) / RATE_HZ / period_s), 1))
     places = [0, *peaks, peaks[-1] + 10 * period_s * RATE_HZ]
     phase = 2 * np.pi * np.interp(np.arange(shape[0]), places, [0, *turns, turns[-1] + 10])[:, None]
+    return sawtooth(phase, shape[1], rng) * log_uniforms(rng, 0.015, 0.13, shape[1:])
+
+
+def sawtooth(phase: Floats, leads: int, rng: Generator) -> Floats:
+    """(samples, leads) of flutter waves, one for each turn of the phase, of a random shape."""
     sharp = log_uniform(rng, 0.15, 0.7)
-    teeth = [sharp**n * np.sin((n + 1) * phase + rng.uniform(0, 6, shape[1])) for n in range(3)]
-    return np.sum(teeth, axis=0) * log_uniforms(rng, 0.015, 0.13, shape[1:])
+    harmonics = [sharp**n * np.sin((n + 1) * phase + rng.uniform(0, 6, leads)) for n in range(3)]
+    return np.sum(harmonics, axis=0)
 
 
 def _add_spikes(signal: Floats, places: Ints, rng: Generator, widened: float) -> None:

@@ -1,12 +1,9 @@
 """Tables for the Prefect UI."""
 
-import logging
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import httpx
 from prefect.artifacts import create_link_artifact, create_markdown_artifact, create_table_artifact
 
 from arrhy.evaluation.comparison import Comparison
@@ -14,21 +11,13 @@ from arrhy.evaluation.metrics import ratio
 from arrhy.evaluation.results import Result
 from arrhy.pipeline.ingest.summary import IngestSummary
 from arrhy.reports.numbers import percent
+from tasks.runtime.api import if_server_answers
 from tasks.runtime.report_links import link_to
 
 if TYPE_CHECKING:
     from arrhy.pipeline.annotate.job import AnnotateSummary
 
 _MOST_ROWS = 1000
-
-
-@contextmanager
-def if_server_answers() -> Iterator[None]:
-    """What the UI shows is not worth a run: with the server away, the work goes on without it."""
-    try:
-        yield
-    except httpx.HTTPError as error:
-        logging.getLogger("arrhy").debug("The Prefect server took no artifact: %s", error)
 
 
 def artifact_key(*words: str) -> str:

@@ -16,7 +16,8 @@ from arrhy.pipeline.settings import relative_to
 from arrhy.reports.numbers import percent
 from arrhy.store.files import Store
 from arrhy.store.registry import Registry
-from tasks.dashboard.artifacts import if_server_answers, markdown_table, plain
+from tasks.dashboard.artifacts import markdown_table, plain
+from tasks.runtime.api import if_server_answers
 from tasks.runtime.parameters import given_parameters
 
 _MOST_ROWS = 30

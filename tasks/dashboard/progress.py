@@ -11,8 +11,8 @@ from uuid import UUID
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 
 from arrhy.base.progress import Progress
-from tasks.dashboard.artifacts import if_server_answers
 from tasks.dashboard.bars import progress_bar
+from tasks.runtime.api import if_server_answers
 
 _ARTIFACT_EVERY_S = 2.0
 

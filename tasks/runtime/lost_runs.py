@@ -13,7 +13,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.settings import PREFECT_HOME
 from prefect.states import Crashed
 
-from tasks.dashboard.artifacts import if_server_answers
+from tasks.runtime.api import if_server_answers
 from tasks.runtime.parameters import is_subflow
 from tasks.runtime.webhook import RUN_FAILED, notify
 

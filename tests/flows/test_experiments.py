@@ -6,7 +6,7 @@ import pytest
 
 from arrhy.base.errors import InputError
 from arrhy.pipeline.settings import Settings
-from arrhy.pipeline.train.loggers import Log, check_logger
+from arrhy.pipeline.train.loggers import TrainingLog, check_logger
 from tests.support.networks import SMALL, write_method
 from tests.support.running import arrhy, arrhy_json, evaluate, train
 
@@ -38,7 +38,7 @@ def test_a_mistake_stops_before_any_ingest(cohort):
 
 def logged(settings):
     result = evaluate(card := train(settings), settings)
-    Log(settings, card.method, card.id).tested(result)
+    TrainingLog(settings, card.method, card.id).tested(result)
     return card, result
 
 

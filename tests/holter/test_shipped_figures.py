@@ -3,7 +3,8 @@
 import pytest
 
 from arrhy.methods.loading.saved import find_model
-from arrhy.pipeline.evaluate.plan import plan_evaluation, score_model, settings_for
+from arrhy.pipeline.evaluate.plan import plan_evaluation, settings_for
+from arrhy.pipeline.evaluate.result import score_model
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.shipping.recipe import load_recipe
 from arrhy.pipeline.tables import store_of

@@ -83,7 +83,7 @@ def test_a_comment_does_not_end_a_rhythm():
 )
 def test_snomed_codes_are_labels(database, codes, rhythms):
     reference = reference_of(database, comments=["Age: 164889003", f"Dx: {codes}"])
-    assert [rhythm for rhythm, _ in reference.labelled] == rhythms
+    assert [label.rhythm for label in reference.labelled] == rhythms
 
 
 def test_a_standard_leads_name_finds_its_modified_form():

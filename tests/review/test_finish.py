@@ -8,11 +8,9 @@ import wfdb
 
 import arrhy
 from arrhy.base.spans import inside, overlap
-from arrhy.evaluation.tallies import tally
-from arrhy.holter.delineate import shipped_delineator
 from arrhy.holter.findings.tables import Findings, beat_table, episode_table
-from arrhy.pipeline.corpus import rows_of
-from arrhy.pipeline.evaluate.end_to_end import as_called
+from arrhy.pipeline.evaluate.counting import tally
+from arrhy.pipeline.stored_rows import rows_of
 from arrhy.pipeline.tables import store_of
 from arrhy.records.labels.allowed import (
     BEAT_OUTPUTS,
@@ -66,7 +64,7 @@ def test_a_group_trains_but_only_its_examples_judge(open_review, settings):
     reference, n_samples = reviewed_reference(review, settings)
     partner = match_beats(reference.marks.beats().sample, own, 360)
     assert set(allowed_beats(reference, own, partner)) == {bits(BEAT_OUTPUTS, "Q")}
-    called = as_called(all_normal(review.labels.sample), 360, shipped_delineator())
+    called = all_normal(review.labels.sample)
     assert tally(reference, called, n_samples, 0).whole.counts.sum() == 5 < len(own)
 
 
@@ -80,7 +78,7 @@ def test_a_denial_of_any_episode_trains_and_judges(open_review, settings, kind, 
     sample, centres = review.labels.sample, 360 * np.arange(1, 300, 2)
     counts = tally(
         reference,
-        as_called(all_normal(sample, **{kind: span}), 360, shipped_delineator()),
+        all_normal(sample, **{kind: span}),
         n_samples,
         0,
     )
@@ -168,9 +166,7 @@ def test_only_what_was_confirmed_is_truth(open_review, settings, database):
     partner = match_beats(reference.marks.beats().sample, detections, 360)
     allowed = dict(zip(detections, allowed_beats(reference, detections, partner), strict=True))
     assert {at: own for at, own in allowed.items() if own} == {sample[5]: bits(BEAT_OUTPUTS, "V")}
-    scored = tally(
-        reference, as_called(all_normal(detections), 360, shipped_delineator()), entry.n_samples, 0
-    ).whole
+    scored = tally(reference, all_normal(detections), entry.n_samples, 0).whole
     assert (scored.counts.sum(), scored.matrix["V"]["n"], scored.matrix["O"]["n"]) == (2, 1, 1)
 
     centres = 360 * np.arange(1, 300, 2)

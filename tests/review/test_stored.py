@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import arrhy
-from arrhy.pipeline.corpus import rows_of
+from arrhy.pipeline.stored_rows import rows_of
 from arrhy.pipeline.tables import store_of
 from arrhy.records.labels.rhythms import reference_rhythms
 from arrhy.review.edits import Redo

@@ -12,13 +12,15 @@ import pyarrow.parquet as pq
 from arrhy.holter.findings.files import SUFFIXES, findings_in
 from arrhy.pipeline.annotate.inputs import find_inputs
 from arrhy.pipeline.annotate.job import annotate_here, make_job
-from arrhy.pipeline.evaluate.plan import evaluate_model, plan_evaluation
+from arrhy.pipeline.evaluate.plan import plan_evaluation
+from arrhy.pipeline.evaluate.result import evaluate_model
 from arrhy.pipeline.ingest.plan import pack_jobs, plan_ingest
 from arrhy.pipeline.ingest.records import ingest_records
 from arrhy.pipeline.ingest.summary import summarise
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.tables import store_of
-from arrhy.pipeline.train.plan import plan_training, train_model
+from arrhy.pipeline.train.fit import train_model
+from arrhy.pipeline.train.plan import plan_training
 from arrhy.records.formats.read import open_recording
 from arrhy.records.recording import Options
 

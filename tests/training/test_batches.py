@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from arrhy.pipeline.corpus import rows_of
+from arrhy.pipeline.stored_rows import rows_of
 from arrhy.store.rows import Rows
 from arrhy.training.loaders.batches import Batches
 from tests.support.running import arrhy_json, ingest

@@ -13,7 +13,7 @@ from arrhy.methods.catalogue import find_method
 from arrhy.methods.loading.saved import shipped_model
 from arrhy.models.networks.earlier.ensemble import NearbyLstm
 from arrhy.models.networks.layers import to_batch
-from arrhy.pipeline.corpus import rows_of
+from arrhy.pipeline.stored_rows import rows_of
 from arrhy.synthetic.cohort import simulate_record, write_record
 from arrhy.synthetic.noise import noise_bank
 from arrhy.training.loaders.sequences import Sequences

@@ -4,10 +4,10 @@ import numpy as np
 
 from arrhy.base.arrays import Array, Floats, Ints, Mask
 from arrhy.base.spans import at_least, inside, runs_of
+from arrhy.holter.evidence import Evidence
 from arrhy.holter.findings.episodes import Spans, of_kinds
 from arrhy.holter.findings.tables import CLASSES, MOST_CONFIDENCE
-from arrhy.holter.rhythm.ventricular import vt_vf_probability
-from arrhy.holter.scan import Scan
+from arrhy.holter.leads.quality import vt_vf_probability
 from arrhy.records.labels.allowed import RHYTHM_OUTPUTS
 from arrhy.records.labels.beat_runs import TACHYCARDIA_BPM
 from arrhy.signal.windows import WINDOW_S
@@ -16,10 +16,10 @@ from arrhy.signal.windows import WINDOW_S
 _MAY_BE_V = 0.1
 
 
-def label_beats(scan: Scan, kept: Mask, rhythms: Spans, fs: float) -> tuple[Array, Floats]:
+def label_beats(evidence: Evidence, kept: Mask, rhythms: Spans, fs: float) -> tuple[Array, Floats]:
     """Of the `kept` beats. A label that the rhythm imposed is no surer than the rhythm."""
-    sample, probabilities = scan.peaks[kept], scan.probabilities[kept]
-    window = np.minimum(sample / fs / WINDOW_S, len(scan.rhythm) - 1).astype(int)
+    sample, probabilities = evidence.peaks[kept], evidence.probabilities[kept]
+    window = np.minimum(sample / fs / WINDOW_S, len(evidence.rhythm) - 1).astype(int)
     own, sure_of_rhythm = probabilities.copy(), np.ones(len(sample))
 
     def impose(kinds: tuple[str, ...], source: str, target: str, probability: Floats) -> None:
@@ -28,13 +28,13 @@ def label_beats(scan: Scan, kept: Mask, rhythms: Spans, fs: float) -> tuple[Arra
         sure_of_rhythm[beats] = probability[window[beats]]
 
     def chance_of(*kinds: str) -> Floats:
-        return scan.rhythm[:, [RHYTHM_OUTPUTS.index(kind) for kind in kinds]].sum(axis=1)
+        return evidence.rhythm[:, [RHYTHM_OUTPUTS.index(kind) for kind in kinds]].sum(axis=1)
 
     # An early beat in fibrillation or flutter is no ectopic one. And where a tachycardia is most of
     # a recording, it is the dominant beat, which the beat model alone might call normal.
     impose(("AF", "flutter"), "S", "N", chance_of("AF", "flutter"))
     impose(("SVT",), "N", "S", chance_of("SVT"))
-    impose(("VT",), "N", "V", vt_vf_probability(scan.ventricular))
+    impose(("VT",), "N", "V", vt_vf_probability(evidence.ventricular))
     # A fast run of ectopic beats has one origin. If most of it is V, so are its doubtful beats.
     _move(probabilities, ventricular_runs(sample, probabilities, fs), "SFQ", "V")
     chosen = np.arange(len(sample)), probabilities.argmax(axis=1)

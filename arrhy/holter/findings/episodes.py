@@ -1,6 +1,6 @@
 """Rhythms and episodes, as they follow from the beats and from what lies under them.
 
-`annotate` and a review both end here, so neither can report what its beats do not bear out.
+`annotate` and a review both end here, so neither can report what its beats do not support.
 """
 
 from collections.abc import Mapping
@@ -57,7 +57,7 @@ def derive(
     }
     gaps = pauses(sample, fs, breaks)
     said = {
-        kind: _borne_out(
+        kind: _supported_by_beats(
             kind, subtract(of_kinds(stated, kind), np.vstack([breaks, gaps])), sample, label
         )
         for kind in COUNTED
@@ -68,7 +68,7 @@ def derive(
         rivals = of_kinds(said, *(BEATS_OF if kind == "VT" else COUNTED))
         ruled_out = np.vstack([rivals, of_kinds(underlying, *gives_way_to), of_kinds(denied, kind)])
         spans = merge(np.vstack([subtract(counted[kind], ruled_out), said[kind]]))
-        rhythms[kind] = _borne_out(kind, subtract(spans, taken), sample, label)
+        rhythms[kind] = _supported_by_beats(kind, subtract(spans, taken), sample, label)
         taken = merge(np.vstack([taken, rhythms[kind]]))
     on_top = of_kinds(rhythms, *COUNTED)
     rhythms |= {
@@ -98,7 +98,7 @@ def of_kinds(spans: Spans, *kinds: str) -> Ints:
     return np.vstack([NO_SPANS, *(spans.get(kind, NO_SPANS) for kind in kinds)])
 
 
-def _borne_out(kind: str, spans: Ints, sample: Ints, label: Array) -> Ints:
+def _supported_by_beats(kind: str, spans: Ints, sample: Ints, label: Array) -> Ints:
     """A run holds three beats or more, all of its own label. A pattern holds two V beats or more."""
     first, stop = (
         np.searchsorted(sample, spans[:, 0]),

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from arrhy.base.errors import RecordError, abridge
-from arrhy.holter.leads.quality import judge_leads
+from arrhy.holter.leads.quality import judge_leads, possibly_fast
 from arrhy.holter.leads.rate_check import check_stated_rate
-from arrhy.holter.rhythm.ventricular import possibly_fast
-from arrhy.methods.loading.roles import Stage
+from arrhy.methods.loading.roles import AdaptedModel
 from arrhy.models.networks.vf import NOISE
 from arrhy.records.leads import choose_leads, ecg_channels, is_named_as_ecg, other_channels
 from arrhy.records.recording import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Recording, check_rate
@@ -46,7 +45,7 @@ class _Channel(NamedTuple):
         return self.recording.leads[self.number]
 
 
-def choose_channels(recording: Recording, quality: Stage) -> Choice:
+def choose_channels(recording: Recording, quality: AdaptedModel) -> Choice:
     """The best one or two ECG channels; a refusal if there is none."""
     rates = [
         each
@@ -93,7 +92,7 @@ def choose_channels(recording: Recording, quality: Stage) -> Choice:
     return Choice(main.recording, tuple(channel.number for channel in chosen), tuple(warnings))
 
 
-def shows_ecg(choice: Choice, quality: Stage) -> bool:
+def shows_ecg(choice: Choice, quality: AdaptedModel) -> bool:
     """`choose_channels` leaves this to labelling where there is nothing to choose from."""
     judged = _judged(choice.recording, choice.channels, quality, may_be_vf=True)
     return any(channel.readable >= _NAMED for channel in judged)
@@ -131,7 +130,7 @@ def _preferred(channels: Sequence[_Channel]) -> list[_Channel]:
 
 
 def _judged(
-    recording: Recording, channels: Sequence[int], model: Stage, may_be_vf: bool = False
+    recording: Recording, channels: Sequence[int], model: AdaptedModel, may_be_vf: bool = False
 ) -> list[_Channel]:
     length = round(_STRETCH_S * recording.fs)
     if recording.n_samples <= _STRETCHES * length:

@@ -6,7 +6,7 @@ import numpy as np
 
 from arrhy.base.arrays import Features, Floats, Ints, Mask
 from arrhy.base.spans import runs_of
-from arrhy.methods.loading.roles import Stage
+from arrhy.methods.loading.roles import AdaptedModel
 from arrhy.methods.method import Method
 from arrhy.methods.parts import Filtered, Filtering
 from arrhy.records.labels.wave_marks import WAVE_KINDS
@@ -42,7 +42,7 @@ class Leads:
             self._filtered[kind] = method.filtering.apply(self.signal, self.fs)
         return self._filtered[kind]._replace(waves=self._waves)
 
-    def features(self, model: Stage, peaks: Ints) -> Features:
+    def features(self, model: AdaptedModel, peaks: Ints) -> Features:
         return model.method.features_at(self.filtered(model.method), peaks)
 
     def reject(self, rejected: Mask) -> None:
@@ -57,7 +57,7 @@ class Leads:
         if rejected.shape[1] > 1 and (self.dead[:, 0].all() or rejected[:, 0].all()):
             self.signal, self._filtered = self.signal[:, ::-1], {}  # for what reads only the first
 
-    def find_waves(self, model: Stage) -> Filtered:
+    def find_waves(self, model: AdaptedModel) -> Filtered:
         """From here on, the features of every model can hold them."""
         filtered = self.filtered(model.method)
         self._waves = waves = model.predict({"signal": filtered.signal})

@@ -4,7 +4,7 @@ import numpy as np
 
 from arrhy.base.arrays import Ints
 from arrhy.base.spans import at_least, merge, overlap, subtract
-from arrhy.holter.scan import Scan
+from arrhy.holter.evidence import Evidence
 from arrhy.records.labels.beat_runs import PAUSE_S
 
 #: Longer than this without a beat, a loose electrode is far likelier than a stopped heart.
@@ -14,24 +14,24 @@ _EMPTY_END_S = 5.0
 
 
 def unreadable_spans(
-    scan: Scan, noise: Ints, fibrillation: Ints, n_samples: int, fs: float
+    evidence: Evidence, noise: Ints, fibrillation: Ints, n_samples: int, fs: float
 ) -> Ints:
     """A plain pause is not among them."""
     whole = np.array([[0, n_samples]])
     without_beats = subtract(
-        whole, np.vstack([scan.peaks[:, None] + np.array([-1, 2]), fibrillation])
+        whole, np.vstack([evidence.peaks[:, None] + np.array([-1, 2]), fibrillation])
     )
     resting = subtract(
-        scan.quiet + np.array([-1, 2]), at_least(without_beats, LONGEST_PAUSE_S * fs)
+        evidence.quiet + np.array([-1, 2]), at_least(without_beats, LONGEST_PAUSE_S * fs)
     )
     between_beats = without_beats[(without_beats[:, 0] > 0) & (without_beats[:, 1] < n_samples)]
     empty = np.vstack(
         [at_least(between_beats, PAUSE_S * fs - 3), at_least(without_beats, _EMPTY_END_S * fs)]
     )
     # A gap that dead signal explains keeps that signal's own, exact, edges.
-    dead = overlap(empty, scan.dead)
+    dead = overlap(empty, evidence.dead)
     empty = empty[(dead == 0) | (np.diff(empty)[:, 0] - dead > 2 * PAUSE_S * fs)]
     # A beat or two between stretches of noise are most likely more of it.
     noisy = merge(subtract(merge(np.vstack([noise, empty])), resting), PAUSE_S * fs)
-    unreadable = merge(np.vstack([scan.dead, at_least(subtract(noisy, resting), fs)]))
+    unreadable = merge(np.vstack([evidence.dead, at_least(subtract(noisy, resting), fs)]))
     return subtract(unreadable, fibrillation)

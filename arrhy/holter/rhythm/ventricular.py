@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from arrhy.base.arrays import Floats, Ints, Mask
 from arrhy.base.spans import at_least, inside, merge, runs_of, subtract
-from arrhy.records.labels.windows import VENTRICULAR
+from arrhy.holter.leads.quality import possibly_fast, vt_vf_probability
 from arrhy.signal.windows import WINDOW_S, hysteresis, likeliest_path, window_spans
 
 #: What a change between ordinary ECG, a fast ventricular rhythm and noise costs, in units of
@@ -31,9 +31,6 @@ VF_OR_NOISE = 0.7
 SUSTAINED_S, LONGEST_HIDDEN_S = 10.0, 240.0
 #: It has ended, as after a shock, where so many windows in a row are below this share of its size.
 _STILL_WINDOWS, _STILL = 3, 0.25
-#: Unreadable signal may hide VF or VT from the first probability of those, while above the second.
-POSSIBLE_ONSET, POSSIBLE_HOLD = 0.25, 0.1
-FAST_OUTPUTS = [VENTRICULAR.classes.index(name) for name in ("VF", "VT")]
 _IRREGULAR = 0.12
 _SHORTEST_VT_S = 6.0
 
@@ -43,11 +40,6 @@ class Ventricular(NamedTuple):
     tachycardia: Ints
     noise: Ints
     possible: Ints
-
-
-def vt_vf_probability(probabilities: Floats) -> Floats:
-    """Each window's probability of either fast ventricular rhythm."""
-    return probabilities[:, FAST_OUTPUTS].sum(axis=1)
 
 
 def ventricular_spans(
@@ -106,13 +98,6 @@ def _with_hidden(episodes: Ints, noise: Ints, sizes: Floats, fs: float) -> Ints:
             stop = stop + round(still[0, 0] * WINDOW_S * fs) if len(still) else latest
         joined.append([start, stop])
     return merge(np.array(joined, np.int64).reshape(-1, 2))
-
-
-def possibly_fast(probabilities: Floats, fs: float, n_samples: int) -> Ints:
-    """Where the model cannot rule out VF or VT."""
-    fast = uniform_filter1d(vt_vf_probability(probabilities), 3)
-    windows = hysteresis(fast, POSSIBLE_ONSET, POSSIBLE_HOLD)
-    return merge(window_spans(windows, fs, n_samples), WINDOW_S * fs + 1)
 
 
 def steady_stretches(peaks: Ints, fs: float) -> Ints:

@@ -27,7 +27,7 @@ _FAST = [VENTRICULAR.classes.index(name) for name in ("VF", "VT")]
 
 
 @dataclass(frozen=True)
-class Stage:
+class AdaptedModel:
     """`predict` takes the features of `method`, and gives the probabilities of its role.
 
     Those are (beats, BEAT_OUTPUTS), (windows, leads, VENTRICULAR) and (windows, RHYTHM_OUTPUTS).
@@ -56,27 +56,27 @@ def role_of_method(method: Method) -> str:
     )
 
 
-def as_stage(model: Model) -> Stage:
+def adapt_to_role(model: Model) -> AdaptedModel:
     """Loaded in full, so that a library that it needs is there before threads are limited."""
     card, method, role = model.card, model.method, role_of(model.card)
     if (labels := method.targets.partial) and (labels.allowed or role == "waves"):
-        return Stage(card, method, model.predict_outputs)
+        return AdaptedModel(card, method, model.predict_outputs)
     if role == "beats":
-        return Stage(card, method, partial(_as_beat_outputs, method, model.predict))
+        return AdaptedModel(card, method, partial(_as_beat_outputs, method, model.predict))
     if role == "af":
         return _with_todays_rhythms(model)
     today = _todays("vf")
-    return Stage(
+    return AdaptedModel(
         card, today.method, partial(_vf_of_version_1, method, model.predict, today.predict)
     )
 
 
-def _todays(method: str) -> Stage:
+def _todays(method: str) -> AdaptedModel:
     if (model := shipped_model(method)).method.version != find_method(method).version:
         raise InputError(
             f"The shipped {method} is of an earlier version. Run `arrhy rebuild` again."
         )
-    return as_stage(model)
+    return adapt_to_role(model)
 
 
 def _as_beat_outputs(method: Method, predict: Predictor, rows: Features) -> Floats:
@@ -87,7 +87,7 @@ def _as_beat_outputs(method: Method, predict: Predictor, rows: Features) -> Floa
     return (predict(rows) @ np.eye(len(BEAT_OUTPUTS))[classes]).astype(np.float32)
 
 
-def _with_todays_rhythms(model: Model) -> Stage:
+def _with_todays_rhythms(model: Model) -> AdaptedModel:
     """It tells only AF from the rest, so today's model says which rhythm the rest is."""
     method, today, own = model.method, _todays("af"), model.predict
     scale = _AF_SCALES.get(method.version, ((0, 1), (0, 1)))
@@ -108,7 +108,7 @@ def _with_todays_rhythms(model: Model) -> Stage:
         return outputs
 
     with_af = replace(today.method.features, compute=features)
-    return Stage(model.card, replace(today.method, features=with_af), predict)
+    return AdaptedModel(model.card, replace(today.method, features=with_af), predict)
 
 
 def _vf_of_version_1(

@@ -14,17 +14,16 @@ from arrhy.evaluation.bootstrap import bootstrap_intervals
 from arrhy.evaluation.end_to_end import counts_of_record, score_end_to_end, scoring_start_s
 from arrhy.evaluation.metrics import score_confusion
 from arrhy.evaluation.results import RecordScores, Result
-from arrhy.evaluation.tallies import Called, Tally, tally
+from arrhy.evaluation.tallies import Tally
 from arrhy.holter.findings.episodes import derive
-from arrhy.holter.findings.tables import CLASSES, Findings
+from arrhy.holter.findings.tables import CLASSES, Findings, beat_table, episode_table
 from arrhy.pipeline.api.ingest import ingest_here, settings_from
 from arrhy.pipeline.evaluate.caveats import caveats, records_left_out
+from arrhy.pipeline.evaluate.counting import tally
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.tables import store_of
 from arrhy.pipeline.train.patient_splits import Sides, split_by_patient
-from arrhy.records.labels.annotations import Annotations
 from arrhy.records.labels.symbols import BEAT_SYMBOLS, DE_CHAZAL
-from arrhy.records.labels.wave_marks import WAVE_COLUMNS
 from arrhy.store.entries import Entry
 from arrhy.store.patients import named, patients_of
 from arrhy.store.raw import (
@@ -135,18 +134,15 @@ def _count(labeller: Labeller, entry: Entry, settings: Settings, from_s: float) 
         signal = recording.samples(0, entry.n_samples, ingested_channels(recording, entry, ()))
     sample, label = _checked(labeller(signal, entry.fs), entry)
     derived = derive(sample, label, {}, entry.fs, entry.n_samples)
-    called = Called(
-        Annotations.of_beats(sample, label),
-        np.full(len(sample), np.nan),
-        derived.episodes,
-        derived.rhythms,
-        {},
-        lambda: np.empty(0, WAVE_COLUMNS).view(np.recarray),
+    beats = beat_table(sample, label, np.full(len(sample), np.nan), entry.fs)
+    episodes, rhythms = (
+        episode_table(own, entry.fs) for own in (derived.episodes, derived.rhythms)
     )
+    found = Findings(beats, episodes, rhythms, entry.fs, (), "")
     # It gives only beats, so only what follows from those is scored.
-    whole = tally(reference, called, entry.n_samples, from_s)
-    episodes = {kind: counts for kind, counts in whole.episodes.items() if kind in _FROM_BEATS}
-    return Tally(whole.standard, whole.whole, None, whole.detection, episodes, (), {}, {}, {})
+    whole = tally(reference, found, entry.n_samples, from_s)
+    scored = {kind: counts for kind, counts in whole.episodes.items() if kind in _FROM_BEATS}
+    return Tally(whole.standard, whole.whole, None, whole.detection, scored, (), {}, {}, {})
 
 
 def _checked(answer: Any, entry: Entry) -> tuple[Ints, Array]:

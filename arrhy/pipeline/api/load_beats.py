@@ -14,7 +14,7 @@ from arrhy.base.errors import InputError, unknown_name
 from arrhy.methods.own.network import network_method
 from arrhy.models.own_network import COLUMNS
 from arrhy.pipeline.api.ingest import ingest_here, settings_from
-from arrhy.pipeline.corpus import rows_of
+from arrhy.pipeline.stored_rows import rows_of
 from arrhy.pipeline.train.patient_splits import split_by_patient
 from arrhy.store.patients import patients_of
 from arrhy.store.rows import Rows

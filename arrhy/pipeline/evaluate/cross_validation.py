@@ -6,9 +6,9 @@ from itertools import compress
 
 from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError
-from arrhy.pipeline.corpus import rows_of
 from arrhy.pipeline.evaluate.plan import EvaluationPlan, plan_evaluation
 from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.stored_rows import rows_of
 from arrhy.pipeline.train.parents import named_parent
 from arrhy.pipeline.train.patient_splits import Sides, split_by_patient
 from arrhy.pipeline.train.plan import TrainingPlan, plan_training
@@ -82,7 +82,7 @@ def _plan_pooled(cards: Sequence[ModelCard], settings: Settings) -> EvaluationPl
             "facts": {"models": ", ".join(card.id for card in cards)},
         }
     )
-    players = [replace(first.players[0], card=whole, trained_on=tested), *first.players[1:]]
+    models = [replace(first.models[0], card=whole, trained_on=tested), *first.models[1:]]
     return EvaluationPlan(
-        whole, tested, settings, f"reports/{whole.id}/pooled", players, True, parts
+        whole, tested, settings, f"reports/{whole.id}/pooled", models, True, parts
     )

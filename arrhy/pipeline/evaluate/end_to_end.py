@@ -8,17 +8,13 @@ import numpy as np
 
 from arrhy.base.arrays import Floats
 from arrhy.base.errors import RecordError
-from arrhy.evaluation.tallies import Called, Tally, tally
+from arrhy.evaluation.tallies import Tally
 from arrhy.holter.annotate import annotate_with, choose_for
-from arrhy.holter.delineate import delineate_with
-from arrhy.holter.findings.files import to_annotations
-from arrhy.holter.findings.tables import KINDS, Findings, beat_table, episode_table, spans_in
+from arrhy.holter.findings.tables import Findings, beat_table, episode_table
 from arrhy.holter.models import AnnotationModels
-from arrhy.methods.loading.roles import Stage
+from arrhy.pipeline.evaluate.counting import tally
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.tables import store_of
-from arrhy.records.labels.rhythms import RHYTHM_KINDS
-from arrhy.records.labels.wave_marks import WAVE_COLUMNS
 from arrhy.records.recording import Loader, Recording
 from arrhy.signal.filters import add_white_noise
 from arrhy.signal.gaps import bridge_gaps
@@ -41,26 +37,8 @@ def label_and_count(
             findings = annotate_with(models, choice, settings.detector)
         except RecordError as error:
             findings, refusal = _unreadable(recording), str(error)
-        called = as_called(findings, entry.fs, models.waves)
-        return tally(reference_in(folder, entry), called, entry.n_samples, from_s), refusal
-
-
-def as_called(findings: Findings, fs: float, waves: Stage) -> Called:
-    """At the rate of the reference, which is not that of the findings if another lead was taken."""
-
-    def delineate() -> np.recarray:
-        if not findings.recording:
-            return np.empty(0, WAVE_COLUMNS).view(np.recarray)
-        return delineate_with(waves, findings.recording, findings.channels)
-
-    return Called(
-        to_annotations(findings).at_rate(fs),
-        findings.beats["confidence"],
-        {kind: spans_in(findings.episodes, fs, kind) for kind in KINDS},
-        {kind: spans_in(findings.rhythms, fs, kind) for kind in RHYTHM_KINDS},
-        findings.intervals,
-        delineate,
-    )
+        reference = reference_in(folder, entry)
+        return tally(reference, findings, entry.n_samples, from_s, models.waves), refusal
 
 
 def _noisy(load: Loader, noise_db: float, start: int, stop: int, channels: Sequence[int]) -> Floats:

@@ -26,7 +26,7 @@ from arrhy.store.rows import Rows
 #: A pack is worth a task's cost, and its rows fit any worker.
 _PACK_S, _PACK_RECORDS = 24 * 3600, 500
 #: Each model's ID with one of its members, or with "" for all of them. The one under test is first.
-Team = tuple[tuple[str, str], ...]
+Members = tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Pack:
     """Some records, the models that label each, and the labelled rows that they have."""
 
     settings: Settings
-    teams: Mapping[Entry, Team]
+    members: Mapping[Entry, Members]
     rows: Rows
     #: Where EC57 scoring starts. None leaves out the end-to-end figures.
     from_s: float | None
@@ -67,9 +67,9 @@ def pack_records(entries: Sequence[Entry], rows: Rows) -> list[list[Entry]]:
 
 def score_pack(pack: Pack) -> PackScores:
     scores, store = PackScores({}, {}, {}), store_of(pack.settings)
-    for team in dict.fromkeys(pack.teams.values()):
-        entries = [entry for entry, own in pack.teams.items() if own == team]
-        model, models = _loaded(store, team)
+    for members in dict.fromkeys(pack.members.values()):
+        entries = [entry for entry, own in pack.members.items() if own == members]
+        model, models = _loaded(store, members)
         with one_thread():
             _score_rows(pack, pack.rows.of_records(entries), model, scores)
             if pack.from_s is not None:
@@ -113,8 +113,8 @@ def _predicted(rows: Rows, model: Model) -> Iterator[tuple[Entry, Sequence[Array
 
 
 @lru_cache(maxsize=1)
-def _loaded(store: Store, team: Team) -> tuple[Model, AnnotationModels]:
+def _loaded(store: Store, members: Members) -> tuple[Model, AnnotationModels]:
     """Each worker takes a shipped model from its own installation."""
-    wholes = ((find_model(store, name, with_records=False), member) for name, member in team)
+    wholes = ((find_model(store, name, with_records=False), member) for name, member in members)
     models = [model.member(member) if member else model for model, member in wholes]
     return models[0], among_the_shipped(models)

@@ -12,7 +12,7 @@ from arrhy.store.patients import as_known_now, patients_of
 
 
 @dataclass(frozen=True)
-class Player:
+class ModelInRole:
     """A model in its role, and its training records with their patients as they are now known."""
 
     role: str
@@ -33,8 +33,8 @@ class Player:
         return [next(iter(own)) if len(own) == 1 else None for own in found]
 
 
-def players_with(card: ModelCard, store: Store) -> list[Player]:
+def models_in_roles(card: ModelCard, store: Store) -> list[ModelInRole]:
     """This model first."""
     others = (method for role, method in ROLES.items() if role != role_of(card))
     cards = [card, *(load_card(shipped_store(), shipped_ids()[method]) for method in others)]
-    return [Player(role_of(each), each, as_known_now(store, each.train)) for each in cards]
+    return [ModelInRole(role_of(each), each, as_known_now(store, each.train)) for each in cards]

@@ -5,7 +5,7 @@ from functools import cache
 
 from arrhy.base.errors import RecordError
 from arrhy.holter.leads.choice import Choice, choose_channels, no_ecg, shows_ecg
-from arrhy.methods.loading.roles import Stage, as_stage
+from arrhy.methods.loading.roles import AdaptedModel, adapt_to_role
 from arrhy.methods.loading.saved import shipped_model
 from arrhy.records.databases import DATABASES
 from arrhy.records.labels.reference import Reference
@@ -27,7 +27,7 @@ def channels_to_ingest(
         if not shows_ecg(choice, _quality_model()) and not _is_dead(choice):
             raise no_ecg(recording)
     except RecordError:
-        if "noise" not in dict(reference.labelled):
+        if all(label.rhythm != "noise" for label in reference.labelled):
             raise
         return choose_leads(recording.leads)
     if choice.recording is not recording:
@@ -44,5 +44,5 @@ def _is_dead(choice: Choice) -> bool:
 
 
 @cache
-def _quality_model() -> Stage:
-    return as_stage(shipped_model("vf"))
+def _quality_model() -> AdaptedModel:
+    return adapt_to_role(shipped_model("vf"))

@@ -9,10 +9,10 @@ from pydantic import BaseModel, Field, InstanceOf
 from arrhy.base.errors import ArrhyError, InputError
 from arrhy.evaluation.results import Result
 from arrhy.methods.catalogue import find_method
-from arrhy.pipeline.corpus import rows_of
-from arrhy.pipeline.evaluate.caveats import assumed_patients, unlabelled_databases
 from arrhy.pipeline.ingest.plan import Plan
+from arrhy.pipeline.ingest.warnings import assumed_patients, unlabelled_databases
 from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.stored_rows import rows_of
 from arrhy.pipeline.tables import beats_output, store_of
 from arrhy.records.databases import RecordId
 from arrhy.store.entries import Entry

@@ -85,7 +85,7 @@ class Round:
         )
         return f"{self.registry.folder}/decisions/{key}.json"
 
-    def needs_no_training(self) -> Decision | None:
+    def decision_without_training(self) -> Decision | None:
         """The decision, if no challenger could be judged or if this one already was."""
         if self.gate.shortage:
             return self._without_a_challenger(self.gate.shortage)
@@ -102,7 +102,7 @@ class Round:
         sides = Sides(self.side, self.gate.records, _SPLIT)
         return plan_training(self.side + self.gate.records, self.method, settings, sides)
 
-    def is_the_champion(self, plan: TrainingPlan) -> Decision | None:
+    def decision_if_already_champion(self, plan: TrainingPlan) -> Decision | None:
         """The decision, if the champion came from these very records and settings."""
         card = self.incumbent
         is_its_parent = bool(card and plan.parent and plan.parent.id == card.id)
@@ -199,13 +199,15 @@ def begin_round(entries: Sequence[Entry], method: str, settings: Settings) -> Ro
 def unchanged(ingested: IngestSummary, settings: Settings) -> Retraining | None:
     """The summary of a retraining that has nothing to train for any method; otherwise None."""
     rounds = (begin_round(ingested.usable(), method, settings) for method in settings.methods)
-    decisions = [decision for round_ in rounds if (decision := round_.needs_no_training())]
+    decisions = [decision for round_ in rounds if (decision := round_.decision_without_training())]
     if len(decisions) < len(settings.methods):
         return None
-    return conclude(ingested, decisions, settings)
+    return summarise_retraining(ingested, decisions, settings)
 
 
-def conclude(ingested: IngestSummary, decisions: list[Decision], settings: Settings) -> Retraining:
+def summarise_retraining(
+    ingested: IngestSummary, decisions: list[Decision], settings: Settings
+) -> Retraining:
     """Prune if the settings ask for it, and sum up."""
     several = len(decisions) > 1
     return Retraining(

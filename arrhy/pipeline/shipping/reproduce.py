@@ -8,7 +8,8 @@ from arrhy.evaluation.comparison import Comparison, Reproduced
 from arrhy.evaluation.results import Result
 from arrhy.methods.catalogue import METHOD_NAMES, find_method
 from arrhy.methods.method import Method
-from arrhy.pipeline.evaluate.plan import plan_evaluation, score_model
+from arrhy.pipeline.evaluate.plan import plan_evaluation
+from arrhy.pipeline.evaluate.result import score_model
 from arrhy.pipeline.ingest.summary import RunSummary
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.tables import store_of

@@ -29,7 +29,7 @@ def check_logger(settings: Settings) -> None:
         raise InputError(f"--log-to takes a folder, or for mlflow a server, and not {place}.")
 
 
-class Log:
+class TrainingLog:
     """One model's run. Without a logger it does nothing, and one that fails stops no training."""
 
     def __init__(self, settings: Settings, method: str, model_id: str) -> None:

@@ -15,6 +15,7 @@ from arrhy.base.arrays import Array, Ints, Mask
 from arrhy.base.spans import NO_SPANS, at_least, inside, merge
 from arrhy.records.labels.annotations import FOREVER
 from arrhy.records.labels.beat_runs import tachycardias
+from arrhy.records.labels.conventions import RECORD_LABELS
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.rhythms import reference_rhythms
 from arrhy.records.labels.symbols import DE_CHAZAL
@@ -41,16 +42,6 @@ _UNDERLYING = {
     "VF": "",
     "unreadable": "",
 }
-_BEATS_BY_RHYTHM = {
-    "N": "N S V F false",
-    "SVT": "S V false",
-    "paced": "Q V false",
-    "AF": "AF V false",
-    "AFL": "AF V false",
-    "noise": "N AF false",
-    "no-VT-VF": "N S F Q AF false",
-}
-_WINDOWS_BY_RHYTHM = {"O": "other VT", "SVT": "other", "no-VT-VF": "other noise", "VT": "VT VF"}
 #: A hand-held strip often starts with artefact, whatever its label.
 _SETTLING_S = 4
 #: An alarm sounds soon after a tachycardia starts, so its first and last seconds are in doubt.
@@ -72,11 +63,10 @@ def allowed_beats(reference: Reference, detections: Ints, partner: Ints) -> Arra
     """Of BEAT_OUTPUTS, for the detections themselves."""
     marks, beats = reference.marks, reference.marks.beats()
     allowed = np.zeros(len(detections), np.uint8)
-    by_rhythm = _BEATS_BY_RHYTHM | (
-        {"N": "N false"} if reference.conventions.normal_is_plain else {}
-    )
-    for rhythm, span in reference.labelled:
-        allowed[inside(detections, span)] = bits(BEAT_OUTPUTS, by_rhythm.get(rhythm, ""))
+    for label in reference.labelled:
+        is_plain = label.rhythm == "N" and reference.conventions.normal_is_plain
+        names = "N false" if is_plain else label.meaning.beats
+        allowed[inside(detections, label.span)] = bits(BEAT_OUTPUTS, names)
     allowed[inside(detections, marks.rhythm("(VT"))] = bits(BEAT_OUTPUTS, "V F false")
     if reference.has_audited_beats and len(beats.sample) and not reference.has_beat_classes:
         _allow_by_position(allowed, reference, detections, partner)
@@ -128,12 +118,12 @@ def allowed_rhythms(reference: Reference, centres: Ints, partner: Ints) -> Array
         allowed[(allowed > 0) & inside(centres, runs)] |= bits(outputs, "SVT")
         sustained = inside(centres, at_least(runs, _SUSTAINED_S * reference.fs))
         allowed[sustained] &= bits(outputs, "SVT AF")
-    for label, span in reference.labelled:
+    for label, span, _ in reference.labelled:
         if label == "O":
             allowed[inside(centres, span)] |= bits(outputs, "flutter")
     for kind, spans in reference_rhythms(reference).items():
         allowed[inside(centres, spans)] = bits(outputs, _UNDERLYING.get(kind, kind))
-    for label, span in reference.labelled:
+    for label, span, _ in reference.labelled:
         if label == "noise":
             allowed[inside(centres, span)] = bits(outputs, "sinus other")
     for kind in outputs:
@@ -164,10 +154,10 @@ def allowed_ventricular(reference: Reference, centres: Ints, partner: Ints) -> A
     # Beats can be seen in much of what is marked as noise, and asystole looks like a dead lead.
     is_doubtful = (labels == "noise") | inside(centres, reference.marks.rhythm("(ASYS"))
     allowed[is_doubtful & (labels != "VF")] = bits(outputs, "other noise")
-    for rhythm, span in reference.labelled:
+    for rhythm, span, _ in reference.labelled:
         own = inside(centres, span)
         allowed[own] = _of_classes(outputs, labels[own]) | bits(
-            outputs, _WINDOWS_BY_RHYTHM.get(rhythm, "")
+            outputs, RECORD_LABELS[rhythm].also_ventricular
         )
         if rhythm in ("N", "AF", "O"):
             allowed[own & (centres < _SETTLING_S * fs)] |= bits(outputs, "noise")

@@ -1,27 +1,39 @@
 """How a database writes its labels, and labels that are given for a record as a whole."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pydantic import BaseModel
 
 from arrhy.records.recording import TableOptions
 
-#: For each rhythm of a record label: its class for the `af` method and for the `vf` method.
-#: An empty class means that the label says nothing about it.
-RHYTHMS = {
-    "N": ("other", "other"),
-    "O": ("other", ""),
-    "AF": ("AF", "other"),
-    "AFL": ("", "other"),
-    "SVT": ("other", ""),
-    "AVB2": ("other", "other"),
-    "AVB3": ("", "other"),
-    "paced": ("", "other"),
-    "VT": ("", "VT"),
-    "VF": ("", "VF"),
-    "no-VT-VF": ("", "other"),
-    "noise": ("", "noise"),
+
+class Meaning(NamedTuple):
+    """What a record label says. An empty field says nothing."""
+
+    #: The kind of rhythm that it names.
+    kind: str
+    #: Its class for the `af` method and for the `vf` method, and what else the `vf` method may say.
+    atrial: str
+    ventricular: str
+    also_ventricular: str = ""
+    #: What the beat network may say of the detections under it.
+    beats: str = ""
+
+
+RECORD_LABELS = {
+    "N": Meaning("sinus", "other", "other", beats="N S V F false"),
+    "O": Meaning("", "other", "", "other VT"),
+    "AF": Meaning("AF", "AF", "other", beats="AF V false"),
+    "AFL": Meaning("flutter", "", "other", beats="AF V false"),
+    "SVT": Meaning("SVT", "other", "", "other", beats="S V false"),
+    "AVB2": Meaning("AVB2", "other", "other"),
+    "AVB3": Meaning("AVB3", "", "other"),
+    "paced": Meaning("paced", "", "other", beats="Q V false"),
+    "VT": Meaning("", "", "VT", "VF"),
+    "VF": Meaning("", "", "VF"),
+    "no-VT-VF": Meaning("", "", "other", "noise", beats="N S F Q AF false"),
+    "noise": Meaning("unreadable", "", "noise", beats="N AF false"),
 }
 
 

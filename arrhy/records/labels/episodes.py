@@ -105,4 +105,4 @@ def _between_classified_beats(reference: Reference) -> Ints:
 
 
 def _labelled(reference: Reference, *rhythms: str) -> Ints:
-    return np.vstack([NO_SPANS, *(span for name, span in reference.labelled if name in rhythms)])
+    return np.vstack([NO_SPANS, *(span for name, span, _ in reference.labelled if name in rhythms)])

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,13 @@ from arrhy.records.labels.annotations import FOREVER, Annotations, joined, read_
 from arrhy.records.labels.conventions import (
     ARTEFACT,
     DENIAL_NOTES,
+    RECORD_LABELS,
     REVIEWED,
     REVIEWED_COMMENT,
     SEEN,
     UNCHECKED_BEAT,
     Conventions,
+    Meaning,
     Reading,
     RecordLabel,
 )
@@ -35,6 +38,19 @@ _ARTEFACT_S = 0.1
 _NEAR_AN_END_S = 5
 
 
+class Labelled(NamedTuple):
+    """A record label in samples. `span` has one row, or none if the label lies outside the record."""
+
+    rhythm: str
+    span: Ints
+    #: What a report calls it.
+    name: str
+
+    @property
+    def meaning(self) -> Meaning:
+        return RECORD_LABELS[self.rhythm]
+
+
 @dataclass(frozen=True)
 class Reference:
     """All that is known to be true of a record. Samples are at the record's own rate, `fs`."""
@@ -48,10 +64,8 @@ class Reference:
     has_beat_classes: bool
     #: Whether someone looked for fast ventricular rhythms, so that no mark means none.
     has_ventricular_marks: bool
-    #: Labels of the whole record or of stretches: each rhythm with its span.
-    labelled: tuple[tuple[str, Ints], ...] = ()
-    #: What a report calls each of those labels.
-    label_names: tuple[str, ...] = ()
+    #: Labels of the whole record or of stretches. Later ones win.
+    labelled: tuple[Labelled, ...] = ()
     #: Whether people marked or checked the positions of the beats.
     has_audited_beats: bool = True
     #: The marks of P waves, QRS complexes and T waves, if anyone made them.
@@ -94,7 +108,7 @@ class Reference:
             wave_marks=waves and replace(waves, sample=moved(waves.sample)),
             fs=self.fs * ratio,
             extent=moved(self.extent),
-            labelled=tuple((rhythm, moved(span)) for rhythm, span in self.labelled),
+            labelled=tuple(label._replace(span=moved(label.span)) for label in self.labelled),
         )
 
     def atrial_fibrillation(self) -> Ints:
@@ -147,8 +161,10 @@ def read_reference(
         extent,
         has_beat_classes=has_own_beats and conventions.has_beat_classes,
         has_ventricular_marks=len(audited.sample) > 0 or onset is not None,
-        labelled=tuple((label.rhythm, _span(label, fs, n_samples)) for label in labels),
-        label_names=tuple(label.name or label.rhythm for label in labels),
+        labelled=tuple(
+            Labelled(label.rhythm, _span(label, fs, n_samples), label.name or label.rhythm)
+            for label in labels
+        ),
         has_audited_beats=has_own_beats,
         wave_marks=waves if _marks_waves(waves) else None,
     )

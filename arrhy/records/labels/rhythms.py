@@ -25,13 +25,6 @@ RHYTHM_NOTES = {
     "unreadable": ("(NOISE",),
 }
 RHYTHM_KINDS = tuple(RHYTHM_NOTES)
-#: The kind of rhythm that a record label names, where it names one.
-KIND_OF_LABEL = {
-    "N": "sinus",
-    "AFL": "flutter",
-    "noise": "unreadable",
-    **{kind: kind for kind in ("AF", "SVT", "AVB2", "AVB3", "paced")},
-}
 
 
 def noted_rhythms(reference: Reference) -> dict[str, Ints]:
@@ -51,8 +44,8 @@ def noted_rhythms(reference: Reference) -> dict[str, Ints]:
 def reference_rhythms(reference: Reference) -> dict[str, Ints]:
     """As `noted_rhythms`, with the record's labels in place of the notes under them."""
     spans = noted_rhythms(reference)
-    for label, span in reference.labelled:
-        if kind := KIND_OF_LABEL.get(label):
-            spans = {name: subtract(own, span) for name, own in spans.items()}
-            spans[kind] = merge(np.vstack([NO_SPANS, spans[kind], span]))
+    for label in reference.labelled:
+        if kind := label.meaning.kind:
+            spans = {name: subtract(own, label.span) for name, own in spans.items()}
+            spans[kind] = merge(np.vstack([NO_SPANS, spans[kind], label.span]))
     return spans

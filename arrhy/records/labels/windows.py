@@ -1,14 +1,11 @@
 """Labels of windows, from the rhythm and noise marks that each database has."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from arrhy.base.arrays import Array, Ints
 from arrhy.base.spans import NO_SPANS, inside, subtract
 from arrhy.records.labels.annotations import Annotations
 from arrhy.records.labels.beat_runs import tachycardias
-from arrhy.records.labels.conventions import RHYTHMS
 from arrhy.records.labels.reference import VF_NOTES, Reference
 from arrhy.records.labels.symbols import DE_CHAZAL, ClassMap
 
@@ -61,7 +58,7 @@ def label_ventricular(reference: Reference, centres: Ints) -> Array:
         labels[inside(centres, fast)] = ""
     labels[inside(centres, marked_noise(marks))] = "noise"
     labels[inside(centres, ventricular_fibrillation(marks))] = "VF"
-    return _completed(labels, reference, centres, {name: own[1] for name, own in RHYTHMS.items()})
+    return _completed(labels, reference, centres, "ventricular")
 
 
 def label_atrial(reference: Reference, centres: Ints) -> Array:
@@ -79,14 +76,12 @@ def label_atrial(reference: Reference, centres: Ints) -> Array:
         labels[inside(centres, rhythms)] = "other"
         labels[inside(centres, reference.atrial_fibrillation())] = "AF"
         labels[inside(centres, np.vstack([marks.rhythm(*_NEITHER), marks.unreadable()]))] = ""
-    return _completed(labels, reference, centres, {name: own[0] for name, own in RHYTHMS.items()})
+    return _completed(labels, reference, centres, "atrial")
 
 
-def _completed(
-    labels: Array, reference: Reference, centres: Ints, classes: Mapping[str, str]
-) -> Array:
+def _completed(labels: Array, reference: Reference, centres: Ints, class_map: str) -> Array:
     """Nothing outside the annotated extent; and record labels, of which later ones win."""
     labels[~inside(centres, reference.extent)] = ""
-    for rhythm, span in reference.labelled:
-        labels[inside(centres, span)] = classes[rhythm]
+    for label in reference.labelled:
+        labels[inside(centres, label.span)] = getattr(label.meaning, class_map)
     return labels

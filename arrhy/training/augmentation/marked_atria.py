@@ -2,6 +2,9 @@
 
 Marked recordings hardly ever hold a blocked P wave, one on a T wave, or a pacing spike. So those
 are made here. Each function changes (samples, leads) and its targets in place.
+
+`synthetic.atria` makes spikes and fibrillation too, at twice this rate and without targets. Using
+its shapes here would change the shipped `waves` model, whose output the other models read.
 """
 
 from itertools import pairwise
@@ -11,7 +14,8 @@ import numpy as np
 from arrhy.base.arrays import Array, Floats
 from arrhy.base.spans import at_least, runs_of
 from arrhy.features.scaled_leads import RATE_HZ
-from arrhy.synthetic.noise import log_uniform, log_uniforms
+from arrhy.synthetic.atria import sawtooth
+from arrhy.synthetic.noise import log_uniforms
 from arrhy.training.wave_targets import FIBRILLATION, FLUTTER, QRS, SOMEWHERE, SPIKE, UNKNOWN, P, T
 
 Generator = np.random.Generator
@@ -158,6 +162,4 @@ def _flutter_turns(samples: int, onsets: Array, rng: Generator) -> Floats:
 
 
 def _teeth(turns: Floats, rng: Generator) -> Floats:
-    phase = 2 * np.pi * turns[:, None] + rng.uniform(0, 6, 2)
-    sharp = log_uniform(rng, 0.15, 0.7)
-    return np.sum([sharp**n * np.sin((n + 1) * phase + rng.uniform(0, 6, 2)) for n in range(3)], 0)
+    return sawtooth(2 * np.pi * turns[:, None] + rng.uniform(0, 6, 2), 2, rng)

@@ -81,7 +81,7 @@ def make_material(
             if has_raw(store, entry):
                 signal, others, reference = read_record(training, entry, rng)
                 material.other_signals += noise_stretches(others)[:: 1 + entry.n_samples // 20_000]
-                if [rhythm for rhythm, _ in reference.labelled] == ["noise"]:
+                if [label.rhythm for label in reference.labelled] == ["noise"]:
                     material.artefact += noise_stretches(signal)[:4]
                 elif learner.extra_runs:
                     sources.append((signal, reference))
@@ -220,7 +220,7 @@ def _waves(signal: Floats, reference: Reference) -> Waves | None:
     classes = np.append(reference.beat_classes(beats, DE_CHAZAL), "")
     classes = classes[match_beats(beats.sample, peaks, RATE_HZ)]
     sinus = (classes == "N") & ~inside(peaks, reference.atrial_fibrillation())
-    for rhythm, span in reference.labelled:
+    for rhythm, span, _ in reference.labelled:
         sinus |= inside(peaks, span) & (rhythm == "N")
     if not sinus.any():
         return None

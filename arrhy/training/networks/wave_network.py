@@ -16,7 +16,6 @@ from arrhy.models.networks.blocks import members_of
 from arrhy.models.networks.layers import load_parent, to_batch
 from arrhy.models.wave_network import WaveNetwork
 from arrhy.records.labels.reference import Reference
-from arrhy.records.labels.rhythms import KIND_OF_LABEL
 from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR, DETECTORS
 from arrhy.store.entries import Entry
 from arrhy.store.raw import has_raw
@@ -101,6 +100,4 @@ def _marked(training: Training, entries: Sequence[Entry]) -> Iterator[tuple[str,
 
 
 def _has_a_rhythm(reference: Reference) -> bool:
-    return any(
-        KIND_OF_LABEL.get(label, "unreadable") != "unreadable" for label, _ in reference.labelled
-    )
+    return any(label.meaning.kind not in ("", "unreadable") for label in reference.labelled)

@@ -7,7 +7,7 @@ import pytest
 
 import arrhy
 from arrhy.methods.catalogue import find_method
-from arrhy.methods.loading.roles import as_stage
+from arrhy.methods.loading.roles import adapt_to_role
 from arrhy.methods.loading.saved import load_model
 from arrhy.store.files import Store
 from arrhy.store.models import model_ids
@@ -31,7 +31,9 @@ def test_version_1_of_vf_answers_for_each_lead_with_its_own_rhythm(seconds):
     signal = simulate_record(3, 62, 128).signal
     signal[3840:7680, 0] = simulate_fibrillation(np.random.default_rng(0))
     signal, no_peaks = signal[: round(128 * seconds)], np.empty(0, np.int64)
-    adapted = as_stage(model).predict(find_method("vf").feature_extractor(signal, 128)(no_peaks))
+    adapted = adapt_to_role(model).predict(
+        find_method("vf").feature_extractor(signal, 128)(no_peaks)
+    )
     np.testing.assert_allclose(adapted.sum(axis=-1), 1, atol=1e-4)
     for lead in range(2):
         own = model.predict(model.method.feature_extractor(signal[:, [lead]], 128)(no_peaks))

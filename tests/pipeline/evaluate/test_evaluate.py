@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from arrhy.methods.loading.saved import find_model
-from arrhy.pipeline.evaluate.plan import evaluate_model, plan_evaluation, settings_for
+from arrhy.pipeline.evaluate.plan import plan_evaluation, settings_for
+from arrhy.pipeline.evaluate.result import evaluate_model
 from arrhy.pipeline.tables import store_of
 from arrhy.store.models import load_figures
 from arrhy.synthetic.cohort import simulate_record, write_record

@@ -10,10 +10,10 @@ import pyarrow as pa
 import pytest
 
 from arrhy.base.errors import StoreError
-from arrhy.pipeline.corpus import rows_of
 from arrhy.pipeline.ingest.extract import extract_rows
 from arrhy.pipeline.ingest.plan import plan_ingest
 from arrhy.pipeline.ingest.records import ingest_records
+from arrhy.pipeline.stored_rows import rows_of
 from arrhy.pipeline.tables import beats_output, store_of
 from arrhy.records.databases import RecordId
 from arrhy.records.formats.wfdb_files import open_wfdb

@@ -10,8 +10,8 @@ import pytest
 
 from arrhy.base.digests import sha256_of
 from arrhy.base.errors import InputError
-from arrhy.pipeline.corpus import rows_of
 from arrhy.pipeline.ingest.plan import plan_ingest
+from arrhy.pipeline.stored_rows import rows_of
 from arrhy.records.databases import find_database
 from arrhy.synthetic.cohort import simulate_record, write_record
 from tests.support.records import write_marks

@@ -9,10 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from arrhy.pipeline.corpus import rows_of
-from arrhy.pipeline.evaluate.plan import plan_evaluation, score_model
+from arrhy.pipeline.evaluate.plan import plan_evaluation
+from arrhy.pipeline.evaluate.result import score_model
 from arrhy.pipeline.ingest.plan import plan_ingest
 from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.stored_rows import rows_of
 from arrhy.synthetic.cohort import simulate_record, write_record
 from tests.support.running import ingest, train
 from tests.support.servers import S3Proxy

@@ -7,7 +7,8 @@ from arrhy.base.errors import InputError
 from arrhy.methods.catalogue import METHOD_NAMES, find_method
 from arrhy.methods.loading.saved import load_model
 from arrhy.pipeline.tables import store_of
-from arrhy.pipeline.train.plan import plan_training, train_model
+from arrhy.pipeline.train.fit import train_model
+from arrhy.pipeline.train.plan import plan_training
 from arrhy.synthetic.cohort import simulate_record
 from tests.support.records import write_with_rhythms
 from tests.support.running import evaluate, ingest, train
