@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint lock
+.PHONY: install demo quick test lint lock
 
 install: $(INSTALLED)
 
@@ -16,6 +16,9 @@ $(INSTALLED): requirements.lock pyproject.toml
 
 demo: $(INSTALLED)
 	$(BIN)/arrhy demo
+
+quick: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2 -m "not slow"
 
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2

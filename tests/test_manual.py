@@ -42,12 +42,14 @@ def follow_the_tutorial(compare):
             assert not compare or done.stdout.split() == shown.split()
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_on_any_record():
     write_record(simulate_record(0, 600), Path(), "210")
     follow_the_tutorial(compare=False)
     assert Path("labels/export.html").exists()
 
 
+@pytest.mark.slow
 def test_the_tutorial_shows_what_record_210_gives(physionet):
     for suffix in ("hea", "dat"):
         shutil.copyfile(physionet / f"mitdb/1.0.0/210.{suffix}", f"210.{suffix}")
@@ -60,6 +62,7 @@ def test_the_scripts_that_a_page_names_exist(page):
     assert [name for name in scripts if not (ROOT / name).exists() and "NAME" not in name] == []
 
 
+@pytest.mark.slow
 def test_your_own_model_goes_from_its_file_to_a_scheduled_retraining(cohort, prefect_api):
     """On simulated patients, and for fewer epochs."""
     page = (ROOT / "docs/own-model.md").read_text()

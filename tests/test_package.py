@@ -4,10 +4,13 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("arrhy", "deployments", "flows", "tasks")
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_every_file_of_every_package(tmp_path):
     copy = tmp_path / "project"
     for package in PACKAGES:

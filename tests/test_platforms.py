@@ -34,6 +34,7 @@ print(match_beats([10], [11], 360))
 """
 
 
+@pytest.mark.slow
 def test_annotate_and_score_need_no_posix_call(source):
     header = source / "sim/1.0.0/sim00.hea"
     header.write_bytes(header.read_text().encode("utf-16"))
@@ -55,6 +56,7 @@ def test_on_windows_the_other_commands_point_to_wsl(monkeypatch):
         pass
 
 
+@pytest.mark.slow
 def test_loops_are_cached_in_a_temporary_folder_if_nothing_else_is_writable(tmp_path):
     variables = environment(TMPDIR=str(tmp_path), NUMBA_CACHE_DIR=None)
     assert (

@@ -18,6 +18,7 @@ def test_the_example_in_each_public_docstring_runs(name):
     assert (outcome.failed, outcome.attempted > 0) == (0, True)
 
 
+@pytest.mark.slow
 def test_the_manuals_example_of_a_method_trains_and_beats_chance(settings, monkeypatch):
     manual = (Path(__file__).parents[1] / "docs/contributing.md").read_text()
     copy = shutil.copytree(Path(arrhy.__file__).parent, "copy/arrhy")

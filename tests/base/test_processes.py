@@ -6,6 +6,8 @@ import pytest
 from arrhy.base.processes import map_in_processes
 from tests.support.processes import double_or_die
 
+pytestmark = pytest.mark.slow
+
 
 def test_an_item_that_kills_its_process_fails_alone_and_never_runs_in_this_one():
     outcomes = dict(map_in_processes(double_or_die, [1, -1, 2, 3, -2, 4], workers=2))

@@ -75,6 +75,7 @@ def test_every_beat_is_counted_once(reference, test):
     assert (counts[:5].sum(), counts[:, :5].sum()) == (len(reference), len(test))
 
 
+@pytest.mark.slow
 def test_the_command_scores_what_it_can_and_names_what_it_cannot(cohort):
     folder = cohort / "sim/1.0.0"
     reference = wfdb.rdann(str(folder / "sim00"), "atr")

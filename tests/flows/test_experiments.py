@@ -10,6 +10,8 @@ from arrhy.pipeline.train.loggers import TrainingLog, check_logger
 from tests.support.networks import SMALL, write_method
 from tests.support.running import arrhy, arrhy_json, evaluate, train
 
+pytestmark = pytest.mark.slow
+
 
 def test_folds_test_each_patient_once_and_compare_pairs_two_models(cohort, prefect_api):
     where = ["sim", "--source", cohort]

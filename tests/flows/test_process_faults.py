@@ -15,6 +15,8 @@ from tests.support.processes import descendants, eventually, is_alive, started
 from tests.support.running import arrhy_json, contents, ingest
 from tests.support.servers import free_port
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def job(settings, mirror):

@@ -1,6 +1,8 @@
 import shutil
 from pathlib import Path
 
+import pytest
+
 from arrhy.base.locations import PACKAGE_SHIPPED
 from arrhy.pipeline.shipping.recipe import load_recipe
 from arrhy.synthetic.cohort import simulate_record
@@ -8,6 +10,7 @@ from tests.support.records import write_with_waves
 from tests.support.running import arrhy
 
 
+@pytest.mark.slow
 def test_a_recipe_is_built_in_its_order_and_only_once(prefect_api):
     folder, detector = Path("source/mitdb/1.0.0"), load_recipe().detector
     for number in range(4):

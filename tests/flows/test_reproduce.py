@@ -5,6 +5,8 @@ import pytest
 from arrhy.synthetic.cohort import write_cohort
 from tests.support.running import arrhy_json, evaluate, ingest, train
 
+pytestmark = pytest.mark.slow
+
 
 def test_reproduce_compares_both_protocols_and_resumes(prefect_api):
     write_cohort(Path("source/mitdb/1.0.0"), patients=5, duration_s=130)

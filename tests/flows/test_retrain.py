@@ -20,6 +20,8 @@ from arrhy.synthetic.cohort import simulate_record, write_record
 from tests.support.records import write_with_waves
 from tests.support.running import arrhy, arrhy_json, ingest, train
 
+pytestmark = pytest.mark.slow
+
 FOLDER = Path("source/sim/1.0.0")
 
 

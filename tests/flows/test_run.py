@@ -11,6 +11,8 @@ from arrhy.store.files import Store
 from tests.support.running import arrhy, arrhy_json
 from tests.support.servers import refused_port
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_whole_job_from_a_mirror_to_s3(mirror, s3_server, prefect_api):
     bucket = s3_server.new_bucket()

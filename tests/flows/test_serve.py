@@ -10,11 +10,14 @@ from pathlib import Path
 
 import httpx
 import psutil
+import pytest
 
 from arrhy.pipeline.settings import Settings
 from tests.support.processes import descendants, eventually, is_alive, started
 from tests.support.running import arrhy, arrhy_json, ingest
 from tests.support.serving import address_of, ask, finished
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_schedule_retrains_and_the_dashboard_outlives_a_restart(source, tmp_path):

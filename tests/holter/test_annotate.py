@@ -227,7 +227,12 @@ def test_fibrillation_is_reported_at_its_own_time(fs):
 def test_a_rhythm_method_does_the_job_of_its_classes_whatever_its_name():
     renamed = replace(find_method("af"), name="af-two")
     assert role_of_method(renamed) == "af"
-    flutter = replace(renamed, class_map=ClassMap("flutter", "", {"other": "", "AFL": ""}))
+    flutter = replace(
+        renamed,
+        targets=replace(
+            renamed.targets, class_map=ClassMap("flutter", "", {"other": "", "AFL": ""})
+        ),
+    )
     with pytest.raises(arrhy.InputError, match="no use for"):
         role_of_method(flutter)
 

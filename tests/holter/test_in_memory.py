@@ -62,6 +62,7 @@ def test_the_callers_signal_and_threads_are_left_as_they_were():
     np.testing.assert_array_equal(signal, SIGNAL)
 
 
+@pytest.mark.slow
 def test_the_shipped_models_need_no_torch():
     np.save("a.npy", SIGNAL)
     code = "import arrhy, sys; arrhy.annotate(arrhy.read('a.npy', fs=250))"

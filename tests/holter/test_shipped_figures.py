@@ -10,6 +10,8 @@ from arrhy.pipeline.shipping.recipe import load_recipe
 from arrhy.pipeline.tables import store_of
 from tests.support.running import ingest
 
+pytestmark = pytest.mark.slow
+
 
 def figures(physionet, database, records, model="shipped:af", out_of_fold=False):
     """End to end they are the same for each shipped model, and `af` has the smallest table."""

@@ -12,13 +12,13 @@ from arrhy.records.labels.allowed import (
     allowed_ventricular,
 )
 from arrhy.records.labels.annotations import FOREVER, Annotations, joined
-from arrhy.records.labels.reference import Reference
+from arrhy.records.labels.reference import Labelled, Reference
 from arrhy.records.labels.windows import VENTRICULAR
 
 
 def reference_of(database, marks=(), label=None):
     """At one sample a second."""
-    labelled = ((label[0], np.array([label[1:]])),) if label else ()
+    labelled = (Labelled(label[0], np.array([label[1:]]), label[0]),) if label else ()
     whole, has = np.array([[-FOREVER, FOREVER]]), bool(marks)
     return Reference(joined(marks), 1, find_database(database).labels, whole, has, has, labelled)
 

@@ -16,6 +16,8 @@ from arrhy.records.sources.transport import open_transport
 from tests.support.running import arrhy_json
 from tests.support.servers import refused_port
 
+pytestmark = pytest.mark.slow
+
 FILE = "sim/1.0.0/sim00.dat"
 
 

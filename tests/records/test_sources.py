@@ -12,6 +12,7 @@ def records_at(source, name="sim", endpoint=None):
     return list_database(str(source), find_database(name), endpoint).records
 
 
+@pytest.mark.slow
 def test_a_mirror_a_root_and_a_plain_folder_list_the_same_records(source, mirror):
     folder = source / "sim/1.0.0"
     assert records_at(source) == records_at(mirror.url) == records_at(folder, "mine") == NAMES
@@ -20,6 +21,7 @@ def test_a_mirror_a_root_and_a_plain_folder_list_the_same_records(source, mirror
     assert records_at(folder, "mine") == NAMES
 
 
+@pytest.mark.slow
 def test_the_open_bucket_is_read_without_credentials(source, s3_server, monkeypatch):
     client = s3_server.client()
     client.create_bucket(Bucket="physionet-open", ACL="public-read")
@@ -53,6 +55,7 @@ def test_a_version_is_asked_for_by_name(source):
     assert records_at(source, "sim/1.0.3") == NAMES
 
 
+@pytest.mark.slow
 def test_an_unknown_database_gets_a_suggestion(source, mirror):
     with pytest.raises(InputError, match="Did you mean 'sim'"):
         records_at(source, "simm")
@@ -60,6 +63,7 @@ def test_an_unknown_database_gets_a_suggestion(source, mirror):
         records_at(mirror.url, "mitbd")
 
 
+@pytest.mark.slow
 def test_no_network_names_the_ways_out(quick_retries):
     with refused_port() as port, pytest.raises(InputError, match=r"--source.*arrhy demo"):
         records_at(f"http://127.0.0.1:{port}")

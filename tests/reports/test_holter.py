@@ -96,6 +96,7 @@ def test_a_wfdb_note_is_an_event_and_a_rhythm_mark_is_none(note):
     assert [(event.time_s, event.text) for event in arrhy.read("a").events()] == [(20, note)]
 
 
+@pytest.mark.slow
 def test_the_cohort_table_and_the_json_have_the_intervals_and_the_variability():
     for name in "ab":
         pd.DataFrame({"II": EVENTFUL}).to_csv(f"{name}.csv", index=False)

@@ -193,6 +193,7 @@ def test_the_record_is_the_signal_and_its_patient_holds_across_databases(
     assert entry.patient == "mitdb/201"
 
 
+@pytest.mark.slow
 def test_a_review_can_go_to_a_bucket(open_review, s3_server, settings):
     url = s3_server.new_bucket() + "/reviews"
     finish_review(open_review(), "p1", Store(url, s3_server.endpoint))
@@ -206,6 +207,7 @@ def test_a_patient_is_required(open_review):
     assert not Path("arrhy-reviewed").exists()
 
 
+@pytest.mark.slow
 def test_labelling_again_destroys_no_review(open_review):
     state = state_of(do(open_review(), LabelGroup(group=0, label="Q")))
     arrhy_json("annotate", "records/holter", "--out", "labels", "--lead", "V1")
@@ -241,6 +243,7 @@ def test_nothing_becomes_truth_by_lying_in_or_beside_what_was_edited():
     assert "".join(marks.beats().symbol) == "?" * 19 + "N" + "?" * 14
 
 
+@pytest.mark.slow
 def test_reviewed_outputs_are_never_taken_for_the_models_nor_the_reverse(open_review):
     do(review := open_review(), LabelGroup(group=0, label="Q"))
     finish(review)

@@ -10,6 +10,8 @@ import wfdb
 from arrhy.synthetic.cohort import simulate_record, write_record
 from tests.support.running import arrhy
 
+pytestmark = pytest.mark.slow
+
 CONFIRM = {"revision": 0, "change": {"edit": "group", "group": 0, "label": "Q"}}
 
 

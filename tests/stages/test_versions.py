@@ -24,7 +24,13 @@ from tests.support.running import ingest
 RECORDED, RECIPE = json.loads(FILE.read_text()), load_recipe()
 
 
-@pytest.mark.parametrize("stage", STAGES)
+@pytest.mark.parametrize(
+    "stage",
+    [
+        pytest.param(s, marks=[pytest.mark.slow] * s.startswith(("training", "fine")))
+        for s in STAGES
+    ],
+)
 def test_a_stage_gives_what_its_version_stands_for(stage):
     recorded = RECORDED.get(stage, {})
     assert recorded.get("inputs") == inputs_of(stage), "Run: python -m tests.stages.recorded"

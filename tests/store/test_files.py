@@ -10,7 +10,7 @@ from arrhy.store.files import Store
 from tests.support.servers import S3Proxy, refused_port
 
 
-@pytest.fixture(params=["folder", "s3"])
+@pytest.fixture(params=["folder", pytest.param("s3", marks=pytest.mark.slow)])
 def store(request, tmp_path):
     if request.param == "folder":
         return Store(str(tmp_path / "store"))
@@ -43,6 +43,7 @@ def test_a_newer_store_is_refused_by_name(store):
         store.check()
 
 
+@pytest.mark.slow
 def test_a_missing_bucket_and_a_dead_endpoint_are_told_apart(s3_server, quick_retries):
     with pytest.raises(InputError, match="bucket 'absent' does not exist"):
         Store("s3://absent/x", s3_server.endpoint).check()
@@ -63,6 +64,7 @@ def test_exclusive_writes_need_no_hard_links(tmp_path, monkeypatch):
     ]
 
 
+@pytest.mark.slow
 def test_a_write_that_is_never_answered_does_not_hang(quick_retries, monkeypatch):
     monkeypatch.setenv("ARRHY_STALL_TIMEOUT_S", "0.2")
     with socket.create_server(("127.0.0.1", 0)) as mute:
@@ -77,6 +79,7 @@ def test_a_file_is_no_store(tmp_path):
         Store(str(tmp_path / "file")).check()
 
 
+@pytest.mark.slow
 def test_a_failed_condition_is_known_by_its_status_alone(s3_server):
     with S3Proxy(s3_server.endpoint, terse=True) as proxy:
         store = Store(s3_server.new_bucket(), proxy.endpoint)
@@ -87,6 +90,7 @@ def test_a_failed_condition_is_known_by_its_status_alone(s3_server):
 
 
 @pytest.mark.parametrize("header", ["If-None-Match", "If-Match"])
+@pytest.mark.slow
 def test_a_store_that_ignores_conditions_is_refused(s3_server, header):
     with S3Proxy(s3_server.endpoint, drops=[header]) as proxy:
         store = Store(s3_server.new_bucket(), proxy.endpoint)
@@ -96,6 +100,7 @@ def test_a_store_that_ignores_conditions_is_refused(s3_server, header):
         assert store.names(".scratch") == []
 
 
+@pytest.mark.slow
 def test_a_large_update_keeps_its_condition(s3_server):
     store, rivals = Store(s3_server.new_bucket(), s3_server.endpoint), [b"rival"]
     store.write("a", b"first")

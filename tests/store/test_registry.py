@@ -19,7 +19,7 @@ from tests.support.running import arrhy_json, evaluate, train
 MODELS = [f"af-{letter}" for letter in "abcdef"]
 
 
-@pytest.fixture(params=["folder", "s3"])
+@pytest.fixture(params=["folder", pytest.param("s3", marks=pytest.mark.slow)])
 def registry(request, tmp_path):
     store = Store(str(tmp_path / "store"))
     if request.param == "s3":
@@ -93,6 +93,7 @@ def test_a_damaged_model_is_not_promoted(registry):
 
 
 @pytest.mark.parametrize("registry", ["folder"], indirect=True)
+@pytest.mark.slow
 def test_the_commands(registry):
     shutil.move(registry.store.url, "arrhy-store")
     assert arrhy_json("models", "list")["champion"] == shipped_ids()["context"]
@@ -108,6 +109,7 @@ def test_the_commands(registry):
     assert arrhy_json("models", "rollback")["champion"] == shipped_ids()["af"]
 
 
+@pytest.mark.slow
 def test_figures_of_different_records_are_in_different_tables(settings):
     settings = settings.but(method="ar-qdf", store="arrhy-store")
     cards = [train(settings.but(test_records=name)) for name in ("sim00", "sim01")]

@@ -51,6 +51,7 @@ def test_shards_are_disjoint_and_equally_long(rows):
     assert len(set(beats_in(one)) | set(beats_in(two))) == 640
 
 
+@pytest.mark.slow
 def test_two_processes_train_one_model(settings, prefect_api):
     settings = settings.but(method="bilstm")
     ingest(settings)

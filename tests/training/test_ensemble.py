@@ -103,6 +103,7 @@ def test_numpy_in_blocks_predicts_what_torch_does_on_the_whole(method, monkeypat
     np.testing.assert_allclose(found, network(batch)[0].softmax(dim=-1), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_rhythm_model_goes_through_the_same_stages(settings):
     for number in range(5):
         record = simulate_record(number, 130, 250)

@@ -22,6 +22,7 @@ def distance(one, other):
 
 
 @pytest.mark.parametrize("method", ["context", "vf", "af"])
+@pytest.mark.slow
 def test_a_child_is_near_its_parent_and_knows_its_patients(settings, method):
     for number in range(2):
         write_with_rhythms(simulate_record(number, 130), Path("two"), f"r{number}")
@@ -36,6 +37,7 @@ def test_a_child_is_near_its_parent_and_knows_its_patients(settings, method):
     assert card.parent in Path(evaluate(card, settings).report).read_text()
 
 
+@pytest.mark.slow
 def test_a_single_network_goes_on_from_its_parent_and_is_not_tested_on_its_patients(settings):
     parent = train(settings)
     child, stranger = (train(settings.but(seed=1, start_from=n)) for n in (parent.id, "nothing"))

@@ -33,6 +33,7 @@ def weights_of(settings):
 
 
 @pytest.mark.parametrize("method", NETWORKS)
+@pytest.mark.slow
 def test_every_network_trains_in_mixed_precision(settings, method):
     full, mixed = (
         weights_of(settings.but(method=method, epochs=1, precision=p))
@@ -44,11 +45,13 @@ def test_every_network_trains_in_mixed_precision(settings, method):
     assert any((full[name] != mixed[name]).any() for name in full)
 
 
+@pytest.mark.slow
 def test_half_precision_is_accepted_on_a_cpu(settings):
     assert train(settings.but(method="af", epochs=1, precision="16-mixed")).history
 
 
 @pytest.mark.parametrize("method", ["bilstm", "vf"])
+@pytest.mark.slow
 def test_loader_workers_change_no_weight(settings, method):
     alone, helped = (
         weights_of(settings.but(method=method, epochs=2, loader_workers=n, store=f"store{n}"))
@@ -68,6 +71,7 @@ def test_a_network_keeps_to_the_device_of_its_batch(method):
     assert network({name: rows.to("meta") for name, rows in batch.items()}).device.type == "meta"
 
 
+@pytest.mark.slow
 def test_slurms_variables_do_not_choose_the_environment(settings, monkeypatch):
     for name, value in {
         "NTASKS": 4,

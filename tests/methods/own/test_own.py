@@ -25,6 +25,7 @@ from tests.support.records import write_with_rhythms
 from tests.support.running import evaluate, ingest, train
 
 
+@pytest.mark.slow
 def test_a_saved_model_labels_without_its_file_and_without_torch(settings):
     method = write_method(SMALL.replace(".mean(", ".amax("))  # a mean hides a beat's shape
     options = {"width": 12, "learning_rate": 0.02, "batch_size": 16}
@@ -52,6 +53,7 @@ def test_a_saved_model_labels_without_its_file_and_without_torch(settings):
     assert said.decode().split() == [card.id, "True", "False"]
 
 
+@pytest.mark.slow
 def test_a_challenger_goes_on_from_the_champion_until_the_file_changes(settings):
     settings = validate_settings(settings.model_dump() | {"method": write_method(), "epochs": 1})
     champion = train(settings)
@@ -172,6 +174,7 @@ def test_a_module_is_found_in_the_folder_that_was_deployed_from(monkeypatch, tmp
     assert find_method("deployed_nets.small").name == "mine"
 
 
+@pytest.mark.slow
 def test_options_reach_our_own_methods(settings):
     options = {"method": "af", "epochs": 1, "set": {"width": 16}}
     for number in range(3):

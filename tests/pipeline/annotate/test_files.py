@@ -4,6 +4,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 import pandas as pd
+import pytest
 import wfdb
 
 from arrhy.pipeline.annotate.inputs import find_inputs
@@ -23,6 +24,7 @@ def annotate(*paths, out="out", models=(), settings=None):
     )
 
 
+@pytest.mark.slow
 def test_one_recording_in_every_format_and_place_gives_the_same_beats(source, mirror, s3_server):
     signal = wfdb.rdrecord(str(source / "sim/1.0.0/sim00")).p_signal
     pd.DataFrame(
@@ -68,6 +70,7 @@ def test_inputs_of_one_name_get_distinct_outputs():
     assert [item.name for item in find_inputs(["a", "b", "a/x.csv"])] == ["x", "x-edf", "b-X", "y"]
 
 
+@pytest.mark.slow
 def test_a_model_of_another_method_from_the_store(settings, source):
     card = train(settings.but(protocol="paper", epochs=10))
     summary = annotate(source / "sim/1.0.0/sim01", models=[card.id], settings=settings)
@@ -77,6 +80,7 @@ def test_a_model_of_another_method_from_the_store(settings, source):
     assert abs(labelled.beats["N"] - reference.count("L")) < 0.15 * len(reference)
 
 
+@pytest.mark.slow
 def test_many_files_run_side_by_side_and_a_bad_one_stops_none(source):
     for copy in range(2):
         shutil.copytree(source / "sim/1.0.0", f"in/{copy}")
@@ -118,6 +122,7 @@ def test_a_cohort_has_one_table_and_a_stopped_run_goes_on(source):
     assert skipped(skip_done=False) == []
 
 
+@pytest.mark.slow
 def test_a_long_table_gives_the_same_outputs_on_one_core_as_on_several(source):
     lead = wfdb.rdrecord(str(source / "sim/1.0.0/sim00")).p_signal[::3, 0]
     samples = np.resize(np.round(200 * lead), 120 * 3 * 1800).astype(int)

@@ -24,6 +24,7 @@ def keys_of(fields):
     return list(zip(fields["record"].tolist(), fields["sample"].tolist(), strict=True))
 
 
+@pytest.mark.slow
 def test_each_beat_is_there_once_on_the_pipelines_own_side(beats, cohort, settings):
     everything, card = beats("all"), train(settings.but(method=["ar-qdf"]))
     marked = {

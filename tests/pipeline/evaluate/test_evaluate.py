@@ -13,6 +13,8 @@ from arrhy.synthetic.cohort import simulate_record, write_record
 from tests.support.records import write_with_rhythms
 from tests.support.running import arrhy_json, evaluate, ingest, train
 
+pytestmark = pytest.mark.slow
+
 
 def test_only_a_models_own_settings_give_its_stored_figures(settings):
     settings = settings.but(method="ar-qdf")

@@ -48,6 +48,7 @@ def test_the_oddities_of_other_databases(settings, physionet, database, record):
     assert summary.reference_beats == sum(symbol in "NLRBAaJSVrFejnE/fQ?" for symbol in symbols)
 
 
+@pytest.mark.slow
 def test_a_rerun_downloads_and_computes_nothing(settings, mirror):
     settings = settings.but(source=mirror.url)
     assert ingest(settings).processed == 6
@@ -101,6 +102,7 @@ def test_bad_records_are_listed_and_the_others_finish(settings, source, checksum
     assert set(beats_of(summary)["record"]) == {"sim00", "sim04", "sim05"}
 
 
+@pytest.mark.slow
 def test_s3_holds_the_same_tables_as_a_folder(settings, s3_server):
     remote = settings.but(store=s3_server.new_bucket(), store_endpoint=s3_server.endpoint)
     ingest(settings)

@@ -30,6 +30,7 @@ def served(settings, mirror):
 
 @pytest.mark.parametrize("file", ["RECORDS", "sim01.dat"])
 @pytest.mark.parametrize("fault", [503, 429, "redirect", "stall", "cut"])
+@pytest.mark.slow
 def test_a_passing_http_fault_is_retried(
     served, mirror, undisturbed, quick_retries, monkeypatch, fault, file
 ):
@@ -39,6 +40,7 @@ def test_a_passing_http_fault_is_retried(
     assert (mirror.requests[file], contents(store_of(served))) == (3, undisturbed)
 
 
+@pytest.mark.slow
 def test_the_waits_between_attempts_grow(served, mirror, monkeypatch):
     waits = []
     monkeypatch.setattr("tenacity.nap.time", type("Clock", (), {"sleep": waits.append}))
@@ -47,6 +49,7 @@ def test_the_waits_between_attempts_grow(served, mirror, monkeypatch):
     assert waits == [0.25, 0.5, 1, 2, 4, 8]
 
 
+@pytest.mark.slow
 def test_a_missing_file_and_a_bad_header_are_not_retried(served, mirror, source, undisturbed):
     folder = source / "sim/1.0.0"
     (folder / "SHA256SUMS.txt").unlink()
@@ -60,6 +63,7 @@ def test_a_missing_file_and_a_bad_header_are_not_retried(served, mirror, source,
     assert contents(store_of(served)) == undisturbed
 
 
+@pytest.mark.slow
 def test_a_wrong_checksum_later_mended(served, source, undisturbed):
     path = source / "sim/1.0.0/sim03.dat"
     whole = path.read_bytes()
@@ -70,6 +74,7 @@ def test_a_wrong_checksum_later_mended(served, source, undisturbed):
     assert (summary.processed, summary.skipped, contents(store_of(served))) == (1, 5, undisturbed)
 
 
+@pytest.mark.slow
 def test_the_store_away_for_a_few_seconds(served, mirror, s3_server, undisturbed):
     served = served.but(store=s3_server.new_bucket(), store_endpoint=s3_server.endpoint)
     back = threading.Timer(2, s3_server.start)
@@ -98,6 +103,7 @@ def test_a_full_store(settings, undisturbed, monkeypatch, room):
     assert contents(store_of(settings)) == undisturbed
 
 
+@pytest.mark.slow
 def test_a_task_run_twice_does_not_redo_its_finished_records(served, mirror):
     jobs = plan_ingest(["sim"], served).jobs
     first, second = (ingest_records(store_of(served), jobs, []) for _ in range(2))

@@ -117,6 +117,7 @@ def test_unaudited_beats_are_found_but_are_no_truth_of_class(settings, database,
     assert any(f"{database} gives sae no labels" in warning for warning in summary.warnings)
 
 
+@pytest.mark.slow
 def test_unlabelled_beats_and_unannotated_hours_are_neither_trained_on_nor_scored(settings):
     settings = settings.but(method="gsnn")
     card = train(settings)

@@ -21,6 +21,7 @@ from tests.support.servers import S3Proxy
 ICENTIA = "icentia11k-continuous-ecg"
 
 
+@pytest.mark.slow
 def test_planning_one_record_reads_only_its_own_folder(settings, source, mirror):
     root, folders = source / ICENTIA / "1.0", [f"p00/p{n:05}/" for n in range(300)]
     for folder in folders:
@@ -35,6 +36,7 @@ def test_planning_one_record_reads_only_its_own_folder(settings, source, mirror)
     assert len(plan_ingest([ICENTIA], settings).jobs) == 600
 
 
+@pytest.mark.slow
 def test_an_ingest_with_nothing_to_do_on_s3_asks_no_more_for_more_records(settings, s3_server):
     counts = []
     with S3Proxy(s3_server.endpoint) as proxy:
@@ -78,6 +80,7 @@ def test_a_database_that_grows_spreads_over_more_files_and_holds_each_record_onc
     assert ds.dataset(summary.beats).count_rows() == len(beats)
 
 
+@pytest.mark.slow
 def test_packs_give_the_result_of_the_whole(settings, monkeypatch):
     settings = settings.but(method="gsnn")
     plan = plan_evaluation(train(settings), ingest(settings).entries, settings, as_given=True)

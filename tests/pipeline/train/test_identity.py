@@ -35,6 +35,7 @@ def settings(settings):
 
 
 @pytest.mark.parametrize("told", ["catalogue", "pattern", "table"])
+@pytest.mark.slow
 def test_a_patients_records_stay_on_one_side(settings, told):
     write_anonymous(NAMES)
     Path("who.csv").write_text("record,patient\n" + "".join(f"{n},{n[5]}\n" for n in NAMES))
@@ -46,6 +47,7 @@ def test_a_patients_records_stay_on_one_side(settings, told):
     assert not any("assumed" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_assumed_patients_are_said_to_be_and_can_be_corrected_without_computing_again(settings):
     write_anonymous(NAMES)
     card = train(settings, ["mine"])
@@ -93,6 +95,7 @@ def test_excerpts_of_training_and_test_records_are_known_under_other_names(setti
     assert "sel100" not in {entry.record for entry in round_.gate.held_out + round_.side}
 
 
+@pytest.mark.slow
 def test_a_databases_own_tables_give_its_patients(settings, source, mirror):
     shdb, ptb = source / "shdb-af/1.0.1", source / "ptb-xl/1.0.3"
     write_anonymous(["001", "002", "003"], shdb)

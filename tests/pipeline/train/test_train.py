@@ -13,6 +13,8 @@ from arrhy.synthetic.cohort import simulate_record
 from tests.support.records import write_with_rhythms
 from tests.support.running import evaluate, ingest, train
 
+pytestmark = pytest.mark.slow
+
 
 def weights_of(card, settings):
     return load_model(store_of(settings), card.id).weights

@@ -18,6 +18,8 @@ from arrhy.synthetic.cohort import simulate_record
 from arrhy.training.export.saved_model import export_model, ports_of
 from tests.support.running import arrhy_json, train
 
+pytestmark = pytest.mark.slow
+
 RECORD = simulate_record(7, 50, noise_mv=0.05)
 
 
