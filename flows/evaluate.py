@@ -1,11 +1,10 @@
 """The evaluate flow."""
 
-from arrhy.methods.loading.champions import locate_model
+from arrhy.methods.loading.champions import find_card
 from arrhy.pipeline.evaluate.plan import plan_evaluation, settings_for
 from arrhy.pipeline.ingest.summary import RunSummary
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.tables import store_of
-from arrhy.store.models import load_card
 from flows.common import arrhy_flow
 from flows.ingest import ingest
 from tasks import train as models
@@ -23,7 +22,7 @@ def evaluate(
         settings: Source, store and cluster.
         out_of_fold: Score an ensemble's training patients, each by the member that never saw them.
     """
-    card = load_card(*locate_model(store_of(settings), model))
+    card = find_card(store_of(settings), model)
     settings = settings_for(card, settings)
     ingested = ingest(databases, settings, prefer_store=True)
     plan = plan_evaluation(card, ingested.usable(), settings, bool(settings.records), out_of_fold)

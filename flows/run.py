@@ -1,6 +1,6 @@
 """The main job."""
 
-from arrhy.pipeline.evaluate.cross_validation import plan_evaluation_of, plan_models
+from arrhy.pipeline.evaluate.runs import plan_evaluation_of, plan_models
 from arrhy.pipeline.ingest.summary import RunSummary
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.train.checks import check_networks

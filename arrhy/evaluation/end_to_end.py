@@ -12,7 +12,6 @@ from arrhy.evaluation.bootstrap import Interval, intervals_of_counts, ranges_of_
 from arrhy.evaluation.ec57 import LABELS, STANDARD_START_S, BeatScore, average, pool
 from arrhy.evaluation.episodes import EpisodeCounts, EpisodeScores, score_episodes
 from arrhy.evaluation.metrics import ClassScores, class_scores, ratio
-from arrhy.evaluation.tallies import CONFIDENCE_EDGES, Tally
 from arrhy.evaluation.wave_scores import IntervalScores, score_intervals
 from arrhy.records.labels.conventions import RECORD_LABELS
 from arrhy.records.labels.episodes import EPISODE_KINDS
@@ -22,6 +21,31 @@ BEAT_CLASSES = tuple(LABELS[:5])
 _SOUGHT = {label: f"mostly {own.kind}" for label, own in RECORD_LABELS.items() if own.kind}
 #: What a record's counts call each kind of wave, since P and T would not do beside the classes.
 WAVE_FINDINGS = {"P waves": "P", "QRS complexes": "QRS", "T waves": "T"}
+
+
+#: The edges between bands of stated confidence.
+CONFIDENCE_EDGES = (0.7, 0.9, 0.99)
+
+
+@dataclass(frozen=True, slots=True)
+class Tally:
+    #: Where beats have classes: by the standard, and over the whole record by the de-chazal map.
+    standard: BeatScore | None
+    whole: BeatScore | None
+    #: For each band of confidence: its beats, their summed confidence, and those that are right.
+    confidence: Floats | None
+    #: Beats on both sides, in the reference, and called; whatever their class.
+    detection: tuple[int, int, int]
+    episodes: dict[str, EpisodeCounts]
+    #: For each label that the record has as a whole: its name, and what was found under it.
+    labels: tuple[tuple[str, tuple[str, ...]], ...]
+    rhythms: dict[str, EpisodeCounts]
+    waves: dict[str, tuple[int, int, int]]
+    interval_errors: dict[str, float | None]
+
+    @property
+    def has_truth(self) -> bool:
+        return bool(self.whole or self.detection[1] or self.episodes or self.labels or self.waves)
 
 
 class Standard(BaseModel, frozen=True):

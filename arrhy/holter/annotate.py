@@ -24,9 +24,12 @@ from arrhy.holter.leads.choice import Choice, choose_channels, no_ecg
 from arrhy.holter.leads.rate_check import check_heart_rate, check_stated_rate
 from arrhy.holter.models import AnnotationModels, find_models
 from arrhy.holter.rhythm.supraventricular import rhythm_spans, with_beat_classes
-from arrhy.holter.rhythm.unreadable import unreadable_spans
+from arrhy.holter.rhythm.unreadable import (
+    possibly_ventricular,
+    unreadable_spans,
+    unreadable_warnings,
+)
 from arrhy.holter.rhythm.ventricular import ventricular_spans
-from arrhy.holter.rhythm.warnings import possibly_ventricular, unreadable_warnings
 from arrhy.holter.scan import scan_recording
 from arrhy.records.formats.arrays import from_array
 from arrhy.records.labels.beat_runs import unbroken

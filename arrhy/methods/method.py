@@ -29,7 +29,7 @@ class Method:
     filtering: Filtering
     features: FeatureSet
     targets: Targets
-    #: It imports inside, so that ingest workers load neither torch nor scikit-learn.
+    #: It imports torch or scikit-learn only when called, since ingest workers need neither.
     learner: Callable[[], Learner]
     paper: Paper = UNPUBLISHED
     detector: str = DEFAULT_DETECTOR

@@ -38,14 +38,14 @@ Precision = Literal["32-true", "bf16-mixed", "16-mixed"]
 Accelerator = Literal["auto", "cpu", "gpu"]
 
 
-def _split_names(value: object) -> object:
+def _split_names(value: object) -> list[str]:
     """Accept "100,101", [100, 101] and ["100,101", "102"] alike."""
     items = value if isinstance(value, list | tuple) else [value]
     names = [name.strip() for item in items if item is not None for name in str(item).split(",")]
     return list(dict.fromkeys(filter(None, names)))
 
 
-def _split_assignments(value: object) -> object:
+def _split_assignments(value: object) -> dict[str, object]:
     """Accept "a=1,b=2", ["a=1", "b=2"] and a table alike. A value is read as TOML, or else is text."""
     if isinstance(value, Mapping):
         return {str(name).replace("-", "_"): own for name, own in value.items()}
@@ -176,14 +176,9 @@ class Settings(
     @model_validator(mode="before")
     @classmethod
     def _epochs_may_be_set(cls, values: Any) -> Any:
-        key = (
-            next((key for key in ("set", "options") if key in values), None)
-            if isinstance(values, dict)
-            else None
-        )
-        options = _split_assignments(values[key]) if key else None
-        if isinstance(options, dict) and "epochs" in options:
-            return values | {"epochs": options.pop("epochs"), key: options}
+        for key in {"set", "options"} & set(values) if isinstance(values, dict) else ():
+            if "epochs" in (options := _split_assignments(values[key])):
+                return values | {"epochs": options.pop("epochs"), key: options}
         return values
 
     def some(self, names: set[str]) -> dict[str, Any]:
@@ -291,9 +286,7 @@ def load_settings(options: Mapping[str, Any]) -> Settings:
 def laid_over(*layers: Mapping[str, Any]) -> dict[str, Any]:
     """Later ones win; and so they do for each name under `set`."""
     options = [_split_assignments(layer.get("set")) for layer in layers]
-    merged = {
-        name: value for each in options if isinstance(each, dict) for name, value in each.items()
-    }
+    merged = {name: value for each in options for name, value in each.items()}
     return {key: value for layer in layers for key, value in layer.items()} | {"set": merged}
 
 
@@ -313,7 +306,7 @@ def validate_settings(values: Mapping[str, Any]) -> Settings:
 
 def relative_to(folder: str | None, values: Mapping[str, Any]) -> dict[str, Any]:
     """Settings as they were given, with each relative path taken from a folder."""
-    names: Any = _split_names(values.get("method"))
+    names = _split_names(values.get("method"))
     methods = {"method": [absolute_in(folder, name) if is_file(name) else name for name in names]}
     if values.get("logger") and not (values.get("log_to") or os.environ.get("MLFLOW_TRACKING_URI")):
         values = {**values, "log_to": LOGS}

@@ -38,10 +38,7 @@ def method_output(settings: Settings, name: str) -> Output:
     detector = settings.detector or method.detector
     key = _key(settings, detector, features_key(method), settings.noise_db)
     return Output(
-        _table(settings, f"{method.name}-{key}"),
-        detector,
-        portable_name(name),
-        settings.noise_db,
+        _table(settings, f"{method.name}-{key}"), detector, portable_name(name), settings.noise_db
     )
 
 

@@ -74,10 +74,8 @@ def draw_strip(
         def at_mm(sample: int) -> float:
             return round(MARGIN_MM + (sample - first) / fs * MM_PER_S, 1)
 
-        leads, last = (
-            signal[first - start : first - start + length].T * gain,
-            min(first + length, stop),
-        )
+        leads = signal[first - start : first - start + length].T * gain
+        last = min(first + length, stop)
         traces, pulses, height_mm = _stacked(leads, fs, gain if is_known else 0)
         own = slice(*np.searchsorted(beats[0], [first, last]))
         marks = list(zip(map(at_mm, beats[0][own].tolist()), beats[1][own].tolist(), strict=True))

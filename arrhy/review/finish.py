@@ -11,7 +11,7 @@ from arrhy.holter.findings.files import tables_of
 from arrhy.holter.findings.intervals import CONDUCTED, measure_intervals, usual_label
 from arrhy.holter.findings.summary import Checked
 from arrhy.holter.findings.tables import Findings, Measured
-from arrhy.holter.rhythm.warnings import possibly_ventricular, unreadable_warnings
+from arrhy.holter.rhythm.unreadable import possibly_ventricular, unreadable_warnings
 from arrhy.records.labels.rhythms import RHYTHM_KINDS
 from arrhy.records.recording import Recording
 from arrhy.review.export import export_review

@@ -243,10 +243,8 @@ class Store:
         self, path: str, fill: Callable[[Path], object], move: Callable[[Path, Path], None]
     ) -> None:
         def attempt() -> None:
-            scratch, target = (
-                self._scratch_folder() / f".{uuid.uuid4().hex}",
-                Path(self._full(path)),
-            )
+            scratch = self._scratch_folder() / f".{uuid.uuid4().hex}"
+            target = Path(self._full(path))
             try:
                 fill(scratch)
                 target.parent.mkdir(parents=True, exist_ok=True)

@@ -119,10 +119,8 @@ def load_card(store: Store, model_id: str, with_records: bool = True) -> ModelCa
 
 
 def load_weights(store: Store, model_id: str) -> Weights:
-    weights, graph = (
-        _arrays(store, f"models/{model_id}/{WEIGHTS_FILE}"),
-        f"models/{model_id}/{_GRAPH}",
-    )
+    weights = _arrays(store, f"models/{model_id}/{WEIGHTS_FILE}")
+    graph = f"models/{model_id}/{_GRAPH}"
     return weights | (
         {ONNX_GRAPH: np.frombuffer(store.read(graph), np.uint8)} if store.exists(graph) else {}
     )

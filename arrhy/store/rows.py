@@ -136,10 +136,8 @@ class Rows:
         ):
             path, number = self.groups[group]
             if group != loaded:
-                rows, loaded = (
-                    self.store.read_with(path, partial(_read_group, wanted, number)),
-                    group,
-                )
+                rows = self.store.read_with(path, partial(_read_group, wanted, number))
+                loaded = group
                 features, samples = features_in(rows), rows["sample"].to_numpy()
                 found = pc.index_in(rows["label"], pa.array(self.classes)).fill_null(NO_CLASS)
                 labels = np.asarray(found, np.int64)

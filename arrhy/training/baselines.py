@@ -21,13 +21,13 @@ from arrhy.models.estimators.discriminant import QuadraticDiscriminant
 from arrhy.models.estimators.kernel_machine import project, regress
 from arrhy.models.estimators.neighbours import Neighbours
 from arrhy.models.estimators.perceptron import Perceptron, rprop
-from arrhy.models.estimators.vectors import Vectors, fit_scaler
+from arrhy.models.estimators.vectors import Vectors
 from arrhy.models.learner import Learner
 from arrhy.store.rows import Rows
 from arrhy.training.estimators.kernel_machine import CAP
 from arrhy.training.fit import fit
 from arrhy.training.inputs import Training
-from arrhy.training.loaders.vectors import load_vectors
+from arrhy.training.loaders.vectors import fit_scaler, load_vectors
 
 _TEST_CAP = 50_000
 _GRID_CAP = 5000
@@ -84,10 +84,8 @@ def rangappa(training: Training, test: Rows, weights: Weights) -> Iterator[Basel
     for group, columns in _FEATURE_GROUPS.items():
         train = load_vectors(training.train, columns, _GRID_CAP, seed)
         scaler = fit_scaler(train.x)
-        train, tested = (
-            train.scaled(scaler),
-            load_vectors(test, columns, _GRID_CAP, seed).scaled(scaler),
-        )
+        train = train.scaled(scaler)
+        tested = load_vectors(test, columns, _GRID_CAP, seed).scaled(scaler)
         rivals = {
             "neural network": _network(seed),
             "SVM": SVC(),

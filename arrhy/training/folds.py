@@ -12,10 +12,8 @@ def group_k_fold(rows: Rows, count: int) -> Ints:
 
     Patients are ranked by their rows of class 1, and assigned to folds 0, 1, ..., 1, 0, 0, 1, ...
     """
-    patient, counts = (
-        np.unique(patients_of(rows.records), return_inverse=True)[1],
-        rows.class_counts(),
-    )
+    patient = np.unique(patients_of(rows.records), return_inverse=True)[1]
+    counts = rows.class_counts()
     rare_rows = np.bincount(patient, counts[:, 1] + 1e-3 * counts[:, 2:].sum(axis=1))
     # Patients with labels rank first, so that each fold has one.
     is_labelled = np.bincount(patient, counts.sum(axis=1)) > 0

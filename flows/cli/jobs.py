@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flows.cli.options import INGEST, TRAINING, Databases, Json, with_settings
+from flows.cli.options import INGEST, TRAINING, Databases, Json, Model, with_settings
 from flows.cli.output import finish
 from flows.cli.session import orchestration
 
@@ -53,9 +53,7 @@ def run(databases: Databases, settings: "Settings", as_json: Json = False) -> in
 
 @with_settings(*INGEST, "test_records")
 def evaluate(
-    model: Annotated[
-        str, typer.Argument(metavar="MODEL", help="A model's ID, champion or shipped.")
-    ],
+    model: Model,
     databases: Databases,
     settings: "Settings",
     out_of_fold: Annotated[
@@ -67,13 +65,12 @@ def evaluate(
     as_json: Json = False,
 ) -> int:
     """Score a saved model, and write its report."""
-    from arrhy.methods.loading.champions import locate_model
+    from arrhy.methods.loading.champions import find_card
     from arrhy.pipeline.evaluate.plan import settings_for
     from arrhy.pipeline.ingest.plan import plan_ingest
     from arrhy.pipeline.tables import store_of
-    from arrhy.store.models import load_card
 
-    card = load_card(*locate_model(store_of(settings), model))
+    card = find_card(store_of(settings), model)
     with started(settings, plan_ingest(databases, settings_for(card, settings), prefer_store=True)):
         from flows.evaluate import evaluate
 
@@ -105,7 +102,7 @@ def started(settings: "Settings", plan: "Plan") -> Iterator[None]:
 def _look_ahead(
     databases: list[str], settings: "Settings", evaluated: bool
 ) -> tuple["Plan", "RunSummary | None"]:
-    from arrhy.pipeline.evaluate.finished import finished_run
+    from arrhy.pipeline.evaluate.runs import finished_run
     from arrhy.pipeline.ingest.plan import plan_ingest
     from arrhy.pipeline.train.checks import check_networks, check_settings
     from arrhy.pipeline.train.plan import refuse_impossible_split

@@ -8,32 +8,29 @@ import typer
 from arrhy.base.errors import InputError, abridge
 from arrhy.reports.numbers import percent
 from flows.cli.jobs import started
-from flows.cli.options import INGEST, STORE, Databases, Json, with_settings
+from flows.cli.options import INGEST, STORE, Databases, Json, Model, with_settings
 from flows.cli.output import print_json, print_table, printable, report_failures, warn
 
 if TYPE_CHECKING:
     from arrhy.pipeline.evaluate.compare import Compared
     from arrhy.pipeline.settings import Settings
 
-_HELP = "A model's ID, champion or shipped."
-
 
 @with_settings(*INGEST, "test_records")
 def compare(
-    a: Annotated[str, typer.Argument(metavar="A", help=_HELP)],
+    a: Annotated[str, typer.Argument(metavar="A", help="A model's ID, champion or shipped.")],
     b: Annotated[str, typer.Argument(metavar="B", help="Another.")],
     databases: Databases,
     settings: "Settings",
     as_json: Json = False,
 ) -> int:
     """Score two models on the same patients, with an interval of each difference."""
-    from arrhy.methods.loading.champions import locate_model
+    from arrhy.methods.loading.champions import find_card
     from arrhy.pipeline.evaluate.plan import settings_for
     from arrhy.pipeline.ingest.plan import plan_ingest
     from arrhy.pipeline.tables import store_of
-    from arrhy.store.models import load_card
 
-    first, _ = (load_card(*locate_model(store_of(settings), name)) for name in (a, b))
+    first, _ = (find_card(store_of(settings), name) for name in (a, b))
     with started(
         settings, plan_ingest(databases, settings_for(first, settings), prefer_store=True)
     ):
@@ -78,7 +75,7 @@ def _print_comparison(compared: "Compared") -> None:
 
 @with_settings(*STORE)
 def export(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help=_HELP)],
+    model: Model,
     settings: "Settings",
     out: Annotated[Path, typer.Option(metavar="FILE", help="Where the graph goes.")] = Path(
         "model.onnx"

@@ -1,12 +1,12 @@
 """The options that commands share, and how a command ends."""
 
-import inspect
 import logging
 import os
 import signal
 import sys
 import traceback
 from collections.abc import Callable
+from inspect import Parameter, Signature, signature
 from typing import Annotated, Any, TypeVar
 
 import typer
@@ -17,6 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 Databases = Annotated[
     list[str], typer.Argument(metavar="DB...", help="PhysioNet names: mitdb, ptb-xl/1.0.3, ...")
 ]
+Model = Annotated[str, typer.Argument(metavar="MODEL", help="A model's ID, champion or shipped.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 
 # Each is a field of Settings: its type on the command line, metavar and help.
@@ -117,7 +118,7 @@ def with_settings(*names: str) -> Callable[[F], F]:
 def command(function: Callable[..., int]) -> Callable[..., None]:
     """Wrap a function that returns an exit status: options in, and errors out as one line."""
     names: tuple[str, ...] = getattr(function, "setting_names", ())
-    own = inspect.signature(function).parameters
+    own = signature(function).parameters
 
     def wrapper(context: typer.Context, verbose: bool, **arguments: Any) -> None:
         verbose = verbose or context.find_root().params["verbose"]
@@ -145,13 +146,13 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
 
     verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show logs and tracebacks.")]
     parameters = [
-        _keyword("context", typer.Context, inspect.Parameter.empty),
+        _keyword("context", typer.Context, Parameter.empty),
         *(_keyword(p.name, p.annotation, p.default) for p in own.values() if p.name != "settings"),
         *(_keyword(name, _annotation(name), None) for name in names),
         _keyword("verbose", verbose, False),
     ]
     wrapper.__name__, wrapper.__doc__ = function.__name__, function.__doc__
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper
 
@@ -162,10 +163,8 @@ def _annotation(name: str) -> Any:
     return Annotated[kind | None, typer.Option(flag, metavar=metavar, help=text)]
 
 
-def _keyword(name: str, annotation: Any, default: Any) -> inspect.Parameter:
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default
-    )
+def _keyword(name: str, annotation: Any, default: Any) -> Parameter:
+    return Parameter(name, Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
 
 
 def _explain(error: BaseException, verbose: bool) -> int:

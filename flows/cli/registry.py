@@ -151,10 +151,9 @@ def _method_names(store: "Store", given: list[str]) -> list[str]:
 
 
 def _store(settings: "Settings") -> "Store":
-    from arrhy.store.files import Store
+    from arrhy.pipeline.tables import store_of
 
-    store = Store(settings.store, settings.store_endpoint)
-    store.check()
+    (store := store_of(settings)).check()
     return store
 
 

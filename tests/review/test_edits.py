@@ -138,7 +138,7 @@ def assert_follows_from_the_beats(labels, model):
     assert ((findings.beats.confidence == 1) == labels.checked[labels.is_reported]).all()
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
 def test_after_any_edits_the_report_follows_from_the_beats(open_review, seed):
     """And the review is the same after reopening, and all of it can be undone and redone."""
     review, rng = open_review(), np.random.default_rng(seed)

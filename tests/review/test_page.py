@@ -11,8 +11,11 @@ from arrhy.synthetic.cohort import write_record
 from tests.support.running import arrhy
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on PATH: apt install chromium")
-expect.set_options(timeout=60_000)]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on PATH: apt install chromium"),
+]
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture

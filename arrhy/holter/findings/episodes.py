@@ -100,10 +100,8 @@ def of_kinds(spans: Spans, *kinds: str) -> Ints:
 
 def _supported_by_beats(kind: str, spans: Ints, sample: Ints, label: Array) -> Ints:
     """A run holds three beats or more, all of its own label. A pattern holds two V beats or more."""
-    first, stop = (
-        np.searchsorted(sample, spans[:, 0]),
-        np.searchsorted(sample, spans[:, 1], "right"),
-    )
+    first = np.searchsorted(sample, spans[:, 0])
+    stop = np.searchsorted(sample, spans[:, 1], "right")
     total = np.append(0, np.cumsum(label == BEATS_OF.get(kind, "V")))
     fitting = total[stop] - total[first]
     return spans[(fitting >= 3) & (fitting == stop - first) if kind in BEATS_OF else fitting >= 2]

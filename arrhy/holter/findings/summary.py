@@ -129,10 +129,8 @@ def rates_of(findings: Findings, total_s: float) -> Rates:
 def rates_within(findings: Findings, spans: Ints) -> Floats:
     """The mean rate in each span, from its first beat to its last; NaN if it has under two."""
     sample = findings.beats["sample"]
-    first, stop = (
-        np.searchsorted(sample, spans[:, 0]),
-        np.searchsorted(sample, spans[:, 1], "right"),
-    )
+    first = np.searchsorted(sample, spans[:, 0])
+    stop = np.searchsorted(sample, spans[:, 1], "right")
     padded, count = np.append(sample, 0), stop - 1 - first
     length = np.maximum(padded[stop - 1] - padded[first], 1)
     return np.where(count > 0, 60 * findings.fs * count / length, np.nan)

@@ -8,7 +8,7 @@ from arrhy.base.errors import InputError, unknown_name
 from arrhy.methods.catalogue import DEFAULT_METHOD, METHOD_NAMES
 from arrhy.methods.shipped import shipped_ids, shipped_store
 from arrhy.store.files import Store
-from arrhy.store.models import has_model, load_card
+from arrhy.store.models import ModelCard, has_model, load_card
 from arrhy.store.registry import Registry
 
 SHIPPED, CHAMPION = "shipped", "champion"
@@ -76,3 +76,7 @@ def _champion(store: Store, method: str) -> str:
     raise InputError(
         f"{store.url} has no champion of {method}. Run `arrhy retrain`, or `arrhy models promote ID`."
     )
+
+
+def find_card(store: Store, name: str) -> ModelCard:
+    return load_card(*locate_model(store, name))

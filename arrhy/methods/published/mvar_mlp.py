@@ -6,7 +6,7 @@ from arrhy.base.arrays import Features, Floats, Ints
 from arrhy.features.autoregression import MVAR_COLUMNS, mvar_features
 from arrhy.methods.parts import FeatureSet
 from arrhy.methods.published._ouelli import PAPER, ouelli_method, parts_of, reporting
-from arrhy.models.learner import Learner
+from arrhy.models.estimators.perceptron import Perceptron
 from arrhy.records.labels.cycles import CYCLES_WITHOUT_VF
 
 # cudb has one lead, so two-lead tachycardia comes from the records of mitdb that have most of it.
@@ -17,16 +17,10 @@ def _features(signal: Floats, peaks: Ints) -> Features:
     return {"vector": mvar_features(signal, parts_of(signal, peaks))}
 
 
-def _learner() -> Learner:
-    from arrhy.models.estimators.perceptron import Perceptron
-
-    return Perceptron()
-
-
 _ONE_LEAD = ouelli_method(
     name="mvar-mlp",
     summary="Levenberg-Marquardt perceptron on 24 two-lead autoregressive coefficients",
-    learner=_learner,
+    learner=Perceptron,
     paper=replace(reporting(0.997, baselines="ouelli"), records={**PAPER.records, "VT": _VT}),
 )
 METHOD = replace(

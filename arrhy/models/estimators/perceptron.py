@@ -5,14 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve
-from sklearn.decomposition import PCA
 
 from arrhy.base.arrays import Features, Floats, Predictor, Weights
 from arrhy.models.estimators.vectors import as_matrix, as_probabilities
 from arrhy.models.learner import Learner
 
 HIDDEN = 20
-_LEAST_VARIANCE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -93,13 +91,6 @@ def rprop(problem: Problem, theta: Floats) -> Iterator[Floats]:
             parameters.grad = torch.from_numpy(problem.gradient(parameters.numpy()))
             optimiser.step()
         yield parameters.numpy().copy()
-
-
-def fit_whitening(x: Floats) -> Weights:
-    """Neighbouring coefficients are almost collinear, and what tells classes apart is the rest."""
-    pca = PCA(svd_solver="full").fit(x)
-    whitening = pca.components_.T / np.sqrt(pca.explained_variance_ + _LEAST_VARIANCE)
-    return {"mean": pca.mean_, "whitening": whitening}
 
 
 def whiten(x: Floats, scaler: Weights) -> Floats:

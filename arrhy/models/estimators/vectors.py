@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.preprocessing import StandardScaler
 
 from arrhy.base.arrays import Features, Floats, Ints, Weights
 
@@ -32,12 +31,6 @@ def as_matrix(features: Features, columns: Sequence[str]) -> Floats:
     parts = [features[name] for name in columns]
     flat = [part.reshape(len(part), math.prod(part.shape[1:])) for part in parts]
     return np.hstack(flat).astype(np.float64)
-
-
-def fit_scaler(x: Floats) -> Weights:
-    """scikit-learn's standard scaler, as arrays that a saved model can hold."""
-    scaler = StandardScaler().fit(x)
-    return {"mean": scaler.mean_, "scale": scaler.scale_}
 
 
 def standardise(x: Floats, scaler: Weights) -> Floats:

@@ -11,10 +11,9 @@ from arrhy.base.arrays import Array, Floats, Ints
 from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError, abridge
 from arrhy.evaluation.bootstrap import bootstrap_intervals
-from arrhy.evaluation.end_to_end import counts_of_record, score_end_to_end, scoring_start_s
+from arrhy.evaluation.end_to_end import Tally, counts_of_record, score_end_to_end, scoring_start_s
 from arrhy.evaluation.metrics import score_confusion
 from arrhy.evaluation.results import RecordScores, Result
-from arrhy.evaluation.tallies import Tally
 from arrhy.holter.findings.episodes import derive
 from arrhy.holter.findings.tables import CLASSES, Findings, beat_table, episode_table
 from arrhy.pipeline.api.ingest import ingest_here, settings_from
@@ -102,10 +101,8 @@ def evaluate(
     tallies = [_count(labeller, entry, settings, from_s) for entry in sides.test]
     result = _result(name, sides, tallies, from_s, [each.name for each in ingested.failed])
     databases = "+".join(dict.fromkeys(entry.database for entry in sides.test))
-    folder, out = (
-        f"reports/{name}/{databases}-{key_of(result.model_dump())[:8]}",
-        store_of(settings),
-    )
+    folder = f"reports/{name}/{databases}-{key_of(result.model_dump())[:8]}"
+    out = store_of(settings)
     result = result.model_copy(update={"report": out.url_of(f"{folder}/report.html")})
     out.write(f"{folder}/report.html", render_other_tool(result).encode())
     out.write_json(f"{folder}/metrics.json", result)

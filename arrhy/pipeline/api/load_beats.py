@@ -176,10 +176,8 @@ def load_beats(
     rows, description = rows_of(summary.usable(), name, settings).labelled(), "all patients"
     if split != "all" and len(rows):
         sides = split_by_patient(rows.records, seed)
-        rows, description = (
-            rows.of_records(getattr(sides, split)),
-            f"the {split} side of {sides.description}",
-        )
+        rows = rows.of_records(getattr(sides, split))
+        description = f"the {split} side of {sides.description}"
         for warning in summary.warnings:
             warnings.warn(warning, stacklevel=2)
     if not len(rows):

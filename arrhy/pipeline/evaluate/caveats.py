@@ -5,7 +5,7 @@ from typing import Any
 
 from arrhy.base.errors import abridge
 from arrhy.methods.catalogue import find_method, method_of
-from arrhy.pipeline.ingest.warnings import assumed_patients
+from arrhy.pipeline.ingest.summary import assumed_patients
 from arrhy.records.databases import find_database
 from arrhy.store.entries import Entry
 from arrhy.store.models import ModelCard

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from arrhy.base.errors import InputError
 from arrhy.evaluation.paired import Difference, RecordDifference, most_different, paired_differences
 from arrhy.evaluation.results import Result
-from arrhy.pipeline.evaluate.scored_records import default_test_records
+from arrhy.pipeline.evaluate.plan import default_test_records
 from arrhy.pipeline.ingest.summary import IngestSummary
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.tables import store_of

@@ -1,27 +1,72 @@
-"""Counting one recording's findings against its reference."""
+"""Labelling a stored record exactly as `annotate` would, and counting what is right."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from arrhy.base.arrays import Floats, Ints
+from arrhy.base.errors import RecordError
 from arrhy.base.spans import inside, merge, overlap, subtract
 from arrhy.evaluation.ec57 import compare_beats
+from arrhy.evaluation.end_to_end import CONFIDENCE_EDGES, Tally
 from arrhy.evaluation.episodes import EpisodeCounts, count_episodes
-from arrhy.evaluation.tallies import CONFIDENCE_EDGES, Tally
 from arrhy.evaluation.wave_scores import count_waves, interval_errors
+from arrhy.holter.annotate import annotate_with, choose_for
 from arrhy.holter.delineate import delineate_with
 from arrhy.holter.findings.files import to_annotations
-from arrhy.holter.findings.tables import Findings, spans_in
+from arrhy.holter.findings.tables import Findings, beat_table, episode_table, spans_in
+from arrhy.holter.models import AnnotationModels
 from arrhy.methods.loading.roles import AdaptedModel
+from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.tables import store_of
 from arrhy.records.labels.annotations import Annotations
 from arrhy.records.labels.episodes import reference_episodes
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.rhythms import RHYTHM_KINDS, reference_rhythms
 from arrhy.records.labels.symbols import BEAT_SYMBOLS, DE_CHAZAL
 from arrhy.records.labels.wave_marks import WAVE_COLUMNS, reference_waves
+from arrhy.records.recording import Loader, Recording
+from arrhy.signal.filters import add_white_noise
+from arrhy.signal.gaps import bridge_gaps
 from arrhy.signal.matching import match_beats
+from arrhy.store.entries import Entry
+from arrhy.store.raw import raw_folder, recording_in, reference_in
 
 #: A monitor may take this long to raise its alarm.
 _BEFORE_ALARM_S = 16
+
+
+def label_and_count(
+    models: AnnotationModels, entry: Entry, settings: Settings, from_s: float
+) -> tuple[Tally, str]:
+    """The counts, and the reason if the record was refused. It then counts as unreadable."""
+    with raw_folder(store_of(settings), entry) as folder:
+        recording, refusal = recording_in(folder, entry, settings.lead), ""
+        if settings.noise_db is not None:
+            recording = replace(
+                recording, loader=partial(_noisy, recording.loader, settings.noise_db)
+            )
+        try:
+            choice = choose_for(models, recording, settings.lead)
+            findings = annotate_with(models, choice, settings.detector)
+        except RecordError as error:
+            findings, refusal = _unreadable(recording), str(error)
+        reference = reference_in(folder, entry)
+        return tally(reference, findings, entry.n_samples, from_s, models.waves), refusal
+
+
+def _noisy(load: Loader, noise_db: float, start: int, stop: int, channels: Sequence[int]) -> Floats:
+    return add_white_noise(
+        bridge_gaps(np.asarray(load(start, stop, channels), np.float32)), noise_db
+    )
+
+
+def _unreadable(recording: Recording) -> Findings:
+    none, fs = np.empty(0, np.int64), recording.fs
+    whole = episode_table({"unreadable": np.array([[0, recording.n_samples]])}, fs)
+    return Findings(beat_table(none, none, np.empty(0), fs), whole, whole, fs, (), "")
 
 
 def tally(

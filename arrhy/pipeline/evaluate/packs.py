@@ -10,11 +10,11 @@ import numpy as np
 
 from arrhy.base.arrays import Array, Floats, Ints
 from arrhy.base.threads import one_thread
+from arrhy.evaluation.end_to_end import Tally
 from arrhy.evaluation.metrics import confusion_of
-from arrhy.evaluation.tallies import Tally
 from arrhy.holter.models import AnnotationModels, among_the_shipped
 from arrhy.methods.loading.saved import Model, find_model
-from arrhy.pipeline.evaluate.end_to_end import label_and_count
+from arrhy.pipeline.evaluate.counting import label_and_count
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.tables import store_of
 from arrhy.records.databases import RecordId

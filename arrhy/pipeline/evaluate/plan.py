@@ -9,20 +9,55 @@ from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError
 from arrhy.evaluation.results import Result
 from arrhy.methods.catalogue import method_of
-from arrhy.pipeline.evaluate.caveats import (
-    ingest_settings,
-)
+from arrhy.methods.loading.roles import ROLES, role_of
+from arrhy.methods.shipped import shipped_ids, shipped_store
+from arrhy.pipeline.evaluate.caveats import ingest_settings
 from arrhy.pipeline.evaluate.packs import Members
-from arrhy.pipeline.evaluate.roles import ModelInRole, models_in_roles
-from arrhy.pipeline.evaluate.scored_records import default_test_records
 from arrhy.pipeline.ingest.summary import Failure
 from arrhy.pipeline.keys import evaluation_key, key_of_records
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.tables import method_output, store_of
-from arrhy.records.databases import RecordId
+from arrhy.records.databases import RecordId, find_database
 from arrhy.store.entries import Entry
-from arrhy.store.models import ModelCard
-from arrhy.store.patients import is_assumed, named
+from arrhy.store.files import Store
+from arrhy.store.models import ModelCard, load_card
+from arrhy.store.patients import (
+    as_known_now,
+    is_assumed,
+    named,
+    patients_of,
+    same_patients,
+    without,
+)
+
+
+@dataclass(frozen=True)
+class ModelInRole:
+    """A model in its role, and its training records with their patients as they are now known."""
+
+    role: str
+    card: ModelCard
+    trained_on: list[Entry]
+
+    def folds_of(self, entries: Sequence[Entry]) -> list[str | None]:
+        """For each record, the member that never saw its patient. It is "" if none of them did,
+        and None if all did."""
+        member_of = {
+            record: name for name, records in self.card.folds.items() for record in records
+        }
+        patients = patients_of([*entries, *self.trained_on])
+        members: dict[str, set[str | None]] = {}
+        for entry, patient in zip(self.trained_on, patients[len(entries) :], strict=True):
+            members.setdefault(patient, set()).add(member_of.get(str(entry.id)))
+        found = (members.get(patient, {""}) for patient in patients[: len(entries)])
+        return [next(iter(own)) if len(own) == 1 else None for own in found]
+
+
+def models_in_roles(card: ModelCard, store: Store) -> list[ModelInRole]:
+    """This model first."""
+    others = (method for role, method in ROLES.items() if role != role_of(card))
+    cards = [card, *(load_card(shipped_store(), shipped_ids()[method]) for method in others)]
+    return [ModelInRole(role_of(each), each, as_known_now(store, each.train)) for each in cards]
 
 
 @dataclass(frozen=True)
@@ -135,3 +170,31 @@ def _held_out_by_a_member(models: Sequence[ModelInRole], entries: Sequence[Entry
         "--out-of-fold scores the patients that an ensemble was trained on, and these databases "
         "have none. Leave it out."
     )
+
+
+def default_test_records(
+    card: ModelCard, entries: Sequence[Entry], trained_on: Sequence[Entry]
+) -> list[Entry]:
+    """For each database, the first of these choices that leaves any record."""
+    chosen = []
+    for database in dict.fromkeys(entry.database for entry in entries):
+        own = [entry for entry in entries if entry.database == database]
+        chosen += (
+            _untouched_standard_test(card, own)
+            or _own_test_side(card, own)
+            or without(own, same_patients(own, trained_on))
+            or own
+        )
+    return chosen
+
+
+def _untouched_standard_test(card: ModelCard, entries: Sequence[Entry]) -> list[Entry]:
+    """It comes before gate patients or named records, unless the model's own split drew on it."""
+    database = find_database(entries[0].database)
+    used = [entry for entry in card.train + card.test if entry.database == database.name]
+    return [] if named(used, database.standard_test) else named(entries, database.standard_test)
+
+
+def _own_test_side(card: ModelCard, entries: Sequence[Entry]) -> list[Entry]:
+    tested = {entry.id for entry in card.test}
+    return [entry for entry in entries if entry.id in tested]

@@ -9,13 +9,13 @@ from arrhy.base.errors import InputError, abridge
 from arrhy.evaluation.bootstrap import bootstrap_intervals
 from arrhy.evaluation.end_to_end import (
     EndToEnd,
+    Tally,
     counts_of_record,
     score_end_to_end,
     scoring_start_s,
 )
 from arrhy.evaluation.metrics import Scores, score_confusion, score_recordings
 from arrhy.evaluation.results import RecordScores, Result
-from arrhy.evaluation.tallies import Tally
 from arrhy.methods.catalogue import find_method, method_of
 from arrhy.methods.loading.champions import locate_model
 from arrhy.methods.loading.saved import check_features
@@ -28,7 +28,7 @@ from arrhy.pipeline.evaluate.caveats import (
 )
 from arrhy.pipeline.evaluate.packs import Pack, PackScores, pack_records, score_pack
 from arrhy.pipeline.evaluate.plan import EvaluationPlan
-from arrhy.pipeline.ingest.warnings import unlabelled_databases
+from arrhy.pipeline.ingest.summary import unlabelled_databases
 from arrhy.pipeline.stored_rows import rows_of
 from arrhy.pipeline.tables import store_of
 from arrhy.records.databases import RecordId
@@ -73,10 +73,8 @@ def score_model(
     check_features(plan.card)
     name, parts = method_of(plan.card), list[PackScores]()
     rows = rows_of(plan.entries, name, plan.settings)
-    unlabelled, rows = (
-        list(unlabelled_databases(rows, find_method(name), is_test=True)),
-        rows.labelled(),
-    )
+    unlabelled = list(unlabelled_databases(rows, find_method(name), is_test=True))
+    rows = rows.labelled()
     from_s = scoring_start_s(entry.duration_s for entry in plan.entries) if end_to_end else None
     for part in plan.parts or [plan]:
         records = pack_records(part.entries, own := rows.of_records(part.entries))

@@ -1,7 +1,7 @@
 """What an ingest or a whole run did: the content of `--json`."""
 
 from collections import UserList
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from pydantic import BaseModel, Field, InstanceOf
@@ -9,13 +9,15 @@ from pydantic import BaseModel, Field, InstanceOf
 from arrhy.base.errors import ArrhyError, InputError
 from arrhy.evaluation.results import Result
 from arrhy.methods.catalogue import find_method
+from arrhy.methods.method import Method
 from arrhy.pipeline.ingest.plan import Plan
-from arrhy.pipeline.ingest.warnings import assumed_patients, unlabelled_databases
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.stored_rows import rows_of
 from arrhy.pipeline.tables import beats_output, store_of
-from arrhy.records.databases import RecordId
+from arrhy.records.databases import RecordId, find_database
 from arrhy.store.entries import Entry
+from arrhy.store.patients import is_assumed
+from arrhy.store.rows import Rows
 from arrhy.store.tables import records_table
 
 
@@ -116,3 +118,31 @@ def summarise(settings: Settings, plan: Plan, outcomes: Sequence[Outcome] = ()) 
         entries=entries,
         annotations_only=Entries(e for e in new + plan.done if e.no_signal and e.files[1:]),
     )
+
+
+def assumed_patients(entries: Sequence[Entry]) -> Iterator[str]:
+    """A warning for each database in which nothing says whose some records are."""
+    for database in sorted({entry.database for entry in entries if is_assumed(entry)}):
+        yield (
+            f"Nothing says who the patients of {database} are, so each record without a known "
+            "patient is assumed to be a different person. If one person has several records, they "
+            "may be on both sides of a split, and figures overstate what a new patient would get. "
+            "--patients takes a pattern or a CSV."
+        )
+
+
+def unlabelled_databases(rows: Rows, method: Method, is_test: bool = False) -> Iterator[str]:
+    """A warning for each database of which no record has a label in the method's classes."""
+    labelled = {entry.database for entry in rows.labelled().records}
+    given = {
+        e.database for e in rows.entries if e.record not in find_database(e.database).noise_records
+    }
+    for database in sorted(given - labelled):
+        if is_test:
+            use = "counts only end to end"
+        elif method.targets.partial:
+            use = "cannot test it, and trains it only by what its labels rule out"
+        else:
+            use = "can neither train nor test it"
+        classes = " ".join(rows.classes)
+        yield f"{database} gives {method.name} no labels in the classes {classes}, so it {use}."

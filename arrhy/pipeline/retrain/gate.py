@@ -10,7 +10,7 @@ from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError, abridge
 from arrhy.methods.catalogue import find_method
 from arrhy.methods.loading.roles import role_of_method
-from arrhy.pipeline.ingest.warnings import unlabelled_databases
+from arrhy.pipeline.ingest.summary import unlabelled_databases
 from arrhy.pipeline.retrain.decision import has_examples
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.stored_rows import rows_of

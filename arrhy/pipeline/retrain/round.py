@@ -9,7 +9,7 @@ from arrhy.evaluation.end_to_end import EndToEnd, RecordCounts
 from arrhy.evaluation.metrics import Scores
 from arrhy.evaluation.results import Result
 from arrhy.methods.catalogue import find_method
-from arrhy.methods.loading.champions import id_of, locate_model, registry_for
+from arrhy.methods.loading.champions import find_card, id_of, registry_for
 from arrhy.methods.loading.roles import role_of_method
 from arrhy.methods.loading.saved import find_model
 from arrhy.methods.shipped import shipped_ids
@@ -32,7 +32,7 @@ from arrhy.pipeline.train.plan import (
     plan_training,
 )
 from arrhy.store.entries import Entry
-from arrhy.store.models import ModelCard, load_card
+from arrhy.store.models import ModelCard
 from arrhy.store.patients import as_known_now
 from arrhy.store.registry import Registry
 
@@ -181,12 +181,10 @@ def check_retraining_settings(settings: Settings) -> None:
 
 def begin_round(entries: Sequence[Entry], method: str, settings: Settings) -> Round:
     store, settings = store_of(settings), settings.but(method=[method])
-    registry, parent = (
-        registry_for(store, find_method(method).name),
-        parent_of_a_challenger(method, settings),
-    )
+    registry = registry_for(store, find_method(method).name)
+    parent = parent_of_a_challenger(method, settings)
     serving = registry.champion()
-    incumbent = load_card(*locate_model(store, serving)) if serving else None
+    incumbent = find_card(store, serving) if serving else None
     cards = [card for card in (incumbent, parent) if card]
     known = (
         as_known_now(store, [entry for card in cards for entry in card.train]) if cards else None

@@ -2,13 +2,13 @@
 
 from arrhy.base.errors import InputError
 from arrhy.methods.catalogue import find_method
-from arrhy.methods.loading.champions import CHAMPION, SHIPPED, locate_model, registry_for
+from arrhy.methods.loading.champions import CHAMPION, SHIPPED, find_card, registry_for
 from arrhy.methods.method import Method
 from arrhy.methods.shipped import shipped_ids
 from arrhy.models.options import network_arguments
 from arrhy.pipeline.settings import NOTHING, Settings
 from arrhy.pipeline.tables import store_of
-from arrhy.store.models import ModelCard, load_card
+from arrhy.store.models import ModelCard
 
 
 def named_parent(method_name: str, settings: Settings) -> ModelCard | None:
@@ -18,7 +18,7 @@ def named_parent(method_name: str, settings: Settings) -> ModelCard | None:
     if not (method := find_method(method_name)).learner().can_fine_tune:
         raise InputError(f"{method.name} has no weights to go on from. Leave out --from.")
     name = f"{name}:{method.name}" if name in (SHIPPED, CHAMPION) else name
-    card = load_card(*locate_model(store_of(settings), name))
+    card = find_card(store_of(settings), name)
     if card.method != method.name:
         raise InputError(
             f"{card.id} is a model of {card.method}, so {method.name} cannot start from it."
@@ -49,7 +49,7 @@ def parent_of_a_challenger(method_name: str, settings: Settings) -> ModelCard | 
         return named_parent(method_name, settings)
     store = store_of(settings)
     names = (registry_for(store, method.name).champion(), shipped_ids().get(method.name))
-    cards = (load_card(*locate_model(store, name)) for name in names if name)
+    cards = (find_card(store, name) for name in names if name)
     return next((card for card in cards if _is_of_this_network(card, method, settings)), None)
 
 

@@ -10,7 +10,7 @@ from arrhy.methods.catalogue import find_method
 from arrhy.methods.method import Method
 from arrhy.models.options import network_arguments, options_of
 from arrhy.pipeline.ingest.plan import Plan
-from arrhy.pipeline.ingest.warnings import unlabelled_databases
+from arrhy.pipeline.ingest.summary import unlabelled_databases
 from arrhy.pipeline.keys import key_of_records, training_key
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.stage_versions import version_of

@@ -10,7 +10,7 @@ import numpy as np
 from arrhy.base.arrays import Ints, Mask
 from arrhy.base.errors import InputError
 from arrhy.methods.method import Method
-from arrhy.pipeline.ingest.warnings import unlabelled_databases
+from arrhy.pipeline.ingest.summary import unlabelled_databases
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.train.patient_splits import Sides, split_by_patient
 from arrhy.store.entries import Entry

@@ -48,10 +48,8 @@ def open_ishne(path: Path, options: Options = NO_OPTIONS) -> Recording:
     with suppress(ValueError):
         day, month, year = struct.unpack_from("<3h", head, 138)
         start = datetime(year, month, day, *struct.unpack_from("<3h", head, 150))
-    warnings, calibrated = (
-        (warning,) * (not is_right),
-        frozenset(np.flatnonzero(nanovolts > 0).tolist()),
-    )
+    warnings = (warning,) * (not is_right)
+    calibrated = frozenset(np.flatnonzero(nanovolts > 0).tolist())
     return Recording(
         path.stem, fs, tuple(names), held, load, (), warnings, start, calibrated=calibrated
     )

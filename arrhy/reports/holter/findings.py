@@ -47,10 +47,8 @@ def sentences(
 
 def _of_kind(own: Kind, whole: Period, when: When, extent: str) -> Finding:
     """`extent` is empty unless the recording has only one rhythm."""
-    count, longest = (
-        len(own.spans),
-        f"{duration(own.seconds[own.longest])} at {when(own.start_s[own.longest])}",
-    )
+    count = len(own.spans)
+    longest = f"{duration(own.seconds[own.longest])} at {when(own.start_s[own.longest])}"
     if own.kind == "pause":
         long = int((own.seconds > LONG_PAUSE_S).sum())
         text = f"{counted(count, 'pause')} over 2 s, {long or 'none'} of them over {LONG_PAUSE_S} s"

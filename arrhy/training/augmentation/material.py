@@ -134,10 +134,8 @@ def read_record(
     """Up to half an hour of its leads and of its other channels at RATE_HZ, and its reference."""
     with raw_folder(training.train.store, entry) as folder:
         recording = recording_in(folder, entry, training.leads)
-        leads, named = (
-            ingested_channels(recording, entry, training.leads),
-            ecg_channels(recording.leads),
-        )
+        leads = ingested_channels(recording, entry, training.leads)
+        named = ecg_channels(recording.leads)
         if rng and len(named) > 2 and not training.leads:
             leads = tuple(rng.permutation(named)[:2].tolist())
         elif every_lead and not training.leads:

@@ -4,11 +4,8 @@ import numpy as np
 
 from arrhy.base.arrays import Weights
 from arrhy.models.estimators.neighbours import Neighbours, neighbour_search, votes
-from arrhy.models.estimators.vectors import (
-    fit_scaler,
-)
 from arrhy.training.inputs import Fitted, Training
-from arrhy.training.loaders.vectors import load_vectors
+from arrhy.training.loaders.vectors import fit_scaler, load_vectors
 
 #: The most beats held in memory, and in a saved model; more are sampled down to this.
 CAP = 100_000

@@ -3,21 +3,15 @@
 from itertools import islice
 
 import numpy as np
+from sklearn.decomposition import PCA
 from sklearn.model_selection import KFold
 
-from arrhy.base.arrays import Weights
+from arrhy.base.arrays import Floats, Weights
 from arrhy.base.figures import Epoch
-from arrhy.models.estimators.perceptron import (
-    Perceptron,
-    Problem,
-    fit_whitening,
-    whiten,
-)
-from arrhy.models.estimators.vectors import (
-    Vectors,
-)
+from arrhy.models.estimators.perceptron import Perceptron, Problem, whiten
+from arrhy.models.estimators.vectors import Vectors
 from arrhy.training.inputs import Fitted, Training
-from arrhy.training.loaders.vectors import load_vectors
+from arrhy.training.loaders.vectors import load_sides
 
 _CAP = 5000
 #: Strongest first, so that a tie goes to the simpler model.
@@ -25,6 +19,7 @@ _DECAYS = (3.0, 1.0, 0.3, 0.1, 0.03)
 _FOLDS = 4
 #: An epoch that lowers the cost by less than this share ends a fit.
 _CONVERGED = 1e-4
+_LEAST_VARIANCE = 1e-10
 
 
 def fit_perceptron(learner: Perceptron, training: Training) -> Fitted:
@@ -32,10 +27,7 @@ def fit_perceptron(learner: Perceptron, training: Training) -> Fitted:
 
     A few hundred cycles are too few for early stopping to regularise 600 weights.
     """
-    train, validation = (
-        load_vectors(rows, learner.columns, _CAP, training.seed)
-        for rows in (training.train, training.validation)
-    )
+    train, validation = load_sides(training, learner.columns, _CAP)
     data = train + validation
     folds = list(KFold(_FOLDS, shuffle=True, random_state=training.seed).split(data.x))
     accuracies, curves = {}, {}
@@ -81,3 +73,10 @@ def _fit(
         if abs(before - cost) < _CONVERGED * cost:
             break
     return scaler | problem.unpack(theta), history
+
+
+def fit_whitening(x: Floats) -> Weights:
+    """Neighbouring coefficients are almost collinear, and what tells classes apart is the rest."""
+    pca = PCA(svd_solver="full").fit(x)
+    whitening = pca.components_.T / np.sqrt(pca.explained_variance_ + _LEAST_VARIANCE)
+    return {"mean": pca.mean_, "whitening": whitening}

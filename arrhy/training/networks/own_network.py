@@ -36,7 +36,6 @@ class _OfBatch(nn.Module):
 
 
 def fit_own_network(learner: OwnNetwork, training: Training) -> Fitted:
-
     options = {name: getattr(learner, name) for name in learner.OPTIONS}
     fitted = train_network(
         SingleNetwork(partial(_build, learner), learner.columns, learner.epochs, **options),
@@ -94,10 +93,8 @@ def _build(learner: OwnNetwork, n_classes: int) -> _OfBatch:
 
 
 def _example(learner: OwnNetwork) -> Features:
-    rng, shape = (
-        np.random.default_rng(0),
-        (_EXAMPLE_ROWS, learner.windows.leads, sum(learner.windows.samples)),
-    )
+    rng = np.random.default_rng(0)
+    shape = (_EXAMPLE_ROWS, learner.windows.leads, sum(learner.windows.samples))
     beat, rr = rng.normal(0, 0.2, shape), rng.uniform(0.5, 1.1, (_EXAMPLE_ROWS, 3))
     return {"beat": beat.astype(np.float32), "rr": rr.astype(np.float32)}
 

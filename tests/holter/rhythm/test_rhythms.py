@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import arrhy
 from arrhy.base.spans import NO_SPANS, inside
 from arrhy.holter.findings.episodes import derive
-from arrhy.holter.rhythm.warnings import possibly_ventricular, unreadable_warnings
+from arrhy.holter.rhythm.unreadable import possibly_ventricular, unreadable_warnings
 from arrhy.synthetic.fibrillation import simulate_fibrillation
 from tests.support.drawn import FS, STEADY_S, TIME_S, bumps, drawn, noise, wide
 from tests.support.running import through_the_command

@@ -142,10 +142,8 @@ def _filled(times: Floats) -> Floats:
         raise RecordError("its time column is empty over a long stretch; drop it and give --fs")
     if len(known) < len(times) / 4:
         return times[known].take(np.cumsum(np.isfinite(times)) - 1, mode="clip")
-    rows, step = (
-        np.arange(len(times)),
-        (times[known[-1]] - times[known[0]]) / (known[-1] - known[0]),
-    )
+    rows = np.arange(len(times))
+    step = (times[known[-1]] - times[known[0]]) / (known[-1] - known[0])
     return np.interp(rows, known, times[known] - known * step) + rows * step
 
 

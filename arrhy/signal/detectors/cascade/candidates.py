@@ -66,10 +66,8 @@ def describe_candidates(traces: Traces, found: Ints) -> tuple[Floats, Floats]:
             features[len(SHAPE_AT) + row, number] = _soft_log_ratio(envelope[at + offset], height)
         before, after, around = np.float32(0), np.float32(0), np.float32(0)
         for distance in range(16, 112, 4):
-            before, after = (
-                max(before, envelope[at - distance]),
-                max(after, envelope[at + distance]),
-            )
+            before = max(before, envelope[at - distance])
+            after = max(after, envelope[at + distance])
             around += abs(traces.fast[at + distance - 64] - traces.fast[at + distance - 65])
         row = len(SHAPE_AT) + len(_ENVELOPE_AT)
         for column in range(4):

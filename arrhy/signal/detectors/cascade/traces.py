@@ -115,10 +115,8 @@ def _levels(envelope: Floats, usable: Mask) -> Floats:
             peak[second], mean[second] = top, total / count
     levels, scratch = np.zeros((seconds, 4), np.float32), np.empty(_LEVEL_BLOCKS, np.float32)
     for second in range(1, seconds - 1):
-        before, after = (
-            _median_peak(peak, second, -1, scratch),
-            _median_peak(peak, second, 1, scratch),
-        )
+        before = _median_peak(peak, second, -1, scratch)
+        after = _median_peak(peak, second, 1, scratch)
         levels[second, 0], levels[second, 1] = before or after, after or before
         count = (mean[second - 1] > 0) + (mean[second] > 0) + (mean[second + 1] > 0)
         levels[second, 3] = (mean[second - 1] + mean[second] + mean[second + 1]) / max(count, 1)

@@ -1,4 +1,4 @@
-"""Cross-validation by patient: a model for each fold, and one result of them all."""
+"""The models and results of a run: one model of each method, or one for each fold of the patients."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,13 +7,16 @@ from itertools import compress
 from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError
 from arrhy.pipeline.evaluate.plan import EvaluationPlan, plan_evaluation
+from arrhy.pipeline.ingest.plan import Plan
+from arrhy.pipeline.ingest.summary import RunSummary, summarise
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.stored_rows import rows_of
+from arrhy.pipeline.tables import store_of
 from arrhy.pipeline.train.parents import named_parent
 from arrhy.pipeline.train.patient_splits import Sides, split_by_patient
 from arrhy.pipeline.train.plan import TrainingPlan, plan_training
 from arrhy.store.entries import Entry
-from arrhy.store.models import ModelCard
+from arrhy.store.models import ModelCard, has_model, load_card
 from arrhy.store.patients import as_known_now, patients_of, same_patients, without
 from arrhy.training.folds import group_k_fold
 
@@ -86,3 +89,25 @@ def _plan_pooled(cards: Sequence[ModelCard], settings: Settings) -> EvaluationPl
     return EvaluationPlan(
         whole, tested, settings, f"reports/{whole.id}/pooled", models, True, parts
     )
+
+
+def finished_run(ingest: Plan, settings: Settings, evaluated: bool) -> RunSummary | None:
+    """The summary of a train or run command that has nothing left to do; otherwise None."""
+    if ingest.jobs:
+        return None
+    store = store_of(settings)
+    summary = summarise(settings, ingest)
+    entries, results = summary.for_training(), []
+    by_method = [
+        [plan.model_id for plan in plan_models(entries, method, settings)]
+        for method in settings.methods
+    ]
+    models = [model for own in by_method for model in own]
+    if not all(has_model(store, model) for model in models):
+        return None
+    for own in by_method if evaluated else ():
+        plan = plan_evaluation_of([load_card(store, model) for model in own], settings)
+        if not (result := plan.stored_result()):
+            return None
+        results.append(result)
+    return RunSummary(**dict(summary), models=models, results=results)
