@@ -17,9 +17,9 @@ KILLED_ITS_WORKER = "it kept killing its worker, probably by using too much memo
 
 
 def isolate_crashes(
-    run: Callable[[list[list[Item]]], Iterable[tuple[list[Item], Outcome | None]]],
+    run: Callable[[list[list[Item]]], Iterable[tuple[list[Item], list[Outcome] | None]]],
     groups: list[list[Item]],
-) -> Iterator[tuple[list[Item], Outcome | None]]:
+) -> Iterator[tuple[list[Item], list[Outcome] | None]]:
     """What `run` gives, which is None for items that were under way in a worker that died.
 
     Each of those is then tried alone, so that only one that kills its worker is left with None.
@@ -42,13 +42,13 @@ def map_in_processes(
 ) -> Iterator[tuple[Item, Outcome | None]]:
     """Each item with its outcome, as they finish; None if it kills its process even when alone."""
 
-    def run(groups: list[list[Item]]) -> Iterator[tuple[list[Item], Outcome | None]]:
+    def run(groups: list[list[Item]]) -> Iterator[tuple[list[Item], list[Outcome] | None]]:
         waiting = deque(item for (item,) in groups)
         while waiting:
             yield from _until_broken(work, waiting, min(workers, len(waiting)), initializer)
 
-    for (item,), outcome in isolate_crashes(run, [[item] for item in items]):
-        yield item, outcome
+    for (item,), outcomes in isolate_crashes(run, [[item] for item in items]):
+        yield item, outcomes[0] if outcomes else None
 
 
 def end_with_parent() -> None:
@@ -72,7 +72,7 @@ def _until_broken(
     waiting: deque[Item],
     workers: int,
     initializer: Callable[[], None] | None,
-) -> Iterator[tuple[list[Item], Outcome | None]]:
+) -> Iterator[tuple[list[Item], list[Outcome] | None]]:
     running: dict[Future[Outcome], Item] = {}
     pool = ProcessPoolExecutor(
         workers, multiprocessing.get_context("spawn"), _start, (initializer,)
@@ -84,7 +84,7 @@ def _until_broken(
                 waiting.popleft()
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 outcome = future.result()
-                yield [running.pop(future)], outcome
+                yield [running.pop(future)], [outcome]
     except BrokenProcessPool:  # the pool cannot say whose process it was
         yield list(running.values()), None
     finally:

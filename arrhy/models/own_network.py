@@ -13,6 +13,7 @@ from arrhy.models.onnx_graph import load_graph
 COLUMNS = ("beat", "rr")
 
 
+@dataclass(frozen=True, kw_only=True)
 class SavedGraph(Learner):
     can_fine_tune = True
     columns: tuple[str, ...] = COLUMNS
@@ -31,7 +32,6 @@ class OwnNetwork(SavedGraph):
 
     network: Callable[..., Any]
     windows: BeatWindows
-    columns: tuple[str, ...] = COLUMNS
     epochs: int = 15
     batch_size: int = 128
     learning_rate: float = 2e-3

@@ -6,9 +6,11 @@ from scipy import optimize, stats
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import LinearSVR
 
-from arrhy.models.estimators import discriminant, kernel_machine, perceptron
+from arrhy.models.estimators import discriminant, perceptron
 from arrhy.models.estimators.neighbours import Neighbours
 from arrhy.models.estimators.vectors import Vectors, as_probabilities
+from arrhy.training.estimators.discriminant import fit_gaussians
+from arrhy.training.estimators.kernel_machine import solve_tube
 
 
 @pytest.fixture
@@ -33,7 +35,7 @@ def test_the_discriminant_is_bayes_rule_for_gaussians(data):
             for g in groups
         ]
     )
-    ours = discriminant.posterior(data.x, discriminant.fit_gaussians(data, 4))
+    ours = discriminant.posterior(data.x, fit_gaussians(data, 4))
     np.testing.assert_allclose(ours[:, :3], joint / joint.sum(1, keepdims=True), atol=1e-5)
     assert not ours[:, 3].any()
 
@@ -66,7 +68,7 @@ def test_the_tube_regression_equals_liblinear(data):
         tol=1e-10,
         intercept_scaling=100,
     ).fit(data.x, target)
-    ours = kernel_machine.solve_tube(np.column_stack([data.x, np.ones(len(data))]), target, 2)
+    ours = solve_tube(np.column_stack([data.x, np.ones(len(data))]), target, 2)
     np.testing.assert_allclose(ours, [*expected.coef_, *expected.intercept_], atol=1e-4)
 
 
