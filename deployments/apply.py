@@ -1,14 +1,17 @@
 """Registering the deployments with a Prefect server, and working their queues."""
 
 import asyncio
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pkgutil import resolve_name
-from threading import Thread
+from typing import Any
+from uuid import UUID
 
 from prefect import get_client
-from prefect.client.schemas.actions import WorkPoolCreate
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.actions import DeploymentUpdate, WorkPoolCreate
+from prefect.client.schemas.responses import DeploymentResponse
+from prefect.client.schemas.schedules import CronSchedule
 from prefect.exceptions import ObjectAlreadyExists, ObjectNotFound, PrefectHTTPStatusError
 from prefect.types.entrypoint import EntrypointType
 from prefect.workers.process import ProcessWorker
@@ -16,16 +19,19 @@ from prefect.workers.process import ProcessWorker
 from arrhy.base.errors import InputError
 from arrhy.base.locations import FOLDER_VARIABLE
 from arrhy.base.versions import VERSION
-from deployments.definitions import CPU_QUEUE, GPU_QUEUE, POOL, Deployment
-from tasks.runtime.lost_runs import mark_lost_runs
+from arrhy.store.files import Store
+from deployments.definitions import CPU_QUEUE, GPU_QUEUE, POOL, USUAL_SETTINGS, Deployment
+from tasks.dashboard.champions import PAGE, publish_champions, show_store
+from tasks.runtime.environment import HEARTBEATS, TAG
+from tasks.runtime.lost_runs import watch_heartbeats
 
-_LOST_RUNS_EVERY_S = 30
+_OUR_SCHEDULE = "arrhy"
 
 
 def apply(
-    deployments: Sequence[Deployment], gpu_pool: str = POOL, folder: str | None = None
+    deployments: Sequence[Deployment], store: Store, gpu_pool: str = POOL, folder: str | None = None
 ) -> None:
-    """Create the pools and queues that are missing, and create or replace each deployment.
+    """Create the pools and queues that are missing, and create or update each deployment.
 
     Its runs take relative paths from `folder`, and refuse them if there is none.
     """
@@ -34,33 +40,73 @@ def apply(
         _ensure_queue(pool, queue)
     for deployment in deployments:
         flow = resolve_name(f"flows.{deployment.flow}:{deployment.flow}")
-        flow.to_deployment(
+        own = flow.to_deployment(
             deployment.name,
-            cron=deployment.cron,
+            description=f"{deployment.about} [Champions]({PAGE}) shows what serves, what failed "
+            "last and what changed.",
             parameters=deployment.parameters,
             concurrency_limit=1,
             work_pool_name=pools[deployment.queue],
             work_queue_name=deployment.queue,
-            job_variables={"env": {FOLDER_VARIABLE: folder}} if folder else {},
-            tags=["arrhy"],
+            job_variables={"env": HEARTBEATS | ({FOLDER_VARIABLE: folder} if folder else {})},
+            tags=[TAG],
             version=VERSION,
             # By module, not by file, so that any machine with the wheel can run it.
             entrypoint_type=EntrypointType.MODULE_PATH,
-        ).apply()
+        )
+        with get_client(sync_client=True) as client:
+            before = None
+            with suppress(ObjectNotFound):
+                before = client.read_deployment_by_name(own.full_name)
+            deployment_id = own.apply(schedules=[])  # which leaves them as they are
+            form = _form(flow.parameters.model_dump_for_openapi(), deployment)
+            client.update_deployment(deployment_id, DeploymentUpdate(parameter_openapi_schema=form))
+            _set_our_schedule(client, deployment_id, before, deployment.cron)
+    watch_heartbeats()
+    show_store(store)
+    publish_champions(store)
 
 
 def work() -> None:
     """Take runs from every queue of the pool, until interrupted."""
-    Thread(target=_keep_marking_lost_runs, daemon=True).start()
     asyncio.run(
         ProcessWorker(work_pool_name=POOL, create_pool_if_not_found=False).start(printer=_quiet)
     )
 
 
-def _keep_marking_lost_runs() -> None:
-    while True:
-        mark_lost_runs()
-        time.sleep(_LOST_RUNS_EVERY_S)
+def _form(schema: dict[str, Any], deployment: Deployment) -> dict[str, Any]:
+    """The usual settings first. A program may still pass the others, which the flow then judges."""
+    settings = schema["definitions"]["Settings"]
+    names = dict.fromkeys([*USUAL_SETTINGS, *settings["properties"]])
+    shown = (name for name in names if name not in deployment.unused)
+    fields = {name: settings["properties"][name] | {"position": n} for n, name in enumerate(shown)}
+    own = settings | {"properties": fields, "additionalProperties": bool(deployment.unused)}
+    return schema | {"definitions": schema["definitions"] | {"Settings": own}}
+
+
+def _set_our_schedule(
+    client: SyncPrefectClient,
+    deployment_id: UUID,
+    before: DeploymentResponse | None,
+    cron: str | None,
+) -> None:
+    """The schedules that a user added stay, and so does ours if it is the same, paused or not."""
+    schedules = sorted(before.schedules, key=lambda each: each.created or 0) if before else []
+    ours = [each for each in schedules if each.slug == _OUR_SCHEDULE]
+    if before and PAGE not in (before.description or ""):  # the first releases gave theirs no slug
+        ours = [each for each in schedules if isinstance(each.schedule, CronSchedule)][:1]
+    for each in ours:
+        if each.slug and getattr(each.schedule, "cron", None) == cron:
+            return
+        client.delete_deployment_schedule(deployment_id, each.id)
+    if cron:
+        schedule = {"schedule": {"cron": cron}, "slug": _OUR_SCHEDULE}
+        client.request(
+            "POST",
+            "/deployments/{id}/schedules",
+            path_params={"id": deployment_id},
+            json=[schedule],
+        )
 
 
 def _quiet(message: str) -> None:

@@ -10,6 +10,26 @@ POOL = "arrhy"
 #: Training waits on its own queue, so that a machine with a GPU takes it and others the rest.
 CPU_QUEUE, GPU_QUEUE = "cpu", "gpu"
 NIGHTLY, WEEKLY = "0 2 * * *", "0 4 * * 0"
+#: The settings that come first in a form.
+USUAL_SETTINGS = (
+    "method",
+    "from",
+    "epochs",
+    "set",
+    "margin",
+    "keep",
+    "records",
+    "source",
+    "reviewed",
+    "store",
+)
+_NOT_FOR_RETRAINING = ("protocol", "train_records", "test_records", "folds", "seeds")
+_NEW_TO_THE_SHIPPED = {
+    "context": ["incartdb", "svdb"],
+    "vf": ["cudb", "vfdb"],
+    "af": ["challenge-2017"],
+    "waves": ["ludb"],
+}
 
 
 @dataclass(frozen=True)
@@ -19,8 +39,17 @@ class Deployment:
     flow: str
     name: str
     queue: str
+    about: str
     parameters: dict[str, Any] = field(default_factory=dict)
     cron: str | None = None
+    #: The settings that its flow refuses or has no use for, which its form leaves out.
+    unused: tuple[str, ...] = ()
+
+
+def usual_databases(settings: Settings) -> list[str]:
+    """Those that can give a verdict: a gate needs patients whom the shipped champion never saw."""
+    wanted = (_NEW_TO_THE_SHIPPED.get(method, ["mitdb"]) for method in settings.methods)
+    return list(dict.fromkeys(database for own in wanted for database in own))
 
 
 def standard_deployments(
@@ -33,12 +62,39 @@ def standard_deployments(
             mode="json"
         )
     }
+    to_retrain = {n: v for n, v in shared["settings"].items() if n not in _NOT_FOR_RETRAINING}
     return [
-        Deployment("ingest", "nightly", CPU_QUEUE, of_data, ingest_cron),
-        Deployment("retrain", "weekly", GPU_QUEUE, of_data, retrain_cron),
-        Deployment("evaluate", "on-demand", CPU_QUEUE, of_data | {"model": "champion"}),
-        Deployment("reproduce", "on-demand", GPU_QUEUE, every_paper),
         Deployment(
-            "annotate", "on-demand", CPU_QUEUE, shared | {"out": f"{settings.store}/labels"}
+            "ingest", "nightly", CPU_QUEUE, "Ingests what is new or changed.", of_data, ingest_cron
+        ),
+        Deployment(
+            "retrain",
+            "weekly",
+            GPU_QUEUE,
+            "Trains a challenger, and promotes it if it beats the champion on the gate patients.",
+            of_data | {"settings": to_retrain},
+            retrain_cron,
+            _NOT_FOR_RETRAINING,
+        ),
+        Deployment(
+            "evaluate",
+            "on-demand",
+            CPU_QUEUE,
+            "Scores a model, and writes its report.",
+            of_data | {"model": "champion"},
+        ),
+        Deployment(
+            "reproduce",
+            "on-demand",
+            GPU_QUEUE,
+            "Sets each published method beside its paper.",
+            every_paper,
+        ),
+        Deployment(
+            "annotate",
+            "on-demand",
+            CPU_QUEUE,
+            "Labels recordings.",
+            shared | {"out": f"{settings.store}/labels"},
         ),
     ]

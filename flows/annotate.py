@@ -4,8 +4,9 @@ from arrhy.pipeline.annotate.inputs import find_inputs
 from arrhy.pipeline.annotate.job import AnnotateSummary, make_job
 from arrhy.pipeline.settings import Settings
 from flows.common import arrhy_flow
-from tasks.annotate import annotate_on_cluster
-from tasks.dashboard.artifacts import publish_annotated
+from tasks import annotate as labelling
+from tasks.runtime.cluster import Cluster
+from tasks.runtime.states import AllFailedError
 
 
 @arrhy_flow
@@ -17,6 +18,8 @@ def annotate(
     fs: float | None = None,
     page: bool = True,
     skip_done: bool = False,
+    *,
+    cluster: Cluster,
 ) -> AnnotateSummary:
     """Label recordings on a Dask cluster, one task a file.
 
@@ -32,6 +35,7 @@ def annotate(
     job = make_job(out, models or [], fs, settings, page, skip_done)
     items = find_inputs(paths, settings.source_endpoint)
     job.out.make_folder()
-    summary = annotate_on_cluster(job, items)
-    publish_annotated(summary)
+    summary = labelling.annotate(cluster, job, items)
+    if not summary.annotated:
+        raise AllFailedError(summary)
     return summary

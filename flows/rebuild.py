@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from arrhy.base.errors import ArrhyError
-from arrhy.base.threads import one_thread
+from arrhy.methods.catalogue import find_method
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.shipping.rebuild import (
     by_source,
@@ -16,12 +16,15 @@ from arrhy.pipeline.shipping.recipe import is_built, load_recipe
 from arrhy.records.databases import RecordId
 from arrhy.store.entries import Entry
 from flows.common import arrhy_flow
-from flows.ingest import run_planned_ingest
-from tasks import train as models
+from tasks import ingest as ingesting
+from tasks import train as training
+from tasks.runtime.cluster import Cluster
 
 
 @arrhy_flow
-def rebuild(recipe_file: str, prepared: str, out: str, settings: Settings) -> list[str]:
+def rebuild(
+    recipe_file: str, prepared: str, out: str, settings: Settings, *, cluster: Cluster
+) -> list[str]:
     """Train a recipe's model of each method in the settings, and put it in a shipped folder.
 
     Args:
@@ -30,25 +33,31 @@ def rebuild(recipe_file: str, prepared: str, out: str, settings: Settings) -> li
         out: The shipped folder, which already holds the recipe's detector.
         settings: Source, store and methods.
     """
-    import torch  # noqa: F401  (so that `one_thread` limits it)
-
     recipe, trained = load_recipe(Path(recipe_file)), []
-    for method in (method for method in recipe.models if method in settings.methods):
-        if is_built(recipe, method, Path(out)):
-            continue
-        own, entries = recipe_settings(recipe, method, settings), []
-        for source, records in by_source(recipe.records_of(method), own, Path(prepared)).items():
-            entries += _ingest(records, own.but(source=source))
-        plan = plan_model(entries, own)
-        with one_thread():  # the weights then do not depend on the number of cores
-            trained.append(models.train(plan).id)
-        ship_model(recipe, plan, Path(out))
+    # The features of some methods hold the waves that the newly shipped model marks.
+    for reads_waves in (False, True):
+        plans = [
+            plan_model(_ingest(cluster, recipe.records_of(method), own, Path(prepared)), own)
+            for method in recipe.models
+            if method in settings.methods
+            and find_method(method).features.reads_waves == reads_waves
+            and not is_built(recipe, method, Path(out))
+            for own in [recipe_settings(recipe, method, settings)]
+        ]
+        trained += [card.id for card in training.train(cluster, plans)]
+        for plan in plans:
+            ship_model(recipe, plan, Path(out))
     return trained
 
 
-def _ingest(records: list[RecordId], settings: Settings) -> list[Entry]:
-    databases = list(dict.fromkeys(record.database for record in records))
-    summary = run_planned_ingest(plan_records(records, settings), databases, settings)
-    for failure in summary.failed:
-        raise ArrhyError(f"The recipe needs {failure.name}: {failure.reason}.")
-    return summary.entries.data + summary.annotations_only.data
+def _ingest(
+    cluster: Cluster, records: list[RecordId], settings: Settings, prepared: Path
+) -> list[Entry]:
+    entries: list[Entry] = []
+    for source, own in by_source(records, settings, prepared).items():
+        from_there = settings.but(source=source)
+        summary = ingesting.ingest_planned(cluster, plan_records(own, from_there), from_there)
+        for failure in summary.failed:
+            raise ArrhyError(f"The recipe needs {failure.name}: {failure.reason}.")
+        entries += summary.entries.data + summary.annotations_only.data
+    return entries

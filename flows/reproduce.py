@@ -1,46 +1,52 @@
 """The reproduce flow."""
 
-import numpy as np
+from itertools import islice, product
 
-from arrhy.evaluation.comparison import Reproduced
-from arrhy.evaluation.results import Result
 from arrhy.methods.catalogue import find_method
-from arrhy.methods.method import Method
 from arrhy.pipeline.evaluate.plan import plan_evaluation
+from arrhy.pipeline.ingest.plan import Plan
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.shipping.reproduce import (
-    SMALL_TEST_SET,
     Reproduction,
     compare,
-    headline_figure,
+    plan_seeds,
     reproduced,
     what_to_reproduce,
     write_reproduction,
 )
-from arrhy.pipeline.train.plan import plan_training
-from arrhy.store.entries import Entry
+from arrhy.pipeline.tables import store_of
 from flows.common import arrhy_flow
-from flows.ingest import ingest
-from tasks import train as models
-from tasks.dashboard.artifacts import publish_comparison
+from tasks import evaluate as scoring
+from tasks import ingest as ingesting
+from tasks import train as training
+from tasks.dashboard.artifacts import publish_comparison, publish_result
+from tasks.runtime.cluster import Cluster
 
 
 @arrhy_flow
-def reproduce(settings: Settings) -> Reproduction:
+def reproduce(settings: Settings, *, cluster: Cluster, plan: Plan | None) -> Reproduction:
     """Every published method under its paper's split and on new patients, in one report."""
     databases, settings = what_to_reproduce(settings)
-    ingested = ingest(databases, settings, prefer_store=True)
-    results, comparison = [], []
-    for method in map(find_method, settings.method):
-        entries = [entry for entry in ingested.usable() if entry.database in method.paper.databases]
-        paper, new = (
-            _measure(method, entries, settings.but(protocol=protocol))
-            for protocol in ("paper", "inter-patient")
-        )
-        results += [paper[0], new[0]]
-        comparison.append(compare(method, paper[1], new[1]))
+    ingested = ingesting.ingest(cluster, databases, settings, plan, prefer_store=True)
+    seeds = [
+        plan_seeds(ingested.usable(), method, settings.but(protocol=protocol))
+        for method, protocol in product(settings.method, ("paper", "inter-patient"))
+    ]
+    tests = [
+        [plan_evaluation(card, card.test, settings) for card in cards]
+        for cards in training.train_groups(cluster, seeds)
+    ]
+    results = scoring.evaluate(cluster, [own[0] for own in tests])
+    others = iter(scoring.score_alone(cluster, [test for own in tests for test in own[1:]]))
+    figures = [
+        reproduced(find_method(result.method), result, list(islice(others, len(own) - 1)))
+        for result, own in zip(results, tests, strict=True)
+    ]
+    comparison = list(map(compare, map(find_method, settings.method), figures[::2], figures[1::2]))
     report = write_reproduction(comparison, results, settings)
-    publish_comparison(comparison, report)
+    for result in results:
+        publish_result(result, store_of(settings))
+    publish_comparison(comparison, report, store_of(settings))
     return Reproduction(
         **dict(ingested),
         models=[result.model for result in results],
@@ -48,17 +54,3 @@ def reproduce(settings: Settings) -> Reproduction:
         comparison=comparison,
         report=report,
     )
-
-
-def _measure(method: Method, entries: list[Entry], settings: Settings) -> tuple[Result, Reproduced]:
-    plan = plan_training(entries, method.name, settings)
-    plan.require_test_side()
-    card = models.train(plan)
-    result = models.evaluate(plan_evaluation(card, card.test, settings))
-    other_seeds = []
-    for step in range(1, settings.seeds if np.sum(result.confusion) < SMALL_TEST_SET else 1):
-        card = models.train(
-            plan_training(entries, method.name, settings.but(seed=settings.seed + step))
-        )
-        other_seeds.append(headline_figure(method, card, settings))
-    return result, reproduced(method, result, other_seeds)

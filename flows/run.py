@@ -1,30 +1,35 @@
 """The main job."""
 
 from arrhy.pipeline.evaluate.runs import plan_evaluation_of, plan_models
+from arrhy.pipeline.ingest.plan import Plan
 from arrhy.pipeline.ingest.summary import RunSummary
 from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.tables import store_of
 from arrhy.pipeline.train.checks import check_networks
 from arrhy.pipeline.train.loggers import TrainingLog
 from flows.common import arrhy_flow
-from flows.ingest import ingest
-from tasks import train as models
+from tasks import evaluate as scoring
+from tasks import ingest as ingesting
+from tasks import train as training
+from tasks.dashboard.artifacts import publish_result
+from tasks.runtime.cluster import Cluster
 
 
 @arrhy_flow
-def run(databases: list[str], settings: Settings) -> RunSummary:
+def run(
+    databases: list[str], settings: Settings, *, cluster: Cluster, plan: Plan | None
+) -> RunSummary:
     """Ingest the databases, then train and evaluate each method."""
     check_networks(settings)
-    ingested = ingest(databases, settings)
-    by_method = [
-        plan_models(ingested.for_training(), method, settings) for method in settings.methods
-    ]
+    ingested = ingesting.ingest(cluster, databases, settings, plan)
+    by_method = [plan_models(ingested.for_training(), name, settings) for name in settings.methods]
     for plans in by_method:
         plans[0].require_test_side()
-    trained, results = [], []
-    for plans in by_method:
-        cards = [models.train(plan) for plan in plans]
-        tested = plan_evaluation_of(cards, settings).without(ingested.failed)
-        results.append(result := models.evaluate(tested))
+    cards = training.train_groups(cluster, by_method)
+    tests = [plan_evaluation_of(own, settings).without(ingested.failed) for own in cards]
+    results = scoring.evaluate(cluster, tests)
+    for result in results:
+        publish_result(result, store_of(settings))
         TrainingLog(settings, result.method, result.model).tested(result)
-        trained += [card.id for card in cards]
-    return RunSummary(**dict(ingested), models=trained, results=results)
+    models = [card.id for own in cards for card in own]
+    return RunSummary(**dict(ingested), models=models, results=results)

@@ -1,13 +1,16 @@
-"""Annotating as Prefect tasks on Dask."""
+"""Annotating as Prefect tasks on Dask, one for each file."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from prefect import task
-from prefect.cache_policies import NO_CACHE
+from prefect import State
+from prefect.states import Completed, Failed
+from prefect.utilities.annotations import quote
 
+from arrhy.base.errors import abridge
 from arrhy.base.threads import one_thread
+from arrhy.pipeline.annotate.cohort import NotAnnotated
 from arrhy.pipeline.annotate.inputs import Input
 from arrhy.pipeline.annotate.job import (
     AnnotateSummary,
@@ -16,33 +19,43 @@ from arrhy.pipeline.annotate.job import (
     annotate_all,
     annotate_file,
 )
+from tasks.dashboard.artifacts import publish_annotated
 from tasks.dashboard.progress import watched
-from tasks.runtime.cluster import dask_runner
-from tasks.runtime.fan_out import fan_out
+from tasks.runtime.alerts import alert
+from tasks.runtime.calls import Call, Lost, arrhy_task
+from tasks.runtime.cluster import Cluster
 from tasks.runtime.worker_setup import tune_memory
 
 
-@task(
-    name="annotate-file",
-    task_run_name="annotate {name}",
-    cache_policy=NO_CACHE,
-    persist_result=False,
-)
-def annotate_task(name: str, work: Callable[[], Outcome]) -> Outcome:
+@arrhy_task("annotate-file")
+def annotate_task(job: AnnotationJob, item: Input) -> State[Any]:
     """Read, label and report one recording."""
     tune_memory()
     with one_thread():
-        return work()
+        outcome = annotate_file(job, item)
+    if isinstance(outcome, NotAnnotated):
+        return Failed(message=outcome.reason, data=outcome)
+    return Completed(data=outcome)
 
 
-def annotate_on_cluster(job: AnnotationJob, items: Sequence[Input]) -> AnnotateSummary:
+def annotate(cluster: Cluster, job: AnnotationJob, items: Sequence[Input]) -> AnnotateSummary:
+    cluster.shared = job.out.url
     with watched("annotate") as report:
-        return annotate_all(job, items, _label_on_cluster, report)
+        summary = annotate_all(job, items, partial(_label, cluster), report)
+    publish_annotated(summary)
+    if failed := [each.record for each in summary.failed]:
+        alert("records-failed", f"{len(failed)} files could not be labelled: {abridge(failed)}")
+    return summary
 
 
-def _label_on_cluster(job: AnnotationJob, items: Sequence[Input]) -> Iterator[tuple[Input, Any]]:
+def _label(
+    cluster: Cluster, job: AnnotationJob, items: Sequence[Input]
+) -> Iterator[tuple[Input, Outcome]]:
     calls = (
-        (item, {"name": item.name, "work": partial(annotate_file, job, item)}) for item in items
+        Call(annotate_task, f"annotate {item.name}", {"job": quote(job), "item": item}, about=item)
+        for item in items
     )
-    with dask_runner(job.settings, len(items), shared=job.out.url) as runner:
-        yield from fan_out(runner, annotate_task, calls)
+    for call, result in cluster.run(calls, len(items)):
+        if isinstance(result, Lost):
+            result = NotAnnotated(record=call.about.location, reason=result.reason)
+        yield call.about, result

@@ -1,41 +1,71 @@
-"""Scoring packs of records as Prefect tasks on Dask."""
+"""Evaluation as Prefect tasks: all models' packs of records side by side, and then each report."""
 
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Iterator, Sequence
 
-from prefect import task
-from prefect.cache_policies import NO_CACHE
+from prefect import get_run_logger
+from prefect.utilities.annotations import quote
 
-from arrhy.base.errors import ArrhyError
-from arrhy.base.processes import KILLED_ITS_WORKER
-from arrhy.base.progress import Progress
-from arrhy.pipeline.evaluate.packs import Pack, PackScores, score_pack
-from arrhy.pipeline.settings import Settings
-from tasks.runtime.cluster import dask_runner
-from tasks.runtime.fan_out import fan_out
+from arrhy.evaluation.results import Result
+from arrhy.pipeline.evaluate.packs import PACK_S, Pack, PackScores, score_pack
+from arrhy.pipeline.evaluate.plan import EvaluationPlan
+from arrhy.pipeline.evaluate.result import Scoring
+from tasks.dashboard.progress import watched
+from tasks.runtime.calls import Call, arrhy_task
+from tasks.runtime.cluster import Cluster
 
 
-@task(name="score-records", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
-def score_task(name: str, work: Callable[[], PackScores]) -> PackScores:
+@arrhy_task("score-records")
+def score_task(pack: Pack) -> PackScores:
     """Label one pack of records, and count the right and wrong answers."""
-    return work()
+    return score_pack(pack)
 
 
-def score_packs(
-    settings: Settings, progress: Progress, packs: Iterable[Pack], count: int
-) -> list[PackScores]:
-    """One pack is scored here, sooner than a local cluster could start."""
-    if count == 1 and not settings.cluster:
-        return [score_pack(pack) for pack in packs]
-    calls = (
-        (number, {"name": f"score pack {number} of {count}", "work": partial(score_pack, pack)})
-        for number, pack in enumerate(packs, 1)
-    )
-    scores = {}
-    with dask_runner(settings, count, shared=settings.store) as runner:
-        for number, scored in fan_out(runner, score_task, calls):
-            if scored is None:
-                raise ArrhyError(f"Pack {number} could not be scored: {KILLED_ITS_WORKER}.")
-            scores[number] = scored
-            progress(len(scores), count, "packs of records")
-    return [scores[number] for number in sorted(scores)]
+@arrhy_task("write-report")
+def report_task(scoring: Scoring, scores: list[PackScores]) -> Result:
+    """Sum up a model's counts, and write its report to the store."""
+    result = scoring.write_report(scores)
+    for warning in result.warnings:
+        get_run_logger().warning(warning)
+    return result
+
+
+def evaluate(cluster: Cluster, plans: Sequence[EvaluationPlan]) -> list[Result]:
+    """Each plan's result. One that the store has is not made again."""
+    results = {plan.folder: plan.stored_result() for plan in plans}
+    waiting = {plan.folder: plan for plan in plans if not results[plan.folder]}
+    scorings = [Scoring(plan) for plan in waiting.values()]
+    for scoring, scores in zip(scorings, _score(cluster, scorings), strict=True):
+        arguments = {"scoring": scoring, "scores": quote(scores)}
+        call = Call(report_task, f"report {scoring.plan.card.id}", arguments)
+        results[scoring.plan.folder] = cluster.run_here(call)
+    return [result for plan in plans if (result := results[plan.folder])]
+
+
+def score_alone(cluster: Cluster, plans: Sequence[EvaluationPlan]) -> list[Result]:
+    """Each model's figures at the reference positions, with no report."""
+    scorings = [Scoring(plan, end_to_end=False) for plan in plans]
+    scores = _score(cluster, scorings)
+    return [scoring.result(own)[0] for scoring, own in zip(scorings, scores, strict=True)]
+
+
+def _score(cluster: Cluster, scorings: Sequence[Scoring]) -> list[list[PackScores]]:
+    if not (count := sum(scoring.count for scoring in scorings)):
+        return []
+    # So little is scored here sooner than a local cluster could start.
+    seconds = sum(entry.duration_s for scoring in scorings for entry in scoring.plan.entries)
+    is_little = count == 1 or cluster.slots == 1 or (seconds <= PACK_S and not cluster.is_started)
+    scores: list[dict[int, PackScores]] = [{} for _ in scorings]
+    with watched("evaluate") as report:
+        ended = cluster.run_all(_calls(scorings), count, here=is_little and not cluster.is_named)
+        for done, (call, scored) in enumerate(ended, 1):
+            model, pack = call.about
+            scores[model][pack] = scored
+            report(done, count, "packs of records")
+    return [[own[pack] for pack in sorted(own)] for own in scores]
+
+
+def _calls(scorings: Sequence[Scoring]) -> Iterator[Call]:
+    for model, scoring in enumerate(scorings):
+        for number, pack in enumerate(scoring.packs(), 1):
+            name = f"score {scoring.plan.card.id}, pack {number} of {scoring.count}"
+            yield Call(score_task, name, {"pack": quote(pack)}, about=(model, number))

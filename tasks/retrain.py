@@ -1,102 +1,88 @@
-"""The steps of a retraining as Prefect tasks, and what they show in the UI."""
+"""The steps of a retraining that follow the training: scoring on the gate, drift, and the verdict."""
 
-from typing import Any
+from dataclasses import asdict, replace
 
-from prefect import State, get_run_logger
-from prefect.artifacts import create_markdown_artifact
-from prefect.states import Completed
+from prefect.utilities.annotations import quote
 
-from arrhy.base.errors import abridge
-from arrhy.evaluation.end_to_end import EndToEnd
-from arrhy.evaluation.episodes import EpisodeScores
-from arrhy.evaluation.metrics import ClassScores
 from arrhy.evaluation.results import Result
+from arrhy.pipeline.evaluate.plan import EvaluationPlan, plan_evaluation, settings_for
+from arrhy.pipeline.ingest.plan import plan_ingest
 from arrhy.pipeline.retrain.drift import Drift
+from arrhy.pipeline.retrain.gate import stored_records
 from arrhy.pipeline.retrain.history import Decision
-from arrhy.pipeline.retrain.round import Retraining, Round
-from arrhy.reports.numbers import percent
-from tasks.dashboard.artifacts import artifact_key, markdown_table, plain
-from tasks.runtime.api import if_server_answers
-from tasks.runtime.webhook import notify
-from tasks.train import plain_task
+from arrhy.pipeline.retrain.round import Round
+from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.train.loggers import TrainingLog
+from arrhy.records.recording import TableOptions
+from arrhy.store.models import ModelCard
+from tasks.dashboard.artifacts import publish_result
+from tasks.evaluate import evaluate
+from tasks.ingest import ingest_planned
+from tasks.runtime.calls import Call, arrhy_task
+from tasks.runtime.cluster import Cluster
 
 
-def drift(round_: Round) -> list[Drift]:
-    return plain_task("measure-drift", f"drift for {round_.registry.method}", round_.drift)
+@arrhy_task("measure-drift")
+def drift_task(round_: Round) -> list[Drift]:
+    return round_.drift()
 
 
-def decide(
-    round_: Round, challenger: Result, incumbent: Result | None, drift: list[Drift]
+@arrhy_task("judge-challenger")
+def judge_task(
+    round_: Round, challenger: Result, champion: Result | None, shipped: Result, drift: list[Drift]
 ) -> Decision:
-    title = f"judge {challenger.model}"
-    return plain_task(
-        "judge-challenger", title, lambda: round_.decide(challenger, incumbent, drift)
+    return round_.decide(challenger, champion, shipped, drift)
+
+
+def judge(cluster: Cluster, round_: Round, challenger: ModelCard) -> Decision:
+    """Score the challenger, the champion and the shipped model on the gate, and decide."""
+    cards = {"challenger": challenger, "champion": round_.incumbent, "shipped": round_.shipped}
+    roles: dict[str, str] = {}
+    plans = []
+    for role, card in cards.items():
+        if card and card.id not in roles:
+            roles[card.id] = role
+            plans.append(_plan_on_the_gate(cluster, round_, card, role == "shipped"))
+    results = dict(zip(roles, evaluate(cluster, plans), strict=True))
+    for model, result in results.items():
+        publish_result(result, round_.registry.store, roles[model])
+    TrainingLog(round_.settings, challenger.method, challenger.id).tested(results[challenger.id])
+    own = {"round_": quote(round_)}
+    drift = cluster.run_here(Call(drift_task, f"drift for {round_.registry.method}", own))
+    scored = {role: quote(card and results[card.id]) for role, card in cards.items()}
+    return cluster.run_here(
+        Call(judge_task, f"judge {challenger.id}", own | scored | {"drift": drift})
     )
 
 
-def verdict_state(retraining: Retraining) -> State[Any]:
-    """Completed, under the name of its verdicts."""
-    verdicts = dict.fromkeys(decision.verdict for decision in retraining.decisions)
-    return Completed(name=", ".join(verdicts), message=retraining.reason, data=retraining)
+def with_gate_ingested(cluster: Cluster, round_: Round, settings: Settings) -> Round:
+    """Compute the gate's features for these settings, from the store's own files, if need be."""
+    records = [entry.id for entry in round_.gate.records]
+    databases = sorted({record.database for record in records})
+    settings = settings.but(
+        source=None,
+        reviewed=None,
+        records=[],
+        patients=None,
+        labels=None,
+        annotator=None,
+        fs=None,
+        **asdict(TableOptions()),
+    )
+    plan = plan_ingest(databases, settings, prefer_store=True, only=records)
+    if not ingest_planned(cluster, plan, settings).processed:
+        return round_
+    gate = round_.gate._replace(records=stored_records(round_.registry.store, records))
+    return replace(round_, gate=gate)
 
 
-def announce(decision: Decision) -> None:
-    """To the log, the webhook and the UI."""
-    get_run_logger().info("%s: %s", decision.method, decision.reason)
-    if decision.trained:
-        event = "promoted" if decision.promoted else "challenger-rejected"
-        notify(event, f"retrain {decision.method}: {decision.challenger} {decision.reason}")
-    _publish(decision)
+def _plan_on_the_gate(
+    cluster: Cluster, round_: Round, card: ModelCard, out_of_fold: bool
+) -> EvaluationPlan:
+    """Each model is scored with the leads and detector that it was trained with, as in use.
 
-
-@if_server_answers()
-def _publish(decision: Decision) -> None:
-    method = decision.method
-    text = f"**{plain(decision.reason)}**\n\nChampion now: {plain(decision.champion or 'none')}"
-    if decision.challenger_end_to_end:
-        old = _figures(decision.incumbent_end_to_end) if decision.incumbent_end_to_end else {}
-        rows = [
-            [name, old.get(name, "-"), new]
-            for name, new in _figures(decision.challenger_end_to_end).items()
-        ]
-        header = [
-            "end to end",
-            f"champion {decision.incumbent or '(none)'}",
-            f"challenger {decision.challenger}",
-        ]
-        gate = plain(abridge(decision.gate_records, 60))
-        text += f"\n\n{markdown_table(header, rows)}\n\nGate: {gate}"
-    create_markdown_artifact(text, artifact_key("decision", method), "Champion against challenger")
-    if decision.drift:
-        rows = [
-            [
-                d.measure,
-                f"{d.training:.3g}",
-                f"{d.new:.3g}",
-                f"{d.shift:+.1f}",
-                "drifted" * d.drifted,
-            ]
-            for d in decision.drift
-        ]
-        table = markdown_table(
-            ["measure", "training records", "new records", "shift, SD", ""], rows
-        )
-        create_markdown_artifact(
-            table, artifact_key("drift", method), "New records against training"
-        )
-
-
-def _figures(figures: EndToEnd) -> dict[str, str]:
-    found: dict[str, ClassScores | EpisodeScores] = {
-        **{name: scores for name, scores in figures.per_class.items() if scores.support},
-        **{kind: scores for kind, scores in figures.episodes.items() if scores.episodes},
-    }
-    ratios = {
-        f"{name} {figure}, %": percent(getattr(scores, figure.lower()))
-        for name, scores in found.items()
-        for figure in ("sensitivity", "precision", "F1")
-    }
-    return ratios | {
-        f"false {kind} a day": f"{scores.false_a_day or 0:.1f}"
-        for kind, scores in figures.episodes.items()
-    }
+    With `out_of_fold`, a patient whom it was trained on goes to the member that never saw them.
+    """
+    settings = settings_for(card, round_.settings.but(detector=None, lead=[])).but(noise_db=None)
+    gate = with_gate_ingested(cluster, round_, settings).gate.records
+    return plan_evaluation(card, gate, settings, as_given=True, out_of_fold=out_of_fold)

@@ -24,6 +24,10 @@ class StoreError(ArrhyError):
     """The store cannot be read or written."""
 
 
+class DeadlineError(ArrhyError, TimeoutError):
+    """A run or a task took longer than its settings allow."""
+
+
 def unknown_name(kind: str, name: str, choices: Iterable[str], remedy: str = "") -> InputError:
     """The error for a name that is not among `choices`, with the nearest one if there is one."""
     known = list(choices)

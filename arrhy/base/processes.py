@@ -1,14 +1,18 @@
-"""A pool of processes that outlives the work that kills one of them."""
+"""Work in other processes, which may die without taking this one with them."""
 
 import multiprocessing
 import os
 import threading
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import TypeVar, cast
+
+from arrhy.base.errors import ArrhyError, describe
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -49,6 +53,47 @@ def map_in_processes(
 
     for (item,), outcomes in isolate_crashes(run, [[item] for item in items]):
         yield item, outcomes[0] if outcomes else None
+
+
+def call_in_process(
+    work: Callable[[Callable[..., None]], Outcome],
+    listen: Callable[..., None],
+    is_wanted: Callable[[], bool],
+) -> Outcome:
+    """Run `work` in a new process. What it tells its argument goes to `listen`, here.
+
+    The process is killed as soon as it is no longer wanted.
+    """
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=_work_and_answer, args=(work, sender))
+    process.start()
+    sender.close()
+    try:
+        while is_wanted():
+            if receiver.poll(0.5):
+                kind, content = receiver.recv()
+                if kind == "returned":
+                    return cast(Outcome, content)
+                if kind == "raised":
+                    raise content
+                listen(*content)
+        raise ArrhyError("The task was cancelled.")
+    except EOFError:
+        raise ArrhyError(f"The task ended: {KILLED_ITS_WORKER}.") from None
+    finally:
+        process.kill()
+        process.join()
+
+
+def _work_and_answer(work: Callable[[Callable[..., None]], object], sender: Connection) -> None:
+    end_with_parent()
+    try:
+        sender.send(("returned", work(lambda *message: sender.send(("told", message)))))
+    except Exception as error:
+        sent = error if isinstance(error, ArrhyError) else ArrhyError(describe(error))
+        sent.add_note(traceback.format_exc())
+        sender.send(("raised", sent))
 
 
 def end_with_parent() -> None:

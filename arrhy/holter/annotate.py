@@ -163,6 +163,7 @@ def findings_from(evidence: Evidence, choice: Choice, models: AnnotationModels) 
     is_used = np.array([not lead.all() for lead in evidence.rejected.T])
     is_used |= not is_used.any()
     warnings = [
+        *models.warnings,
         *recording.warnings,
         *choice.warnings,
         *(

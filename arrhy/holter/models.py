@@ -15,6 +15,11 @@ class AnnotationModels:
     vf: AdaptedModel
     af: AdaptedModel
     waves: AdaptedModel
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def ids(self) -> list[str]:
+        return [getattr(self, role).card.id for role in ROLES]
 
 
 def find_models(store: Store, names: Sequence[str]) -> AnnotationModels:
@@ -28,5 +33,6 @@ def among_the_shipped(models: Iterable[Model]) -> AnnotationModels:
         if (rival := chosen.setdefault(role_of(model.card), model)) is not model:
             raise InputError(f"{rival.card.id} and {model.card.id} do the same job. Name one.")
     return AnnotationModels(
-        **{role: adapt_to_role(chosen.get(role) or shipped_model(ROLES[role])) for role in ROLES}
+        **{role: adapt_to_role(chosen.get(role) or shipped_model(ROLES[role])) for role in ROLES},
+        warnings=tuple(warning for model in chosen.values() for warning in model.warnings),
     )

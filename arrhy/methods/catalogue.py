@@ -35,7 +35,7 @@ def check_method_name(name: str) -> str:
         return normalise(name)
     if name.lower() in METHOD_NAMES:
         return name.lower()
-    if name in _EARLIER or _is_spec(name) or MODULE.fullmatch(name) or name in installed_methods():
+    if is_saved_name(name) or MODULE.fullmatch(name) or name in installed_methods():
         return name
     remedy = "Your own is given as its file, FILE.py, or as PACKAGE.MODULE."
     raise unknown_name("method", name, (*METHOD_NAMES, *installed_methods()), remedy)
@@ -75,6 +75,11 @@ def method_of(card: "ModelCard") -> str:
     if versioned in _EARLIER:
         return versioned
     return card.method if card.method in METHOD_NAMES else _lacking(card)
+
+
+def is_saved_name(name: str) -> bool:
+    """Whether it is what `method_of` calls an earlier version, or a user's method without its code."""
+    return name in _EARLIER or _is_spec(name)
 
 
 def _lacking(card: "ModelCard") -> NoReturn:

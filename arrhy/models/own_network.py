@@ -20,9 +20,7 @@ class SavedGraph(Learner):
 
     def load(self, weights: Weights, n_classes: int) -> Predictor:
         if ONNX_GRAPH not in weights:
-            raise InputError(
-                "The model's model.onnx is missing. Remove its folder and train again."
-            )
+            raise InputError("The model's model.onnx is missing.")
         return load_graph(weights[ONNX_GRAPH].tobytes(), n_classes)
 
 

@@ -57,11 +57,11 @@ def _split_assignments(value: object) -> dict[str, object]:
         name, is_assignment, text = (part.strip() for part in item.partition("="))
         if not (name and is_assignment and text):
             raise InputError(f"--set takes NAME=VALUE, and not {item!r}.")
-        options[name.replace("-", "_")] = _value_of(text)
+        options[name.replace("-", "_")] = value_of(text)
     return options
 
 
-def _value_of(text: str) -> object:
+def value_of(text: str) -> object:
     with suppress(tomllib.TOMLDecodeError):
         return tomllib.loads(f"value = {text}")["value"]
     with suppress(ValueError):
@@ -92,7 +92,10 @@ class Settings(
     )
     store: str = Field("arrhy-store", description="A folder or s3://bucket/prefix.")
     store_endpoint: str | None = Field(None, description="S3 endpoint of the store.")
-    cluster: str | None = Field(None, description="Address of a Dask scheduler. Empty: local.")
+    cluster: str | None = Field(
+        None,
+        description="A Dask scheduler's address, or a TOML file that names a cluster. Empty: local.",
+    )
     workers: int | None = Field(None, ge=1, description="Local processes. Empty: one a core.")
     records: Names = Field([], description="Only these records. Empty: all.")
     train_records: Names = Field([], description="Train on these, not on the protocol's choice.")
@@ -157,7 +160,13 @@ class Settings(
     devices: int = Field(1, ge=1, description="GPUs, or CPU processes, to train on.")
     precision: Precision = Field("32-true", description="Arithmetic of training.")
     loader_workers: int | None = Field(
-        None, ge=0, description="Processes that prefetch batches. Empty: two for a GPU, else none."
+        None, ge=0, description="Processes that prefetch batches. Empty: as the device needs."
+    )
+    run_timeout_s: float = Field(
+        172_800, gt=0, le=1e8, description="The longest that a run may take."
+    )
+    task_timeout_s: float = Field(
+        43_200, gt=0, le=1e8, description="The longest that one task may take."
     )
 
     @property
@@ -239,6 +248,11 @@ class Settings(
             ) from error
         return given
 
+    @field_validator("cluster")
+    @classmethod
+    def _address_or_file(cls, given: str | None) -> str | None:
+        return normalise(given) if given and is_cluster_file(given) else given or None
+
     @field_validator("annotator")
     @classmethod
     def _extension(cls, given: str | None) -> str | None:
@@ -312,12 +326,21 @@ def relative_to(folder: str | None, values: Mapping[str, Any]) -> dict[str, Any]
         values = {**values, "log_to": LOGS}
     return methods | {
         key: absolute_in(folder, value)
-        if isinstance(value, str)
-        and (key in _LOCATIONS or (key == "patients" and _is_table(value)))
+        if isinstance(value, str) and _is_location(key, value)
         else value
         for key, value in values.items()
         if key != "method"
     }
+
+
+def is_cluster_file(given: str) -> bool:
+    return given.lower().endswith((".toml", ".yaml", ".yml", ".json"))
+
+
+def _is_location(key: str, value: str) -> bool:
+    if key == "cluster":
+        return is_cluster_file(value)
+    return key in _LOCATIONS or (key == "patients" and _is_table(value))
 
 
 def _is_table(given: str) -> bool:

@@ -51,7 +51,7 @@ STAGE_VERSIONS = {
     "fine-tuning": 3,
     "labelling": 5,
     "scoring": 2,
-    "deciding": 2,
+    "deciding": 3,
 }
 
 

@@ -1,9 +1,11 @@
 """Which tables a run fills, each named by the settings and the stages that it depends on."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from arrhy.base.digests import key_of
+from arrhy.base.errors import StoreError
 from arrhy.methods.catalogue import find_method, portable_name
 from arrhy.pipeline.keys import detection_key, features_key
 from arrhy.pipeline.settings import Settings
@@ -12,6 +14,8 @@ from arrhy.store.files import Store
 
 if TYPE_CHECKING:
     from arrhy.store.tables import Table
+
+TABLE_NOTES = "table-settings"
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,20 @@ def method_output(settings: Settings, name: str) -> Output:
     return Output(
         _table(settings, f"{method.name}-{key}"), detector, portable_name(name), settings.noise_db
     )
+
+
+def note_tables_in_use(settings: Settings) -> None:
+    """Keep in the store what each table's key stands for, and so when it was last used."""
+    store = store_of(settings)
+    for output in (beats_output(settings), *(method_output(settings, m) for m in settings.methods)):
+        note = {
+            "method": output.method,
+            "detector": output.detector,
+            "lead": settings.lead,
+            "noise_db": output.noise_db,
+        }
+        with suppress(StoreError):  # a store that may only be read still serves
+            store.write_json(f"{TABLE_NOTES}/{output.table.name}.json", note)
 
 
 def _key(settings: Settings, detector: str, *more: object) -> str:

@@ -12,7 +12,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel
 
@@ -28,6 +28,13 @@ _ONE_PART_BYTES = 5 * 2**30
 #: The replies to a write whose condition does not hold, or that met another such write.
 _CONDITION_FAILED = (412, 409)
 _SOUND_STORES: set[tuple[str, str | None]] = set()
+
+
+class StoredFile(NamedTuple):
+    path: str
+    size: int
+    #: In seconds since 1970, by the store's clock.
+    written_s: float
 
 
 @dataclass(frozen=True)
@@ -49,6 +56,12 @@ class Store:
         """Fail within seconds unless the store can be reached and its format is known."""
         if is_http(self.url):
             raise InputError(f"{self.url} cannot be written to. Give --store a folder or s3://...")
+        if not (self._local or self.url.startswith(("s3://", "s3a://"))):
+            raise InputError(
+                f"{self.url} cannot be a store: arrhy cannot make its writes there conditional, so "
+                "two runs could lose each other's records and promotions. Give --store a folder "
+                "or s3://..."
+            )
         bucket = self._root.split("/")[0] if self.url.startswith("s3") else None
         try:
             if bucket and not self._attempt(lambda: self._bucket_exists(bucket), attempts=3):
@@ -124,6 +137,19 @@ class Store:
         except FileNotFoundError:
             return {}
         return {info["name"].rpartition("/")[2]: stamp_of_file(info) for info in found}
+
+    def files(self) -> list[StoredFile]:
+        """Every file in the store."""
+        found = self._attempt(lambda: self._fs.find(self._root, detail=True))
+        return [
+            StoredFile(
+                path.removeprefix(f"{self._root}/"),
+                info["size"],
+                info["mtime"] if self._local else info["LastModified"].timestamp(),
+            )
+            for path, info in found.items()
+            if info["type"] == "file"
+        ]
 
     def read(self, path: str) -> bytes:
         return bytes(self._attempt(lambda: self._fs.cat_file(self._full(path))))

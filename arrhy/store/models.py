@@ -17,10 +17,12 @@ from arrhy.store.entries import StoredEntry
 from arrhy.store.files import Store, to_json
 
 _CARD, WEIGHTS_FILE, _HELD_OUT = "model.json", "weights.safetensors", "held-out.safetensors"
-_FIGURES, _GRAPH = "figures.json", "model.onnx"
+_FIGURES, _GATE_FIGURES, _GRAPH = "figures.json", "gate.json", "model.onnx"
 #: A card of more records than this keeps its lists of them in a compressed file beside it.
 _MOST_RECORDS_IN_A_CARD = 1000
 _RECORDS = "records.json.gz"
+#: Beside the report of a cross-validation: the IDs of its models.
+FOLD_MODELS = "models.json"
 
 
 class ModelCard(BaseModel, frozen=True):
@@ -106,6 +108,7 @@ def model_ids(store: Store) -> list[str]:
 def load_card(store: Store, model_id: str, with_records: bool = True) -> ModelCard:
     """Labelling needs no list of records, and reading a long one takes time."""
     if not has_model(store, model_id):
+        _refuse_cross_validation(store, model_id)
         remedy = f"The store is {store.url}; `arrhy train` makes models."
         raise unknown_name("model", model_id, model_ids(store), remedy)
     try:
@@ -137,6 +140,24 @@ def load_figures(store: Store, model_id: str) -> dict[str, Any]:
     return store.read_json(path) if store.exists(path) else {}
 
 
+def save_gate_figures(store: Store, model_id: str, own_f1: float, shipped_f1: float) -> None:
+    """The end-to-end mean F1 of a challenger, and of the shipped model on the same patients."""
+    store.write_json(f"models/{model_id}/{_GATE_FIGURES}", {"own": own_f1, "shipped": shipped_f1})
+
+
+def load_gate_figures(store: Store, model_id: str) -> dict[str, float]:
+    """`own` and `shipped`; empty unless the model was a challenger."""
+    path = f"models/{model_id}/{_GATE_FIGURES}"
+    return store.read_json(path) if store.exists(path) else {}
+
+
+def reports_of(store: Store, model_id: str) -> list[str]:
+    paths = (
+        f"reports/{model_id}/{name}/report.html" for name in store.names(f"reports/{model_id}")
+    )
+    return [store.url_of(path) for path in paths if store.exists(path)]
+
+
 def load_held_out(store: Store, model_id: str) -> dict[str, Array]:
     return _arrays(store, f"models/{model_id}/{_HELD_OUT}")
 
@@ -145,6 +166,16 @@ def _arrays(store: Store, path: str) -> dict[str, Array]:
     try:
         return safetensors.load(store.read(path))
     except (SafetensorError, FileNotFoundError) as error:
+        raise InputError(f"{store.url_of(path)} is missing or damaged.") from error
+
+
+def _refuse_cross_validation(store: Store, name: str) -> None:
+    """Its pooled result has a name like a model's."""
+    if re.fullmatch(r"[\w-]+-\d+-folds-\w+", name):
+        path = f"reports/{name}/pooled/{FOLD_MODELS}"
+        models = store.read_json(path)["models"] if store.exists(path) else []
         raise InputError(
-            f"{store.url_of(path)} is missing or damaged. Remove its folder and train again."
-        ) from error
+            f"{name} names a cross-validation, which has a model for each fold. Use one of those "
+            f"({', '.join(models) or '`arrhy models list` shows them'}), or train one model on all "
+            "the training patients with `arrhy train`."
+        )

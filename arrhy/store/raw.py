@@ -18,17 +18,17 @@ from arrhy.store.files import Store
 def save_raw(store: Store, entry: Entry, folder: Path) -> None:
     """Copy a record's files into the store, under their checksum, so none is ever overwritten."""
     for name in entry.files:
-        store.upload(folder / name, f"{_folder(entry)}/{name}")
+        store.upload(folder / name, f"{raw_path(entry)}/{name}")
 
 
 def has_raw(store: Store, entry: Entry) -> bool:
-    return set(entry.files) <= set(store.names(_folder(entry)))
+    return set(entry.files) <= set(store.names(raw_path(entry)))
 
 
 @contextmanager
 def raw_folder(store: Store, entry: Entry) -> Iterator[Path]:
     """A local folder that holds the record's files."""
-    with store.local_folder(_folder(entry), list(entry.files)) as folder:
+    with store.local_folder(raw_path(entry), list(entry.files)) as folder:
         yield folder
 
 
@@ -62,7 +62,7 @@ def load_reference(store: Store, entry: Entry) -> Reference:
     """A stored record's reference, without fetching its signals."""
     headers = [name for name in entry.files[:1] if name.endswith(".hea")]
     with store.local_folder(
-        _folder(entry), [*headers, *_annotation_files(entry).values()]
+        raw_path(entry), [*headers, *_annotation_files(entry).values()]
     ) as folder:
         return reference_in(folder, entry)
 
@@ -76,5 +76,5 @@ def _annotation_files(entry: Entry) -> dict[str, str]:
     }
 
 
-def _folder(entry: Entry) -> str:
+def raw_path(entry: Entry) -> str:
     return f"raw/{entry.database}/{entry.record}/{entry.checksum}"

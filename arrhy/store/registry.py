@@ -4,6 +4,7 @@ An event is created under the next number with an exclusive write. Of two writer
 the other reads the log again before it tries the number after. So nothing is ever lost.
 """
 
+import re
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,15 +19,22 @@ from arrhy.store.models import has_model, load_card, load_weights
 
 
 class Event(BaseModel, frozen=True):
-    """After `promote` or `rollback`, `model` is the champion. `prune` removes a model."""
+    """After `promote` or `rollback`, `model` is the champion, if there is one.
+
+    `prune` removes a model.
+    """
 
     action: Literal["promote", "rollback", "prune"]
     model: str
     reason: str = ""
-    #: On the gate patients, if `retrain` made the promotion.
+    #: The end-to-end mean F1 on the gate patients, if `retrain` made the promotion.
     macro_f1: float | None = None
     time: str = Field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="milliseconds"))
     token: str = Field(default_factory=lambda: uuid.uuid4().hex)
+
+    @property
+    def is_by_hand(self) -> bool:
+        return self.action == "rollback" or (self.action == "promote" and self.macro_f1 is None)
 
 
 class ChampionChangedError(ArrhyError):
@@ -47,11 +55,13 @@ class Registry:
         return f"registry/{self.method}"
 
     def history(self) -> list[Event]:
-        names = self.store.names(f"{self.folder}/events")
-        paths = (
-            f"{self.folder}/events/{name}" for name in names if name.removesuffix(".json").isdigit()
-        )
-        return [Event.model_validate(self.store.read_json(path)) for path in paths]
+        return self._events(self._numbers())
+
+    def lost_events(self) -> list[str]:
+        """The files that are missing from the log. The events around them still count."""
+        numbers = self._numbers()
+        lost = set(range(1, max(numbers, default=0))) - set(numbers)
+        return [self.store.url_of(self._path(number)) for number in sorted(lost)]
 
     def champion(self) -> str | None:
         return self._champion(self.history())
@@ -71,15 +81,20 @@ class Registry:
         event = Event(action="promote", model=model, reason=reason, macro_f1=macro_f1)
         self._promote(event, lambda champion: champion == beaten)
 
-    def rollback(self) -> str:
-        """Undo the latest promotion that still stands, and return the champion."""
+    def rollback(self, check: Callable[[str], None] = lambda model: None) -> str | None:
+        """Undo the latest promotion that still stands, and return the champion, if one is left.
+
+        `check` raises an error if the model that would return cannot serve.
+        """
 
         def decide(history: Sequence[Event]) -> Event:
-            if len(line := self._line_of_champions(history)) < 2:
+            if (line := self._line_of_champions(history)) in ([], [self.first]):
                 raise InputError(f"{self.method} has no earlier champion to roll back to.")
-            return Event(action="rollback", model=line[-2], reason=f"rolled back from {line[-1]}")
+            if earlier := "".join(line[-2:-1]):
+                check(earlier)
+            return Event(action="rollback", model=earlier, reason=f"rolled back from {line[-1]}")
 
-        return self._append(decide)[-1].model
+        return self._append(decide)[-1].model or None
 
     def prune(self, model: str) -> bool:
         """Remove a model with its reports, unless it is or ever was a champion."""
@@ -119,14 +134,24 @@ class Registry:
 
     def _append(self, decide: Callable[[Sequence[Event]], Event | None]) -> list[Event]:
         while True:
-            history = self.history()
+            history = self._events(numbers := self._numbers())
             if not (event := decide(history)):
                 return history
-            path = f"{self.folder}/events/{len(history) + 1:06}.json"
+            path = self._path(max(numbers, default=0) + 1)
             self.store.write_new(path, to_json(event.model_dump()))
             # Read back, since a write whose answer was lost reports that the file exists.
             if self.store.read_json(path)["token"] == event.token:
                 return [*history, event]
+
+    def _numbers(self) -> list[int]:
+        names = self.store.names(f"{self.folder}/events")
+        return sorted(int(name[:-5]) for name in names if re.fullmatch(r"[0-9]{6}\.json", name))
+
+    def _events(self, numbers: Sequence[int]) -> list[Event]:
+        return [Event.model_validate(self.store.read_json(self._path(n))) for n in numbers]
+
+    def _path(self, number: int) -> str:
+        return f"{self.folder}/events/{number:06}.json"
 
     def _line_of_champions(self, history: Sequence[Event]) -> list[str]:
         line = [self.first] if self.first else []
@@ -134,7 +159,9 @@ class Registry:
             if event.action == "promote":
                 line.append(event.model)
             elif event.action == "rollback":
-                line.pop()
+                # It names the champion that it left, which holds even if earlier events are lost.
+                line = line[:-1] if event.model else []
+                line += [event.model] * (bool(event.model) and line[-1:] != [event.model])
         return line
 
     def _champion(self, history: Sequence[Event]) -> str | None:

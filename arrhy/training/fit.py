@@ -3,12 +3,14 @@
 from pkgutil import resolve_name
 
 from arrhy.base.errors import InputError
+from arrhy.base.threads import one_thread
+from arrhy.models.ensemble import Ensemble
 from arrhy.models.learner import Learner
-from arrhy.training.inputs import Fitted, Training
+from arrhy.training.inputs import MATERIAL, Fitted, Training
 
 #: By the name of the learner's class. The other kinds only serve saved models.
 _FITTERS = {
-    "Ensemble": "networks.fine_tuning:fit_ensemble",
+    "Ensemble": "networks.ensemble_parts:fit_ensemble",
     "OwnNetwork": "networks.own_network:fit_own_network",
     "SingleNetwork": "networks.single_network:train_network",
     "WaveNetwork": "networks.wave_network:fit_waves",
@@ -24,4 +26,21 @@ def fit(learner: Learner, training: Training) -> Fitted:
         raise InputError(
             "A name with an @ stands for a saved model, and cannot be trained. Leave that out."
         )
-    return resolve_name(f"arrhy.training.{fitter}")(learner, training)
+    work = resolve_name(f"arrhy.training.{fitter}")
+    # With more threads, sums are taken in another order, and the weights would depend on the machine.
+    with one_thread():
+        return work(learner, training)
+
+
+def parts_of(learner: Learner) -> list[list[str]]:
+    """The rounds of parts that may be trained first. Those of one round can run side by side."""
+    if type(learner) is not Ensemble:
+        return []
+    return [[MATERIAL], [f"member{number}" for number in range(learner.members)]]
+
+
+def fit_part(learner: Learner, training: Training, part: str) -> None:
+    """Leave one part among the checkpoints, where `fit` finds it."""
+    work = resolve_name("arrhy.training.networks.ensemble_parts:fit_part")
+    with one_thread():
+        work(learner, training, part)

@@ -1,5 +1,6 @@
 """What a training is given, and what it gives back."""
 
+import ctypes
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,6 +12,11 @@ from arrhy.methods.method import Method
 from arrhy.store.entries import Entry
 from arrhy.store.rows import Rows
 
+#: The part of an ensemble's training that all its members need.
+MATERIAL = "material"
+#: Told a stage's name, and the number and figures of each of its epochs as it ends.
+OnEpoch = Callable[[str, int, Epoch], None]
+
 
 @dataclass(frozen=True)
 class Hardware:
@@ -19,8 +25,16 @@ class Hardware:
     accelerator: str = "auto"
     devices: int = 1
     precision: str = "32-true"
-    #: None: two beside a GPU, and none on a CPU.
+    #: None: some beside a GPU that does not hold the table itself, and otherwise none.
     loader_workers: int | None = None
+
+
+def has_nvidia_driver() -> bool:
+    """Without it there is no GPU, which is then known without the seconds of importing torch."""
+    try:
+        return bool(ctypes.CDLL("libcuda.so.1"))
+    except OSError:
+        return False
 
 
 @dataclass(frozen=True)
@@ -48,8 +62,7 @@ class Training:
     progress: Progress = silent
     #: What the user set. The learner already has those; a fine-tuning needs to know which they are.
     options: Mapping[str, Any] = field(default_factory=dict)
-    #: Told a stage's name, and the number and figures of each of its epochs as it ends.
-    on_epoch: Callable[[str, int, Epoch], None] | None = None
+    on_epoch: OnEpoch | None = None
 
     @property
     def n_classes(self) -> int:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from arrhy.reports.numbers import duration
-from flows.cli.options import STORE, TABLE, Json, with_settings
+from flows.cli.options import DEADLINES, STORE, TABLE, Json, with_settings
 from flows.cli.output import print_json, print_table, warn
-from flows.cli.session import orchestration
+from flows.cli.running import run_flow
 
 if TYPE_CHECKING:
     from arrhy.pipeline.annotate.job import AnnotateSummary
@@ -25,7 +25,9 @@ Fs = Annotated[
 ]
 
 
-@with_settings("lead", "detector", *TABLE, *STORE, "source_endpoint", "cluster", "workers")
+@with_settings(
+    "lead", "detector", *TABLE, *STORE, "source_endpoint", "cluster", "workers", *DEADLINES
+)
 def annotate(
     paths: Paths,
     settings: "Settings",
@@ -50,12 +52,16 @@ def annotate(
     job = make_job(out, model or [], fs, settings, page, skip_done)
     items = find_inputs(paths, settings.source_endpoint)
     if settings.cluster:
-        with orchestration(settings, len(items)):
-            from flows.annotate import annotate
-
-            summary = annotate(
-                [item.location for item in items], job.out.url, settings, model, fs, page, skip_done
-            )
+        summary = run_flow(
+            "annotate",
+            settings,
+            paths=[item.location for item in items],
+            out=job.out.url,
+            models=model,
+            fs=fs,
+            page=page,
+            skip_done=skip_done,
+        )
     else:
         with progress_bar("annotate", transient=True) as progress:
             summary = annotate_here(job, items, progress)

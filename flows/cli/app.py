@@ -10,7 +10,20 @@ from typing import Annotated
 import typer
 
 from arrhy.base.versions import VERSION
-from flows.cli import annotate, demo, jobs, rebuild, registry, reproduce, review, score, serve
+from flows.cli import (
+    annotate,
+    demo,
+    jobs,
+    rebuild,
+    registry,
+    reproduce,
+    retrain,
+    review,
+    score,
+    serve,
+    store,
+    sweep,
+)
 from flows.cli.models import compare, export
 from flows.cli.options import command
 
@@ -31,9 +44,10 @@ for _function in (
     jobs.ingest,
     jobs.train,
     jobs.evaluate,
+    sweep.sweep,
     reproduce.reproduce,
     score.score,
-    registry.retrain,
+    retrain.retrain,
     rebuild.rebuild,
     serve.serve,
     serve.deploy,
@@ -41,14 +55,23 @@ for _function in (
     app.command()(command(_function))
 
 models = typer.Typer(
-    help="List, compare, export, promote and roll back the store's models.", no_args_is_help=True
+    help="List, show, compare, export, promote, roll back and delete models.", no_args_is_help=True
 )
 models.command("list")(command(registry.list_models))
+models.command()(command(registry.show))
 models.command()(command(registry.promote))
 models.command()(command(registry.rollback))
 models.command()(command(compare))
 models.command()(command(export))
+models.command()(command(registry.delete))
 app.add_typer(models, name="models")
+
+upkeep = typer.Typer(
+    help="See what the store holds, and remove what is stale.", no_args_is_help=True
+)
+upkeep.command()(command(store.info))
+upkeep.command()(command(store.gc))
+app.add_typer(upkeep, name="store")
 
 
 def _show_version(wanted: bool) -> None:

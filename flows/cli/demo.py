@@ -1,13 +1,18 @@
 """The demo command."""
 
+import os
+import webbrowser
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from flows.cli.jobs import run_job
 from flows.cli.options import FITTING, STORE, Json, with_settings
 from flows.cli.output import finish, warn
+from flows.cli.serve import Port, deployments_for, serve_deployments
+from tasks.runtime.alerts import VARIABLE as WEBHOOK
 
 if TYPE_CHECKING:
     from arrhy.pipeline.settings import Settings
@@ -21,9 +26,16 @@ _EPOCHS = 8
 def demo(
     settings: "Settings",
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where it writes.")] = Path("arrhy-demo"),
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Open the Prefect UI, and retrain in it.")
+    ] = False,
+    port: Port = 4200,
+    browser: Annotated[bool, typer.Option(help="With --serve, open the browser.")] = True,
     as_json: Json = False,
 ) -> int:
     """Run the whole workflow offline, on a simulated cohort."""
+    if serve:
+        return _serve(settings, out / "served", port, browser)
     from arrhy.pipeline.annotate.inputs import find_inputs
     from arrhy.pipeline.annotate.job import annotate_here, make_job
     from arrhy.pipeline.settings import Settings
@@ -47,3 +59,39 @@ def demo(
     show("\nThe data is simulated, so the figures mean nothing. For the real MIT-BIH recordings:")
     show("arrhy run mitdb")
     return status or bool(labelled.failed)
+
+
+def _serve(settings: "Settings", out: Path, port: int, browser: bool) -> int:
+    """It has a store and a history of its own, so the user's deployments stay as they are."""
+    from arrhy.pipeline.settings import Settings
+    from arrhy.synthetic.cohort import write_cohort
+
+    warn("Writing a simulated cohort, in which one record is cut short.")
+    write_cohort(folder := out / "source" / _DATABASE / "1.0.0", patients=13)
+    os.truncate(folder / "sim12.dat", 1000)
+    os.environ.pop("PREFECT_API_URL", None)
+    os.environ.pop(WEBHOOK, None)
+    os.environ.update(
+        PREFECT_HOME=str(out.absolute() / "prefect"), PREFECT_WORKER_QUERY_SECONDS="2"
+    )
+    own = Settings(
+        source=str(out / "source"), store=str(out / "store"), method=["gsnn"], seed=settings.seed
+    )
+    deployments = deployments_for([_DATABASE], own, "off", "off")
+    serve_deployments(deployments, own, port, partial(_retrain_twice, browser))
+    return 0
+
+
+def _retrain_twice(browser: bool, champions: str) -> None:
+    from prefect.deployments import run_deployment
+
+    if browser:
+        webbrowser.open(champions.partition("/artifacts")[0] + "/runs")
+    runs = {"a first model": {}, "a model that learnt from noise": {"noise_db": -20}}
+    for name, settings in runs.items():
+        print(f"Retraining: {name}", flush=True)
+        run: Any = run_deployment(
+            "retrain/weekly", parameters={"settings": settings}, flow_run_name=name, poll_interval=1
+        )
+        print(f"  {run.state.name}: {run.state.message}", flush=True)
+    print(f"The data is simulated, so the figures mean nothing. See {champions}", flush=True)

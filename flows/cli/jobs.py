@@ -1,14 +1,12 @@
 """The commands of the main job. Each plans first, so bad input fails before anything starts."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from flows.cli.options import INGEST, TRAINING, Databases, Json, Model, with_settings
 from flows.cli.output import finish
-from flows.cli.session import orchestration
+from flows.cli.running import run_flow
 
 if TYPE_CHECKING:
     from arrhy.pipeline.ingest.plan import Plan
@@ -25,11 +23,7 @@ def ingest(databases: Databases, settings: "Settings", as_json: Json = False) ->
     plan = plan_ingest(databases, settings)
     if not plan.jobs:
         return finish(summarise(settings, plan), as_json)
-    with started(settings, plan):
-        from flows.ingest import ingest
-
-        summary = ingest(databases, settings)
-    return finish(summary, as_json)
+    return finish(run_flow("ingest", settings, plan, databases=databases), as_json)
 
 
 @with_settings(*INGEST, *TRAINING)
@@ -37,12 +31,7 @@ def train(databases: Databases, settings: "Settings", as_json: Json = False) -> 
     """Train a model of each method."""
     settings = settings.but(folds=None)  # which arrhy.toml may hold for `run`
     plan, summary = _look_ahead(databases, settings, evaluated=False)
-    if not summary:
-        with started(settings, plan):
-            from flows.train import train
-
-            summary = train(databases, settings)
-    return finish(summary, as_json)
+    return finish(summary or run_flow("train", settings, plan, databases=databases), as_json)
 
 
 @with_settings(*INGEST, *TRAINING, "folds")
@@ -71,32 +60,16 @@ def evaluate(
     from arrhy.pipeline.tables import store_of
 
     card = find_card(store_of(settings), model)
-    with started(settings, plan_ingest(databases, settings_for(card, settings), prefer_store=True)):
-        from flows.evaluate import evaluate
-
-        summary = evaluate(model, databases, settings, out_of_fold)
+    plan = plan_ingest(databases, settings_for(card, settings), prefer_store=True)
+    summary = run_flow(
+        "evaluate", settings, plan, model=model, databases=databases, out_of_fold=out_of_fold
+    )
     return finish(summary, as_json)
 
 
 def run_job(databases: list[str], settings: "Settings") -> "RunSummary":
     plan, summary = _look_ahead(databases, settings, evaluated=True)
-    if summary:
-        return summary
-    with started(settings, plan):
-        from flows.run import run
-
-        return run(databases, settings)
-
-
-@contextmanager
-def started(settings: "Settings", plan: "Plan") -> Iterator[None]:
-    """Prove that the store can be written, then start what the plan needs."""
-    from arrhy.pipeline.tables import store_of
-    from tasks.runtime.planning import planned_early
-
-    store_of(settings).create()
-    with planned_early(plan), orchestration(settings, len(plan.jobs)):
-        yield
+    return summary or run_flow("run", settings, plan, databases=databases)
 
 
 def _look_ahead(

@@ -1,5 +1,6 @@
 """The commands that compare and export saved models."""
 
+import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,9 +8,9 @@ import typer
 
 from arrhy.base.errors import InputError, abridge
 from arrhy.reports.numbers import percent
-from flows.cli.jobs import started
 from flows.cli.options import INGEST, STORE, Databases, Json, Model, with_settings
 from flows.cli.output import print_json, print_table, printable, report_failures, warn
+from flows.cli.running import run_flow
 
 if TYPE_CHECKING:
     from arrhy.pipeline.evaluate.compare import Compared
@@ -31,12 +32,8 @@ def compare(
     from arrhy.pipeline.tables import store_of
 
     first, _ = (find_card(store_of(settings), name) for name in (a, b))
-    with started(
-        settings, plan_ingest(databases, settings_for(first, settings), prefer_store=True)
-    ):
-        from flows.compare import compare
-
-        compared = compare(a, b, databases, settings)
+    plan = plan_ingest(databases, settings_for(first, settings), prefer_store=True)
+    compared = run_flow("compare", settings, plan, a=a, b=b, databases=databases)
     status = report_failures(compared)
     for result in compared.results:
         for warning in (each for each in result.warnings if each not in compared.warnings):
@@ -91,7 +88,10 @@ def export(
     graph = export_model(found)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        out.write_bytes(graph)
+        # Beside it first, so that a write that fails leaves an earlier file whole.
+        with tempfile.TemporaryDirectory(prefix=".arrhy-", dir=out.resolve().parent) as folder:
+            (new := Path(folder, "model.onnx")).write_bytes(graph)
+            new.replace(out.resolve())
     except OSError as error:
         raise InputError(f"Cannot write {out}: {error.strerror}.") from error
     *inputs, output = ports = ports_of(graph)

@@ -12,6 +12,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from arrhy.base.errors import ArrhyError, InputError, one_line
+from tasks.runtime.alerts import ALERTED, RUN_FAILED, call_webhook
 
 F = TypeVar("F", bound=Callable[..., Any])
 Databases = Annotated[
@@ -31,7 +32,11 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     ),
     "store": (str, "URL", "A folder or s3://bucket/prefix. Default: ./arrhy-store."),
     "store_endpoint": (str, "URL", "S3 endpoint of the store. Default: AWS_ENDPOINT_URL, or AWS."),
-    "cluster": (str, "ADDRESS", "A Dask scheduler. Default: a local cluster."),
+    "cluster": (
+        str,
+        "ADDRESS|FILE",
+        "A Dask scheduler, or a TOML file that names a cluster. Default: a local one.",
+    ),
     "workers": (int, "N", "Local processes. Default: one a core."),
     "records": (list[str], "A,B", "Only these records."),
     "patients": (str, "PATTERN|CSV", "Each record's patient: a pattern's first group, or a table."),
@@ -74,12 +79,15 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "keep": (int, "N", "Prune all but the newest N rejected challengers. Default: keep all."),
     "accelerator": (str, "NAME", "auto (the default), cpu or gpu."),
     "devices": (int, "N", "GPUs, or CPU processes, to train on. Default: 1."),
-    "loader_workers": (int, "N", "Processes that prefetch batches. Default: 2 for a GPU, else 0."),
+    "loader_workers": (int, "N", "Processes that prefetch batches. Default: as the device needs."),
+    "run_timeout_s": (float, "SECONDS", "The longest that the run may take. Default: two days."),
+    "task_timeout_s": (float, "SECONDS", "The longest that one task may take. Default: 12 hours."),
     "precision": (str, "NAME", "32-true (the default), bf16-mixed or 16-mixed."),
 }
 #: The commands whose failure calls the webhook, even before their flow has begun.
-_WATCHED = ("ingest", "train", "evaluate", "run", "reproduce", "retrain")
+_WATCHED = ("ingest", "train", "evaluate", "run", "sweep", "reproduce", "retrain")
 STORE = ("store", "store_endpoint")
+DEADLINES = ("run_timeout_s", "task_timeout_s")
 TABLE = ("delimiter", "decimal", "skip_rows", "time_column")
 INGEST = (
     "source",
@@ -98,6 +106,7 @@ INGEST = (
     "lead",
     "detector",
     "noise_db",
+    *DEADLINES,
 )
 FITTING = ("epochs", "seed", "accelerator", "devices", "precision", "loader_workers")
 _MODEL = ("method", "start_from", "options", "logger", "log_to")
@@ -138,10 +147,9 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
             status = function(**arguments)
         except BaseException as error:
             status = _explain(error, verbose)
-            if status != 130 and function.__name__ in _WATCHED:
-                from tasks.runtime.webhook import notify_failure_once
-
-                notify_failure_once(f"{function.__name__} failed: {one_line(error)}")
+            is_news = status != 130 and ALERTED not in getattr(error, "__notes__", ())
+            if is_news and function.__name__ in _WATCHED:
+                call_webhook(RUN_FAILED, f"{function.__name__} failed: {one_line(error)}")
         raise typer.Exit(status)
 
     verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show logs and tracebacks.")]

@@ -98,7 +98,13 @@ def print_result(result: "Result") -> None:
         )
     if result.end_to_end:
         _print_end_to_end(result.end_to_end)
-    print(f"\nModel:   {result.model}\nReport:  {result.report}")
+    is_pooled = result.model.rpartition("-")[0].endswith("-folds")
+    folds = (
+        sorted({r.fold for r in result.end_to_end.per_record})
+        if is_pooled and result.end_to_end
+        else []
+    )
+    print(f"\nModel:   {', '.join(folds) or result.model}\nReport:  {result.report}")
 
 
 def _print_classes(scores: Mapping[str, "ClassScores"]) -> None:

@@ -9,15 +9,15 @@ import typer
 
 from arrhy.base.errors import InputError, unknown_name
 from arrhy.base.locations import SHIPPED_VARIABLE, is_local
-from flows.cli.options import STORE, with_settings
+from flows.cli.options import DEADLINES, STORE, with_settings
 from flows.cli.output import warn
-from flows.cli.session import orchestration
+from flows.cli.running import run_flow
 
 if TYPE_CHECKING:
     from arrhy.pipeline.settings import Settings
 
 
-@with_settings("source", *STORE, "workers", "method")
+@with_settings("source", *STORE, "workers", "method", *DEADLINES)
 def rebuild(
     settings: "Settings",
     vitaldb: Annotated[
@@ -58,9 +58,7 @@ def rebuild(
             warn("Training the detector.")
             rebuild_detector(parts, Path(settings.source), out)
         if not all(is_built(parts, method, out) for method in methods):
-            with orchestration(settings, n_records=0):
-                from flows.rebuild import rebuild
-
-                rebuild(str(file), converted, str(out), settings.but(method=methods))
+            where = {"recipe_file": str(file), "prepared": converted, "out": str(out)}
+            run_flow("rebuild", settings.but(method=methods, cluster=None), None, **where)
     print(f"{out} holds the detector and {', '.join(methods)}, as the recipe gives them.")
     return 0

@@ -1,15 +1,21 @@
-"""The retrain command, and the commands of the registry."""
+"""The commands of the registry."""
 
+import os
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from arrhy.base.errors import InputError, abridge
-from arrhy.reports.numbers import percent
-from flows.cli.jobs import started
-from flows.cli.options import INGEST, RETRAINING, STORE, Databases, Json, with_settings
-from flows.cli.output import print_json, print_table, printable, report_failures
+from arrhy.base.errors import ArrhyError, InputError, abridge
+from arrhy.reports.numbers import counted, duration, percent
+from flows.cli.options import STORE, Json, Model, with_settings
+from flows.cli.output import print_json, print_table, printable, warn
+from flows.cli.running import is_verbose
+from tasks.runtime.environment import configure_prefect
+from tasks.runtime.server import flush_reports, prefect_server
 
 if TYPE_CHECKING:
     from arrhy.pipeline.settings import Settings
@@ -20,68 +26,34 @@ Methods = Annotated[
 ]
 
 
-@with_settings(*INGEST, *RETRAINING)
-def retrain(databases: Databases, settings: "Settings", as_json: Json = False) -> int:
-    """Ingest what is new, train a challenger, and promote it if it passes the gate."""
-    from arrhy.pipeline.ingest.plan import plan_ingest
-    from arrhy.pipeline.ingest.summary import summarise
-    from arrhy.pipeline.retrain.round import check_retraining_settings, unchanged
-    from arrhy.pipeline.train.checks import check_networks
-
-    check_retraining_settings(settings)
-    plan = plan_ingest(databases, settings)
-    if plan.jobs or not (summary := unchanged(summarise(settings, plan), settings)):
-        check_networks(settings)
-        with started(settings, plan):
-            from flows.retrain import retrain
-
-            summary = retrain(databases, settings)
-    status = report_failures(summary)
-    if as_json:
-        print_json(summary.model_dump())
-        return status
-    for decision in summary.decisions:
-        print(f"\n{decision.method}: {decision.reason}")
-        for drift in (drift for drift in decision.drift if drift.drifted):
-            print(
-                f"Drift:    {drift.measure}: {drift.new:.3g} now, {drift.training:.3g} in training"
-            )
-        print(f"Champion: {decision.champion or 'none'}")
-        if decision.report and decision.challenger not in summary.pruned:
-            print(f"Report:   {decision.report}")
-    if summary.pruned:
-        print(f"Pruned:   {', '.join(summary.pruned)}")
-    return status
-
-
 @with_settings(*STORE)
 def list_models(settings: "Settings", method: Methods = None, as_json: Json = False) -> int:
     """List the store's models, their figures, and each method's champion."""
     from arrhy.methods.loading.champions import champions, leading_method, registry_for
     from arrhy.methods.shipped import shipped_ids
-    from arrhy.store.models import load_card, load_figures, model_ids
+    from arrhy.pipeline.upkeep import models as stored
 
     store = _store(settings)
     wanted = _method_names(store, method or settings.method)
-    cards = sorted(
-        (load_card(store, name) for name in model_ids(store)), key=lambda card: card.created
-    )
-    cards = [card for card in cards if card.method in (wanted or [card.method])]
+    models, problems = stored.list_models(store, wanted)
     known = {m: model for m, model in champions(store).items() if m in (wanted or [m])}
-    listed = {"id", "method", "protocol", "parent", "created", "settings", "versions"}
-    models: list[dict[str, Any]] = [
-        card.model_dump(include=listed)
-        | {"champion": card.id in known.values(), "figures": load_figures(store, card.id)}
-        | {"train_records": {str(entry.id): entry.checksum for entry in card.train}}
-        for card in cards
-    ]
+    for problem in problems:
+        warn(f"WARNING: {problem}")
     if as_json:
         history = {m: [e.model_dump() for e in registry_for(store, m).history()] for m in known}
         champion = known.get(leading_method(known) or "")
-        print_json({"champion": champion, "champions": known, "models": models, "history": history})
+        print_json(
+            {
+                "champion": champion,
+                "champions": known,
+                "models": models,
+                "history": history,
+                "problems": problems,
+            }
+        )
         return 0
     _print_by_test_set(models)
-    if not models:
+    if not (models or problems):
         print(f"{store.url} has no models yet. `arrhy run` and `arrhy retrain` make them.")
     if shipped := [model for model in known.values() if model in shipped_ids().values()]:
         print(f"Shipped champions: {', '.join(shipped)}")
@@ -112,31 +84,86 @@ def _print_by_test_set(models: list[dict[str, Any]]) -> None:
 
 
 @with_settings(*STORE)
+def show(model: Model, settings: "Settings", as_json: Json = False) -> int:
+    """Show a model's settings, data, parent, figures and reports."""
+    from arrhy.pipeline.upkeep.models import show_model
+
+    shown = show_model(_store(settings), model)
+    if as_json:
+        print_json(shown)
+        return 0
+    figures, gate = shown["figures"], shown["gate"]
+    lines = {
+        "Model": shown["id"] + f", the champion of {shown['method']}" * shown["champion"],
+        "Created": f"{shown['created'][:16].replace('T', ' ')} UTC, by {shown['versions']['arrhy']}",
+        "Parent": shown["parent"] or "none",
+        "Settings": _pairs({n: v for n, v in shown["settings"].items() if v not in (None, [])}),
+        "Split": f"{shown['protocol']}: {shown['split']}",
+        **{
+            side.capitalize(): counted(own["patients"], "patient")
+            + f"; records: {_pairs(own['records']) or 0}"
+            for side, own in shown["data"].items()
+        },
+        "Rows": _pairs(shown["train_beats"]),
+        "Training": f"{duration(shown['train_seconds'])}; {_pairs(shown['facts'])}",
+        "Figures": "not evaluated on its own test side"
+        if not figures
+        else f"at the reference positions, accuracy {percent(figures['accuracy'])}%, macro F1 "
+        f"{percent(figures['macro_f1'])}%; F1 of "
+        + _pairs({n: percent(s["f1"]) for n, s in figures["per_class"].items() if s["support"]}),
+    }
+    if gate:
+        lines["Gate"] = (
+            f"end-to-end mean F1 {percent(gate['own'])}%; the shipped model {percent(gate['shipped'])}%"
+        )
+    for name, text in [*lines.items(), *(("Report", report) for report in shown["reports"])]:
+        print(f"{name + ':':<10}{printable(text)}")
+    return 0
+
+
+def _pairs(values: dict[str, Any]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in values.items())
+
+
+@with_settings(*STORE)
+def delete(
+    model: Annotated[str, typer.Argument(metavar="ID", help="A model's ID.")], settings: "Settings"
+) -> int:
+    """Remove a model with its reports, unless it is or was a champion."""
+    from arrhy.methods.loading.by_hand import delete_model
+
+    print(f"{delete_model(_store(settings), model)} is removed, with its reports.")
+    return 0
+
+
+@with_settings(*STORE)
 def promote(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="An ID, or shipped:METHOD.")],
     settings: "Settings",
     as_json: Json = False,
 ) -> int:
     """Make a model its method's champion."""
-    from arrhy.methods.loading.champions import promote_by_hand
-    from arrhy.methods.loading.saved import find_model
+    from arrhy.methods.loading.by_hand import promote_by_hand
 
-    store = _store(settings)
-    find_model(store, model, with_records=False)  # refuses one whose features this arrhy lacks
-    return _announce(*promote_by_hand(store, model), as_json)
+    with _announced(store := _store(settings)):
+        _print_champion(*promote_by_hand(store, model), as_json)
+    return 0
 
 
 @with_settings(*STORE)
 def rollback(settings: "Settings", method: Methods = None, as_json: Json = False) -> int:
     """Return to the champion before the present one."""
-    from arrhy.methods.loading.champions import champions, id_of, leading_method, registry_for
+    from arrhy.methods.loading.by_hand import roll_back
+    from arrhy.methods.loading.champions import champions, leading_method
 
     store = _store(settings)
     known = champions(store)
     wanted = _method_names(store, method or settings.method)
     if len(wanted) > 1 or not (name := next(iter(wanted), leading_method(known))):
         raise InputError(f"Name one --method to roll back: {', '.join(known)}.")
-    return _announce(name, id_of(registry_for(store, name).rollback()), as_json)
+    with _announced(store):
+        _print_champion(name, roll_back(store, name), as_json)
+    return 0
 
 
 def _method_names(store: "Store", given: list[str]) -> list[str]:
@@ -144,6 +171,7 @@ def _method_names(store: "Store", given: list[str]) -> list[str]:
     from arrhy.methods.catalogue import check_method_name, find_method
 
     in_store = {name.rpartition("-")[0] for name in store.names("models")}
+    in_store.update(store.names("registry"))
     names = (name.strip() for each in given for name in each.split(",") if name.strip())
     return [
         name if name in in_store else find_method(check_method_name(name)).name for name in names
@@ -157,9 +185,34 @@ def _store(settings: "Settings") -> "Store":
     return store
 
 
-def _announce(method: str, champion: str, as_json: bool) -> int:
+@contextmanager
+def _announced(store: "Store") -> Iterator[None]:
+    """Tell the webhook of a change, and the server in PREFECT_API_URL. `serve` finds it by itself."""
+    from tasks.dashboard.by_hand import announce_changes
+
+    since = datetime.now(UTC).isoformat(timespec="milliseconds")
+    yield
+    announce_changes(store, since, has_server=False)
+    if not os.environ.get("PREFECT_API_URL"):
+        return
+    configure_prefect(is_verbose())
+    try:
+        with prefect_server():
+            from tasks.dashboard.champions import publish_champions
+
+            announce_changes(store, since, has_server=True)
+            publish_champions(store)
+            flush_reports()
+    except ArrhyError as error:
+        warn(f"WARNING: The change is made, but the dashboard was not told. {error}")
+
+
+def _print_champion(method: str, champion: str | None, as_json: bool) -> None:
     if as_json:
         print_json({"method": method, "champion": champion})
     else:
-        print(f"The champion of {method} is {champion}.")
-    return 0
+        print(
+            f"The champion of {method} is {champion}."
+            if champion
+            else f"{method} now has no champion."
+        )

@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 from arrhy.reports.numbers import percent
-from flows.cli.jobs import started
 from flows.cli.options import FITTING, INGEST, Json, with_settings
 from flows.cli.output import print_json, print_table, report_failures, warn
+from flows.cli.running import run_flow
 
 if TYPE_CHECKING:
     from arrhy.evaluation.comparison import Reproduced
@@ -19,10 +19,8 @@ def reproduce(settings: "Settings", as_json: Json = False) -> int:
     from arrhy.pipeline.ingest.plan import plan_ingest
     from arrhy.pipeline.shipping.reproduce import what_to_reproduce
 
-    with started(settings, plan_ingest(*what_to_reproduce(settings), prefer_store=True)):
-        from flows.reproduce import reproduce
-
-        summary = reproduce(settings)
+    plan = plan_ingest(*what_to_reproduce(settings), prefer_store=True)
+    summary = run_flow("reproduce", settings, plan)
     status = report_failures(summary)
     for warning in new_patient_warnings(summary.results):
         if warning not in summary.warnings:

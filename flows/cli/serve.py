@@ -1,17 +1,19 @@
 """The serve and deploy commands."""
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from threading import Thread
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from arrhy.base.errors import InputError
 from flows.cli.options import INGEST, RETRAINING, with_settings
-from flows.cli.session import is_verbose
+from flows.cli.running import is_verbose
 from tasks.runtime.environment import configure_prefect
-from tasks.runtime.server import prefect_server
+from tasks.runtime.server import prefect_server, shown
 
 if TYPE_CHECKING:
     from arrhy.pipeline.settings import Settings
@@ -19,7 +21,10 @@ if TYPE_CHECKING:
 
 Scheduled = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[DB]...", help="What the schedules work on. Default: mitdb."),
+    typer.Argument(
+        metavar="[DB]...",
+        help="What the schedules work on. Default: what suits the method, such as incartdb and svdb.",
+    ),
 ]
 IngestCron = Annotated[
     str | None, typer.Option(metavar="CRON", help="UTC, or off. Default: nightly, 02:00.")
@@ -27,6 +32,7 @@ IngestCron = Annotated[
 RetrainCron = Annotated[
     str | None, typer.Option(metavar="CRON", help="UTC, or off. Default: Sundays, 04:00.")
 ]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="Of the UI, on 127.0.0.1.")]
 _SETTINGS = (*INGEST, *RETRAINING)
 
 
@@ -34,23 +40,42 @@ _SETTINGS = (*INGEST, *RETRAINING)
 def serve(
     settings: "Settings",
     databases: Scheduled = None,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1.")] = 4200,
+    port: Port = 4200,
     ingest_cron: IngestCron = None,
     retrain_cron: RetrainCron = None,
 ) -> int:
     """Start the Prefect server, its UI and a worker, with arrhy's deployments."""
-    deployments = _deployments(databases, settings, ingest_cron, retrain_cron)
+    serve_deployments(
+        deployments_for(databases, settings, ingest_cron, retrain_cron), settings, port
+    )
+    return 0
+
+
+def serve_deployments(
+    deployments: list["Deployment"],
+    settings: "Settings",
+    port: int,
+    meanwhile: Callable[[str], None] | None = None,
+) -> None:
+    """Until interrupted. `meanwhile` runs beside the worker, and is given the address of `champions`."""
+    from arrhy.pipeline.tables import store_of
+
     configure_prefect(is_verbose())
     with prefect_server(ui_port=port) as wait_for_server, suppress(KeyboardInterrupt):
-        address = os.environ["PREFECT_API_URL"].rstrip("/").removesuffix("/api")
+        address = shown(os.environ["PREFECT_API_URL"]).rstrip("/").removesuffix("/api")
         from deployments.apply import apply, work
+        from tasks.dashboard.champions import PAGE
+        from tasks.dashboard.watch import keep_watch
 
         wait_for_server()
-        apply(deployments, folder=str(Path.cwd()))
+        apply(deployments, store := store_of(settings), folder=str(Path.cwd()))
+        Thread(target=keep_watch, args=[store], daemon=True).start()
         _list(deployments)
+        print(f"Champions:  {address}{PAGE}")
         print(f"Prefect UI: {address}  (Ctrl-C stops it; its history is kept)", flush=True)
+        if meanwhile:
+            Thread(target=meanwhile, args=[address + PAGE], daemon=True).start()
         work()
-    return 0
 
 
 @with_settings(*_SETTINGS)
@@ -62,23 +87,30 @@ def deploy(
     gpu_pool: Annotated[
         str, typer.Option(metavar="NAME", help="The work pool for training.")
     ] = "arrhy",
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Stay, and keep the dashboard true between runs.")
+    ] = False,
 ) -> int:
     """Register arrhy's deployments with the server in PREFECT_API_URL, for your own workers."""
     if not os.environ.get("PREFECT_API_URL"):
         raise InputError(
             "Set PREFECT_API_URL to your Prefect server, or run `arrhy serve` for one."
         )
-    deployments = _deployments(databases, settings, ingest_cron, retrain_cron)
+    deployments = deployments_for(databases, settings, ingest_cron, retrain_cron)
     configure_prefect(is_verbose())
     with prefect_server():
+        from arrhy.pipeline.tables import store_of
         from deployments.apply import apply
+        from tasks.dashboard.watch import keep_watch
 
-        apply(deployments, gpu_pool)
-    _list(deployments)
+        apply(deployments, store := store_of(settings), gpu_pool)
+        _list(deployments)
+        if watch:
+            keep_watch(store)
     return 0
 
 
-def _deployments(
+def deployments_for(
     databases: list[str] | None,
     settings: "Settings",
     ingest_cron: str | None,
@@ -87,14 +119,14 @@ def _deployments(
     from arrhy.pipeline.tables import store_of
     from arrhy.pipeline.train.checks import check_networks
     from arrhy.records.databases import find_database
-    from deployments.definitions import NIGHTLY, WEEKLY, standard_deployments
+    from deployments.definitions import NIGHTLY, WEEKLY, standard_deployments, usual_databases
 
     for name in databases or ():
         find_database(name)
     crons = _checked(ingest_cron or NIGHTLY), _checked(retrain_cron or WEEKLY)
     store_of(settings).check()
     check_networks(settings)
-    return standard_deployments(databases or ["mitdb"], settings, *crons)
+    return standard_deployments(databases or usual_databases(settings), settings, *crons)
 
 
 def _checked(cron: str) -> str | None:
@@ -114,6 +146,7 @@ def _checked(cron: str) -> str | None:
 
 
 def _list(deployments: list["Deployment"]) -> None:
+    print(f"Databases:  {' '.join(deployments[0].parameters['databases'])}")
     for each in deployments:
         when = f"at '{each.cron}' UTC" if each.cron else "on demand"
-        print(f"{each.flow}/{each.name}: {when}, on the {each.queue} queue")
+        print(f"{each.flow}/{each.name}: {when}, on the {each.queue} queue", flush=True)

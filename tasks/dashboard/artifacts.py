@@ -4,18 +4,24 @@ import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from prefect.artifacts import create_link_artifact, create_markdown_artifact, create_table_artifact
+from prefect import get_client
+from prefect.artifacts import create_markdown_artifact, create_table_artifact
+from prefect.client.schemas.actions import ArtifactUpdate
+from prefect.client.schemas.filters import ArtifactFilter
+from prefect.client.schemas.sorting import ArtifactSort
 
 from arrhy.evaluation.comparison import Comparison
 from arrhy.evaluation.metrics import ratio
 from arrhy.evaluation.results import Result
 from arrhy.pipeline.ingest.summary import IngestSummary
 from arrhy.reports.numbers import percent
-from tasks.runtime.api import if_server_answers
+from arrhy.store.files import Store
+from tasks.runtime.api import if_server_answers, publish_link
 from tasks.runtime.report_links import link_to
 
 if TYPE_CHECKING:
     from arrhy.pipeline.annotate.job import AnnotateSummary
+    from arrhy.pipeline.sweep.summary import Sweep
 
 _MOST_ROWS = 1000
 
@@ -26,27 +32,37 @@ def artifact_key(*words: str) -> str:
 
 
 def plain(text: object) -> str:
-    """Text that Markdown shows as it is."""
-    return re.sub(r"([\\`*_\[\]|#!~])", r"\\\1", str(text)).replace("<", "&lt;").replace("\n", " ")
+    """Text that Markdown shows as it is. An underscore within a word means nothing there."""
+    escaped = re.sub(r"[\\`*\[\]|#!~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", str(text))
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace("\n", " ")
+
+
+class Markdown(str):
+    """A cell of a table that is not to be escaped."""
+
+
+def report_link(text: str, report: str, store: Store) -> Markdown:
+    return Markdown(f"[{plain(text)}]({link_to(report, store)})")
 
 
 def markdown_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(map(plain, line))} |" for line in lines)
+    cells = ([c if isinstance(c, Markdown) else plain(c) for c in line] for line in lines)
+    return "\n".join(f"| {' | '.join(line)} |" for line in cells)
 
 
-@if_server_answers()
+@if_server_answers
 def publish_ingest(databases: Sequence[str], summary: IngestSummary) -> None:
     """Every record with its fate, failures first, and the detector's figures."""
     rows: list[dict[str, object]] = [
-        {"record": f.name, "status": status, "reason": f.reason}
+        {"record": plain(f.name), "status": status, "reason": plain(f.reason)}
         | {"reference beats": None, "missed": None, "false": None}
         for status, records in (("failed", summary.failed), ("no signal", summary.without_signals))
         for f in records[:_MOST_ROWS]
     ]
     rows += [
         {
-            "record": str(e.id),
+            "record": plain(e.id),
             "status": "done" if n < summary.processed else "skipped",
             "reason": "",
         }
@@ -76,9 +92,11 @@ def publish_ingest(databases: Sequence[str], summary: IngestSummary) -> None:
     )
 
 
-@if_server_answers()
-def publish_result(result: Result) -> None:
-    """The per-class table, and a link to the report."""
+@if_server_answers
+def publish_result(result: Result, store: Store, role: str = "") -> None:
+    """The per-class table, and a link to the report. `role` tells a retraining's models apart."""
+    words = (result.method, result.protocol if role in ("", "challenger") else role)
+    about = f"{role} {result.model}".strip()
     create_table_artifact(
         [
             {"class": name, "support": scores.support}
@@ -88,17 +106,17 @@ def publish_result(result: Result) -> None:
             }
             for name, scores in result.per_class.items()
         ],
-        key=artifact_key("figures", result.method, result.protocol),
+        key=artifact_key("figures", *words),
         description=" ".join(
-            [f"{result.model}, {result.protocol}: accuracy {percent(result.accuracy)}%."]
+            [f"{plain(about)}, at the reference positions: accuracy {percent(result.accuracy)}%."]
             + [plain(warning) for warning in result.warnings]
         ),
     )
-    publish_link(result.report, artifact_key("report", result.method, result.protocol))
+    _publish_report(result.report, store, artifact_key("report", *words), about)
 
 
-@if_server_answers()
-def publish_comparison(comparison: Sequence[Comparison], report: str) -> None:
+@if_server_answers
+def publish_comparison(comparison: Sequence[Comparison], report: str, store: Store) -> None:
     rows = [
         [
             row.method,
@@ -109,10 +127,10 @@ def publish_comparison(comparison: Sequence[Comparison], report: str) -> None:
     ]
     header = ["method", "figure", "published %", "paper's split %", "inter-patient %"]
     create_markdown_artifact(markdown_table(header, rows), key="reproduce", description="Methods")
-    publish_link(report, "report-reproduce")
+    _publish_report(report, store, "report-reproduce", "the published methods")
 
 
-@if_server_answers()
+@if_server_answers
 def publish_annotated(summary: "AnnotateSummary") -> None:
     rows = [[each.record, "", "", "", each.reason] for each in summary.failed] + [
         [
@@ -130,6 +148,37 @@ def publish_annotated(summary: "AnnotateSummary") -> None:
     create_markdown_artifact(table, key="annotate", description=f"Labelled by {summary.model}")
 
 
-@if_server_answers()
-def publish_link(report: str, key: str) -> None:
-    create_link_artifact(link_to(report), link_text=plain(report), key=key, description="Report")
+@if_server_answers
+def publish_sweep(sweep: "Sweep", store: Store) -> None:
+    rows = [
+        [
+            report_link(trial.name, trial.report, store),
+            percent(trial.figure),
+            " to ".join(percent(end, 1) for end in trial.interval),
+            "within the noise" if trial.within_noise else "" if place else "leader",
+        ]
+        for place, trial in enumerate(sweep.trials)
+    ]
+    table = markdown_table(["settings", "figure, %", "95% over patients", ""], rows)
+    text = f"**{plain(sweep.verdict)}**\n\n{table}\n\nThe leader's model: {plain(sweep.best)}"
+    method = sweep.best.rpartition("-")[0]
+    create_markdown_artifact(text, artifact_key("sweep", method), plain(sweep.measure))
+    _publish_report(sweep.report, store, artifact_key("report-sweep", method), "the sweep")
+
+
+@if_server_answers
+def withdraw_reports(models: Sequence[str]) -> None:
+    """Turn the links to these models' reports, which have been removed, into a word on that."""
+    links = ArtifactFilter.model_validate({"key": {"like_": "report-%"}})
+    with get_client(sync_client=True) as client:
+        for artifact in client.read_artifacts(
+            artifact_filter=links, sort=ArtifactSort.CREATED_DESC
+        ):
+            for model in (model for model in models if f"/{model}/" in str(artifact.data)):
+                text = f"{plain(model)} was pruned, with its report."
+                client.update_artifact(artifact.id, ArtifactUpdate(data=text, description=text))
+
+
+def _publish_report(report: str, store: Store, key: str, about: str) -> None:
+    text = f"Report of {plain(about)}"
+    publish_link(link_to(report, store), text, key, text)

@@ -11,6 +11,7 @@ from uuid import UUID
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 
 from arrhy.base.progress import Progress
+from tasks.dashboard.artifacts import plain
 from tasks.dashboard.bars import progress_bar
 from tasks.runtime.api import if_server_answers
 
@@ -20,16 +21,15 @@ _ARTIFACT_EVERY_S = 2.0
 @contextmanager
 def watched(title: str) -> Iterator[Progress]:
     """Progress for a terminal and for the Prefect UI."""
-    artifact = None
-    with if_server_answers():
-        artifact = cast(UUID, create_progress_artifact(0.0, description=title))
+    artifact = cast(
+        UUID, if_server_answers(create_progress_artifact)(0.0, description=plain(title))
+    )
     published = time.monotonic()
     sender = Thread()
 
     def publish(percent: float, description: str) -> None:
-        with if_server_answers():
-            if artifact:
-                update_progress_artifact(artifact, percent, description)
+        if artifact:
+            if_server_answers(update_progress_artifact)(artifact, percent, plain(description))
 
     with progress_bar(title) as show:
 

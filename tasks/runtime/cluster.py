@@ -1,126 +1,144 @@
-"""The Dask cluster behind an ingest: the one named in the settings, or a local one."""
+"""Where a flow's tasks run: on one Dask cluster that lasts as long as the flow, or in its process."""
 
 import asyncio
-import logging
-import os
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from typing import TYPE_CHECKING
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
 
-from arrhy.base.errors import InputError, one_line
-from arrhy.base.locations import is_local
-from arrhy.base.versions import VERSION
-from arrhy.pipeline.settings import Settings
+from arrhy.base.errors import ArrhyError, DeadlineError
+from arrhy.pipeline.settings import Settings, is_cluster_file
+from tasks.runtime import clusters
 from tasks.runtime.server import flush_reports
 
 if TYPE_CHECKING:
-    from distributed import Client, LocalCluster
-    from prefect_dask.task_runners import DaskTaskRunner
-
-_CONNECT_LIMIT_S = 4
-WORKER_WAIT_S = 300
-_started_early: list["LocalCluster"] = []
-
-
-@contextmanager
-def cluster_started_early(settings: Settings, n_records: int) -> Iterator[None]:
-    """Start the local cluster now, beside the Prefect server; the next ingest takes it over."""
-    if n_records and not settings.cluster:
-        _started_early.append(_local_cluster(settings, n_records))
-    try:
-        yield
-    finally:
-        while _started_early:
-            _started_early.pop().close()
-
-
-@contextmanager
-def dask_runner(settings: Settings, n_records: int, shared: str) -> Iterator["DaskTaskRunner"]:
-    """A Prefect task runner on the cluster. A local cluster stops with it, freeing its memory.
-
-    `shared` is the location that the workers will write to.
-    """
-    from prefect_dask.task_runners import DaskTaskRunner
-
-    with ExitStack() as stack:
-        if address := settings.cluster:
-            check_scheduler(address)
-        else:
-            cluster = (
-                _started_early.pop() if _started_early else _local_cluster(settings, n_records)
-            )
-            stack.callback(cluster.close)
-            address = cluster.scheduler_address
-        runner = stack.enter_context(DaskTaskRunner(address=address))
-        if settings.cluster:
-            _check_workers(runner.client, settings, shared)
-        yield runner
-        with suppress(OSError):
-            runner.client.run(_flush_worker, on_error="ignore")
-
-
-def _local_cluster(settings: Settings, n_records: int) -> "LocalCluster":
-    import dask.config
-    from dask.system import CPU_COUNT
     from distributed import LocalCluster
+    from prefect_dask.client import PrefectDaskClient
 
-    dask.config.set(
-        {
-            "distributed.worker.profile.enabled": False,
-            # By default, a worker that takes 15 s to restart after a crash is closed for good.
-            "distributed.deploy.lost-worker-timeout": "1h",
-        }
-    )
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    cluster: LocalCluster = LocalCluster(
-        n_workers=min(settings.workers or CPU_COUNT, n_records),
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        worker_dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-        silence_logs=logging.CRITICAL,
-        preload=["tasks.runtime.worker_setup"],
-    )
-    return cluster
+    from tasks.runtime.calls import Call
 
 
-def check_scheduler(address: str) -> None:
-    from distributed import Client
+class Cluster(ExitStack):
+    """The one that the settings name, or else a local one. Nothing starts until it is needed."""
 
-    try:
-        Client(address, timeout=_CONNECT_LIMIT_S, set_as_default=False).close()
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot reach the Dask scheduler at {address} ({one_line(error)}). "
-            "Start it, or drop --cluster to work locally."
-        ) from error
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self.settings, self.is_named = settings, bool(settings.cluster)
+        #: The location that the workers will write to.
+        self.shared = settings.store
+        self._ends_at = time.monotonic() + settings.run_timeout_s
+        self._local: LocalCluster | None = None
+        self._client: PrefectDaskClient | None = None
 
+    @property
+    def is_started(self) -> bool:
+        return self.is_named or self._local is not None
 
-def _check_workers(client: "Client", settings: Settings, shared: str) -> None:
-    """An adaptive cluster may have no workers yet; those that it has must see the store."""
-    if is_local(shared) and not all(client.run(os.path.isdir, shared).values()):
-        raise InputError(
-            f"The cluster's workers cannot see the folder {shared}. "
-            "Use a location that all can reach, such as s3://..."
+    @property
+    def slots(self) -> int:
+        """How many tasks it can run at once. An adaptive cluster may grow."""
+        from dask.system import CPU_COUNT
+
+        if self.is_named:
+            return max(1, sum(self._connected().nthreads().values()))
+        return self.settings.workers or CPU_COUNT
+
+    @property
+    def gpus(self) -> int:
+        """The most that one worker has of the resource GPU."""
+        workers = self._connected().scheduler_info(-1)["workers"] if self.is_named else {}
+        return int(max((own["resources"].get("GPU", 0) for own in workers.values()), default=0))
+
+    def start_local_workers(self, tasks: int) -> None:
+        """Enough for so many tasks. It needs no Prefect, so a command does it beside the server."""
+        if self.is_named or not (wanted := min(self.slots, tasks)):
+            return
+        if not self._local:
+            self._local = clusters.start_local_cluster(wanted)
+            self.callback(self._local.close)
+        elif wanted > len(self._local.worker_spec):
+            self._local.scale(wanted)
+
+    def run_here(self, call: "Call") -> Any:
+        """As a task of the flow's own process."""
+        from prefect.task_engine import TaskRunTimeoutError
+
+        from tasks.runtime.calls import result_of
+
+        self.check_deadline()
+        limit_s = min(self.settings.task_timeout_s, self._ends_at - time.monotonic())
+        task = call.task.with_options(task_run_name=lambda: call.name, timeout_seconds=limit_s)
+        told = {"tell": call.listener} if call.listener else {}
+        try:
+            return result_of(task(**call.arguments, **told, return_state=True))
+        except TaskRunTimeoutError as error:
+            self.check_deadline()
+            raise DeadlineError(f"{call.name} was stopped: {self.overdue}.") from error
+
+    def run(
+        self, calls: Iterable["Call"], count: int, most: int | None = None
+    ) -> Iterator[tuple["Call", Any]]:
+        """Each call with its result or `Lost`, as they finish. No more than `most` run at once."""
+        from tasks.runtime.fan_out import FanOut
+
+        self.start_local_workers(min(count, most or count))
+        fan_out = FanOut(self._connected(), self.settings.task_timeout_s, self.overdue)
+        return fan_out.run(calls, most, self.check_deadline)
+
+    def run_all(
+        self, calls: Iterable["Call"], count: int, here: bool, most: int | None = None
+    ) -> Iterator[tuple["Call", Any]]:
+        """For calls that the flow cannot do without. With `here`, they run in turn, in their order."""
+        from tasks.runtime.calls import Lost
+
+        in_turn = ((call, self.run_here(call)) for call in calls)
+        for call, result in in_turn if here else self.run(calls, count, most):
+            if isinstance(result, Lost):
+                error = DeadlineError if result.is_overdue else ArrhyError
+                raise error(f"{call.name} was stopped: {result.reason}.")
+            yield call, result
+
+    @property
+    def overdue(self) -> str:
+        return f"it took longer than {self.settings.task_timeout_s:g} s (--task-timeout-s)"
+
+    def check_deadline(self) -> None:
+        if time.monotonic() >= self._ends_at:
+            raise DeadlineError(
+                f"The run took longer than {self.settings.run_timeout_s:g} s (--run-timeout-s). "
+                "Finished work is kept; run again to go on."
+            )
+
+    def _connected(self) -> "PrefectDaskClient":
+        from prefect_dask.client import PrefectDaskClient
+
+        from tasks.runtime.api import publish_link
+
+        if self._client:
+            return self._client
+        named, wait_s, target = (
+            self.settings.cluster or "",
+            float(clusters.WORKER_WAIT_S),
+            self._local,
         )
-    try:
-        client.submit(_worker_version, pure=False).result(timeout=WORKER_WAIT_S)
-    except TimeoutError as error:
-        raise InputError(
-            f"No worker joined the Dask scheduler at {settings.cluster} in {WORKER_WAIT_S} s. "
-            "Start some with `dask worker ADDRESS --nthreads 1`."
-        ) from error
-    if others := set(client.run(_worker_version).values()) - {VERSION}:
-        raise InputError(
-            f"The cluster's workers have arrhy {', '.join(sorted(others))}, not {VERSION}."
-        )
-
-
-def _worker_version() -> str:
-    import arrhy
-
-    return arrhy.__version__
+        if is_cluster_file(named):
+            file = clusters.read_cluster_file(named)
+            target, wait_s = self.enter_context(file.start()), file.wait_s
+        elif named:
+            clusters.check_cluster(named)
+        self._client = client = PrefectDaskClient(target or named, set_as_default=False)
+        self.callback(client.close)
+        if named:
+            wait_s = min(wait_s, max(self._ends_at - time.monotonic(), 1))
+            clusters.check_workers(client, named, self.shared, wait_s)
+        self.callback(clusters.ask_workers, client, _flush_worker)
+        if target and (link := client.dashboard_link):
+            print(f"Dask dashboard: {link}", file=sys.stderr, flush=True)
+            publish_link(
+                link, "Dask dashboard", "dask-dashboard", "It opens while the run is going."
+            )
+        return client
 
 
 async def _flush_worker() -> None:

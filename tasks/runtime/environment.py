@@ -3,6 +3,11 @@
 import os
 from pathlib import Path
 
+#: Of every run of arrhy's.
+TAG = "arrhy"
+#: Prefect's shortest time between a run's heartbeats.
+HEARTBEAT_S = 30
+HEARTBEATS = {"PREFECT_FLOWS_HEARTBEAT_FREQUENCY": str(HEARTBEAT_S)}
 _LEASES_ON_DISK = "prefect.server.concurrency.lease_storage.filesystem"
 
 
@@ -12,9 +17,11 @@ def configure_prefect(verbose: bool = False) -> None:
         PREFECT_SERVER_ANALYTICS_ENABLED="false",
         PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
         DO_NOT_TRACK="1",
+        **HEARTBEATS,
     )
     defaults = {
         "PREFECT_HOME": str(Path.home() / ".arrhy" / "prefect"),
+        "PREFECT_API_REQUEST_TIMEOUT": "20",
         "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         # A lease kept in memory is lost when the server restarts, and its flow then crashes.

@@ -1,53 +1,86 @@
-"""Marking the runs whose process is gone. Prefect alone would show them as running for good.
+"""Runs whose process is gone. Prefect alone would show them, and their tasks, as running for good.
 
-A process holds a lock on a file for each of its runs. The system frees it however that ends.
+An automation on the server marks a run as crashed once its heartbeats stop, on whatever machine it
+was. Whichever of arrhy's processes next comes by ends its tasks and raises the alert.
 """
 
 from contextlib import suppress
-from pathlib import Path
-from uuid import UUID
+from datetime import UTC, datetime, timedelta
+from typing import Any
 
-from filelock import FileLock, Timeout
-from prefect import get_client
+from prefect import State, get_client
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
+from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.sorting import FlowRunSort
+from prefect.events.schemas.automations import AutomationCore
 from prefect.exceptions import ObjectNotFound
-from prefect.settings import PREFECT_HOME
-from prefect.states import Crashed
+from prefect.states import Cancelled, Crashed
 
+from tasks.runtime.alerts import RUN_FAILED, alert
 from tasks.runtime.api import if_server_answers
-from tasks.runtime.parameters import is_subflow
-from tasks.runtime.webhook import RUN_FAILED, notify
+from tasks.runtime.environment import HEARTBEAT_S, TAG
 
-_LOST = "Its process ended without a word, as when it is killed or its server is lost."
-
-
-_held: list[FileLock] = []
-
-
-def own_run(run_id: str | None) -> None:
-    """Until the process ends, because the run's last state may yet fail to reach the server."""
-    _folder().mkdir(parents=True, exist_ok=True)
-    _held.append(FileLock(_folder() / f"{run_id}.lock", thread_local=False))
-    _held[-1].acquire()
+LOST = "Its heartbeats stopped, as when its process is killed or its machine is lost."
+_AUTOMATION, _ALERTED = "arrhy: crash lost runs", "lost"
+#: The last states of a run's tasks may arrive after its own.
+_SETTLED = timedelta(seconds=15)
 
 
-@if_server_answers()
-def mark_lost_runs() -> None:
-    """Of the runs that began on this machine."""
-    for path in _folder().glob("*.lock"):
-        with suppress(Timeout), FileLock(path, blocking=False):
-            with suppress(ObjectNotFound):
-                _crash_unless_ended(UUID(path.stem))
-            path.unlink(missing_ok=True)
-
-
-def _crash_unless_ended(run_id: UUID) -> None:
+@if_server_answers
+def watch_heartbeats() -> None:
+    """Give the server the automation, unless it has it. It touches only runs with arrhy's tag."""
+    trigger = {
+        "type": "event",
+        "posture": "Proactive",
+        "match": {"prefect.resource.id": "prefect.flow-run.*"},
+        "match_related": {
+            "prefect.resource.id": f"prefect.tag.{TAG}",
+            "prefect.resource.role": "tag",
+        },
+        "after": ["prefect.flow-run.heartbeat"],
+        "expect": ["prefect.flow-run.*"],
+        "for_each": ["prefect.resource.id"],
+        "threshold": 1,
+        "within": 3 * HEARTBEAT_S,
+    }
+    action = {"type": "change-flow-run-state", "state": "CRASHED", "message": LOST}
     with get_client(sync_client=True) as client:
-        run = client.read_flow_run(run_id)
-        if run.state and not (run.state.is_final() or run.state.is_scheduled()):
-            client.set_flow_run_state(run_id, Crashed(message=_LOST), force=True)
-            if not is_subflow(run):
-                notify(RUN_FAILED, f"{run.name} crashed. {_LOST}")
+        if not client.read_automations_by_name(_AUTOMATION):
+            described = {"name": _AUTOMATION, "trigger": trigger, "actions": [action]}
+            client.create_automation(AutomationCore.model_validate(described))
 
 
-def _folder() -> Path:
-    return Path(PREFECT_HOME.value(), "arrhy-runs")
+@if_server_answers
+def tidy_dead_runs() -> None:
+    with get_client(sync_client=True) as client:
+        for run in ended_runs(client, "CRASHED", limit=20):
+            if run.state and run.state.message == LOST and _ALERTED not in run.tags:
+                client.update_flow_run(run.id, tags=[*run.tags, _ALERTED])
+                alert(RUN_FAILED, f"{run.name} crashed. {LOST}", run=str(run.id))
+        unfinished = {"state": {"type": {"any_": ["PENDING", "RUNNING"]}}}
+        for task_run in client.read_task_runs(
+            flow_run_filter=_of_ours("CRASHED", "CANCELLED", "FAILED", "COMPLETED"),
+            task_run_filter=TaskRunFilter.model_validate(unfinished),
+        ):
+            with suppress(ObjectNotFound):
+                ended = task_run.flow_run_id and client.read_flow_run(task_run.flow_run_id).state
+                if ended and (
+                    ended.message == LOST or datetime.now(UTC) - ended.timestamp > _SETTLED
+                ):
+                    state = Cancelled if ended.is_cancelled() else Crashed
+                    own: State[Any] = state(message="Its run ended without word of this task.")
+                    client.set_task_run_state(task_run.id, own, force=True)
+
+
+def ended_runs(client: SyncPrefectClient, *states: str, limit: int) -> list[FlowRun]:
+    """arrhy's latest runs in these states."""
+    return client.read_flow_runs(
+        flow_run_filter=_of_ours(*states), sort=FlowRunSort.END_TIME_DESC, limit=limit
+    )
+
+
+def _of_ours(*states: str) -> FlowRunFilter:
+    return FlowRunFilter.model_validate(
+        {"tags": {"all_": [TAG]}, "state": {"type": {"any_": states}}}
+    )

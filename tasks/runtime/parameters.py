@@ -23,11 +23,6 @@ def deployed_run() -> FlowRun | None:
     return run if run and run.deployment_id else None
 
 
-def is_subflow(run: FlowRun) -> bool:
-    """Whether it runs inside another flow's own process."""
-    return bool(run.parent_task_run_id) and not run.deployment_id
-
-
 def given_parameters(run: FlowRun) -> tuple[dict[str, Any], str | None]:
     """As they were typed, with the settings over the deployment's; and the deployment's folder."""
     if not run.deployment_id:

@@ -1,16 +1,20 @@
-"""Links to reports that a browser will open. It follows none to file:// from a web page.
+"""Links to reports that a browser will open. It follows none to file:// or s3:// from a web page.
 
-Our own server offers the reports of every local store that a run on its history has used.
+Our own server offers the reports of every store that a run on its history has used.
 """
 
+import json
 import os
-from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from arrhy.base.digests import key_of
 from arrhy.base.locations import is_local
 from tasks.runtime.environment import prefect_home
+
+if TYPE_CHECKING:
+    from arrhy.store.files import Store
 
 ROUTE = "/arrhy-reports"
 #: The operator's own address of the store's reports/ folder.
@@ -20,9 +24,14 @@ _UI_ADDRESS = "ARRHY_UI_ADDRESS"
 _USUAL_ADDRESS = "http://127.0.0.1:4200"
 
 
-def links_folder() -> Path:
-    """It holds a symbolic link to each store's reports."""
-    return prefect_home() / "arrhy-reports"
+def store_named(key: str) -> "Store | None":
+    """The store that links call by this key. The first releases kept a symbolic link for each."""
+    from arrhy.store.files import Store
+
+    if (note := _stores_folder() / f"{key}.json").is_file():
+        return Store(*json.loads(note.read_text()))
+    link = _stores_folder() / key
+    return Store(str(link.readlink().parent)) if link.is_symlink() else None
 
 
 def note_server(api_url: str, is_ours: bool, has_ui: bool) -> None:
@@ -35,15 +44,17 @@ def note_server(api_url: str, is_ours: bool, has_ui: bool) -> None:
         os.environ[_UI_ADDRESS] = serve_address or _USUAL_ADDRESS
 
 
-def link_to(report: str) -> str:
-    store, _, path = report.rpartition("/reports/")
+def link_to(report: str, store: "Store") -> str:
+    path = quote(report.rpartition("/reports/")[2])
     if base := os.environ.get(_REPORTS_URL):
-        return f"{base.rstrip('/')}/{quote(path)}"
-    if not is_local(report):
-        return report
+        return f"{base.rstrip('/')}/{path}"
     if not (address := os.environ.get(_UI_ADDRESS)):
-        return f"file://{quote(report)}"
-    links_folder().mkdir(exist_ok=True)
-    with suppress(FileExistsError):
-        (links_folder() / key_of(store)).symlink_to(f"{store}/reports")
-    return f"{address}{ROUTE}/{key_of(store)}/{quote(path)}"
+        return f"file://{quote(report)}" if is_local(report) else report
+    _stores_folder().mkdir(exist_ok=True)
+    if not (note := _stores_folder() / f"{key_of(store.url, store.endpoint)}.json").exists():
+        note.write_text(json.dumps([store.url, store.endpoint]))
+    return f"{address}{ROUTE}/{note.stem}/{path}"
+
+
+def _stores_folder() -> Path:
+    return prefect_home() / "arrhy-reports"

@@ -8,16 +8,18 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from arrhy.base.errors import ArrhyError, InputError, one_line
+from tasks.runtime.alerts import RUN_FAILED, call_webhook
 from tasks.runtime.environment import prefect_home
 from tasks.runtime.report_links import note_server
-from tasks.runtime.webhook import RUN_FAILED, notify
 
 # A first start migrates an empty database, which can take a minute on a busy machine.
 _START_LIMIT_S = 300.0
 _STOP_LIMIT_S = 15.0
+#: Each takes five seconds.
+_MOST_UNANSWERED = 6
 _MOST_RESTARTS, _RESTARTS_WITHIN_S = 3, 600.0
 
 
@@ -64,7 +66,7 @@ class _Server:
 
     def wait(self) -> None:
         deadline = time.monotonic() + _START_LIMIT_S
-        while _fault(self.url):
+        while server_fault(self.url):
             if self._process.poll() is not None or time.monotonic() > deadline:
                 raise ArrhyError(f"The Prefect server did not start. Its log is {self._log}.")
             time.sleep(0.1)
@@ -89,6 +91,8 @@ class _Server:
             # stops when its input closes, which also happens if this process is killed.
             return subprocess.Popen(
                 [sys.executable, "-P", "-m", "tasks.runtime.server_process", str(descriptor), mode],
+                # The UI takes the API's address from the server, which reads it at its start.
+                env={"PREFECT_UI_API_URL": "/api", **os.environ},
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
@@ -96,11 +100,23 @@ class _Server:
                 start_new_session=True,
             )
 
+    def _wait_for_its_end(self) -> bool:
+        """False if it had to be killed. Questions are counted, since the machine may have slept."""
+        unanswered, has_answered = 0, False
+        while unanswered < (_MOST_UNANSWERED if has_answered else _START_LIMIT_S / 4):
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(1)
+                return True
+            unanswered = unanswered + 1 if server_fault(self.url) else 0
+            has_answered |= not unanswered
+        self._process.kill()
+        self._process.wait()
+        return False
+
     def _keep_alive(self) -> None:
         deaths: list[float] = []
         while True:
-            while self._process.poll() is None:
-                time.sleep(0.5)
+            what = "died" if self._wait_for_its_end() else "stopped answering"
             now = time.monotonic()
             deaths = [then for then in deaths if now - then < _RESTARTS_WITHIN_S] + [now]
             with self._lock:
@@ -109,11 +125,11 @@ class _Server:
                 if len(deaths) > _MOST_RESTARTS:
                     break
                 self._process = self._start()
-            text = f"The Prefect server died, and is being restarted. Its log is {self._log}."
+            text = f"The Prefect server {what}, and is being restarted. Its log is {self._log}."
             print(text, file=sys.stderr, flush=True)
-            notify("server-restarted", text)
+            call_webhook("server-restarted", text)
         self._failure = f"The Prefect server keeps dying, so arrhy stops. Its log is {self._log}."
-        notify(RUN_FAILED, self._failure)
+        call_webhook(RUN_FAILED, self._failure)
         self._listener.close()
         os.kill(os.getpid(), signal.SIGINT)
 
@@ -128,22 +144,29 @@ def flush_reports() -> None:
 
 
 def _check_remote(url: str) -> None:
-    if fault := _fault(url):
-        shown = url.rpartition("@")[2]
+    if fault := server_fault(url):
         raise InputError(
-            f"Cannot reach the Prefect server at {shown} ({fault}). "
+            f"Cannot reach the Prefect server at {shown(url)} ({fault}). "
             "Start it, or unset PREFECT_API_URL to use an embedded one."
         )
 
 
-def _fault(url: str) -> str:
+def shown(url: str) -> str:
+    """Without a password."""
+    return url.rpartition("@")[2]
+
+
+def server_fault(url: str, timeout_s: float = 4) -> str:
     """Why a server does not answer; empty if it does, whatever it says."""
     import httpx
 
     try:
         # No secret is sent, and Prefect's client checks the certificate by its own settings.
         httpx.get(
-            f"{url.rstrip('/')}/health", timeout=4, verify=False, trust_env="127.0.0.1" not in url
+            f"{url.rstrip('/')}/health",
+            timeout=timeout_s,
+            verify=False,
+            trust_env="127.0.0.1" not in url,
         )
     except (httpx.HTTPError, httpx.InvalidURL) as error:
         return one_line(error)

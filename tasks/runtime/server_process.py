@@ -9,7 +9,6 @@ import time
 from filelock import FileLock
 
 from tasks.runtime.environment import prefect_home
-from tasks.runtime.report_links import ROUTE, links_folder
 
 _GRACE_S = 5.0
 
@@ -22,14 +21,12 @@ def main(descriptor: int, embedded: bool) -> None:
 
     import uvicorn
     from prefect.server.api.server import create_app
-    from starlette.routing import Mount
-    from starlette.staticfiles import StaticFiles
 
     app = create_app(ephemeral=embedded, final=True)
     if not embedded:
-        links_folder().mkdir(exist_ok=True)
-        reports = StaticFiles(directory=links_folder(), follow_symlink=True)
-        app.router.routes.insert(0, Mount(ROUTE, reports))
+        from tasks.runtime.report_pages import report_route
+
+        app.router.routes.insert(0, report_route())
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
     serving = threading.Thread(target=server.run, args=[[socket.socket(fileno=descriptor)]])
     # Two servers must not migrate one database at once.

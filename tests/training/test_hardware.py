@@ -13,7 +13,7 @@ from arrhy.models.networks.layers import to_batch
 from arrhy.pipeline.tables import store_of
 from arrhy.synthetic.cohort import simulate_record
 from arrhy.training.inputs import Hardware
-from arrhy.training.lightning.trainer import choose_accelerator
+from arrhy.training.lightning.devices import choose_accelerator
 from arrhy.training.torch_layers import TorchNetwork
 from tests.support.records import write_with_rhythms
 from tests.support.running import train

@@ -4,6 +4,9 @@ A method's first champion is its shipped model. The registry holds it as `shippe
 it stands for the shipped model of whichever release reads it.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from arrhy.base.errors import InputError, unknown_name
 from arrhy.methods.catalogue import DEFAULT_METHOD, METHOD_NAMES
 from arrhy.methods.shipped import shipped_ids, shipped_store
@@ -57,15 +60,6 @@ def locate_model(store: Store, name: str) -> tuple[Store, str]:
     return shipped_store() if is_shipped else store, model
 
 
-def promote_by_hand(store: Store, name: str) -> tuple[str, str]:
-    """Make a model its method's champion, and return that method and the model's ID."""
-    home, model = locate_model(store, name)
-    method = load_card(home, model, with_records=False).method
-    store.create()
-    registry_for(store, method).promote(model if home == store else f"{SHIPPED}:{method}")
-    return method, model
-
-
 def _champion(store: Store, method: str) -> str:
     known = champions(store)
     if champion := known.get(method or leading_method(known) or ""):
@@ -79,4 +73,24 @@ def _champion(store: Store, method: str) -> str:
 
 
 def find_card(store: Store, name: str) -> ModelCard:
-    return load_card(*locate_model(store, name))
+    home, model = locate_model(store, name)
+    with advice_if_damaged(home, model):
+        return load_card(home, model)
+
+
+@contextmanager
+def advice_if_damaged(store: Store, model: str) -> Iterator[None]:
+    """Add what to do to the error of a model that does not load. That depends on whether it serves."""
+    try:
+        yield
+    except InputError as error:
+        is_there = model in store.names("models")
+        if method := next((m for m, own in champions(store).items() if own == model), None):
+            cause = error if is_there else f"{store.url_of(f'models/{model}')} is missing."
+            raise InputError(
+                f"{model}, the champion of {method}, does not load: {cause} Return to the one before "
+                f"it with `arrhy models rollback --method {method}`, or promote another model."
+            ) from error
+        if is_there:
+            raise InputError(f"{error} `arrhy models delete {model}` removes the model.") from error
+        raise

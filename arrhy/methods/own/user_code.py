@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from arrhy.methods.method import Method
 
 ENTRY_POINTS = "arrhy.methods"
+_UNNAMED = "arrhy_method_"
 MODULE = re.compile(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)+")
 
 
@@ -45,6 +46,18 @@ def load_method(name: str) -> "Method":
         except OSError as error:
             raise InputError(f"Cannot read the method {name}: {error.strerror}.") from error
     return _from_module(name)
+
+
+def source_files(name: str) -> tuple[Path, set[Path]]:
+    """Of a file or a module that has been loaded: the folder it is imported from, and its files."""
+    first, folder = (
+        Path(name if is_file(name) else str(sys.modules[name].__file__)),
+        _folder_of(name),
+    )
+    root = (folder if is_file(name) else folder and folder.parent) or first.parent
+    packages = (up / "__init__.py" for up in first.parents if root in up.parents)
+    starts = [first, *(file for file in packages if file.is_file())]
+    return root, {file for start in starts for file in _sources(start, folder)}
 
 
 @contextmanager
@@ -70,20 +83,30 @@ def mistakes_in(name: str) -> Iterator[None]:
 
 @cache
 def _from_file(path: str, text: bytes) -> "Method":
-    """Under its own name if that is free, so that the processes of several devices can import it."""
+    """Under its own name if that is free, so that the files beside it can import it."""
     file = Path(path)
     if str(file.parent) not in sys.path:
         sys.path.append(str(file.parent))
     taken = sys.modules.get(file.stem)
     spec = None if taken or not file.stem.isidentifier() else util.find_spec(file.stem)
     is_free = getattr(taken, "__file__", None) == path or (spec and spec.origin == path)
-    module = ModuleType(
-        file.stem if is_free else f"arrhy_method_{hashlib.sha256(text).hexdigest()[:12]}"
-    )
-    module.__file__, sys.modules[module.__name__] = path, module
+    name = file.stem if is_free else _UNNAMED + hashlib.sha256(text).hexdigest()[:12]
+    module = _run_as_module(name, path, text)
+    return _keyed(path, module, getattr(module, "METHOD", None))
+
+
+def restore_module(name: str, path: str) -> None:
+    """In a new process: run a user's file whose module could not have the file's own name."""
+    if name.startswith(_UNNAMED) and name not in sys.modules:
+        _run_as_module(name, path, Path(path).read_bytes())
+
+
+def _run_as_module(name: str, path: str, text: bytes) -> ModuleType:
+    module = ModuleType(name)
+    module.__file__, sys.modules[name] = path, module
     with mistakes_in(path):
         exec(compile(text, path, "exec"), vars(module))
-    return _keyed(path, module, getattr(module, "METHOD", None))
+    return module
 
 
 @cache

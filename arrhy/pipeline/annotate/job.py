@@ -74,7 +74,7 @@ class AnnotationJob:
 
     def key_of(self, item: Input) -> str:
         """Changes with the models, the options, arrhy's version, and a local file's content."""
-        models = [model.card.id for model in vars(self.loaded).values()]
+        models = self.loaded.ids
         options = self.fs, self.settings.lead, self.settings.detector, asdict(self.settings.table)
         versions = VERSION, version_of("labelling")
         return "k" + key_of(versions, models, options, item.location, stamp_of_input(item.location))

@@ -10,7 +10,8 @@ from arrhy.pipeline.ingest.plan import pack_jobs, plan_ingest
 from arrhy.pipeline.ingest.records import ingest_records
 from arrhy.pipeline.ingest.summary import IngestSummary, summarise
 from arrhy.pipeline.settings import Settings, validate_settings
-from arrhy.pipeline.tables import store_of
+from arrhy.pipeline.tables import note_tables_in_use, store_of
+from arrhy.store.running import marked_as_running
 
 
 def settings_from(**given: Any) -> Settings:
@@ -33,9 +34,10 @@ def ingest_here(databases: str | Sequence[str], settings: Settings) -> IngestSum
     if plan.jobs:
         store.create()
     packs = pack_jobs(plan.jobs, workers=1)
-    summary = summarise(
-        settings, plan, [o for pack in packs for o in ingest_records(store, pack, settings.lead)]
-    )
+    with marked_as_running(store):
+        note_tables_in_use(settings)
+        outcomes = [o for pack in packs for o in ingest_records(store, pack, settings.lead)]
+    summary = summarise(settings, plan, outcomes)
     if summary.failed and summary.entries:
         names = abridge((each.name for each in summary.failed), 6)
         warnings.warn(

@@ -24,7 +24,7 @@ from arrhy.store.files import Store
 from arrhy.store.rows import Rows
 
 #: A pack is worth a task's cost, and its rows fit any worker.
-_PACK_S, _PACK_RECORDS = 24 * 3600, 500
+PACK_S, _PACK_RECORDS = 24 * 3600, 500
 #: Each model's ID with one of its members, or with "" for all of them. The one under test is first.
 Members = tuple[tuple[str, str], ...]
 
@@ -57,7 +57,7 @@ def pack_records(entries: Sequence[Entry], rows: Rows) -> list[list[Entry]]:
     packs: list[list[Entry]] = []
     seconds = 0.0
     for entry in dict.fromkeys([*stored, *entries]):
-        if not packs or seconds + entry.duration_s > _PACK_S or len(packs[-1]) == _PACK_RECORDS:
+        if not packs or seconds + entry.duration_s > PACK_S or len(packs[-1]) == _PACK_RECORDS:
             packs.append([])
             seconds = 0
         packs[-1].append(entry)

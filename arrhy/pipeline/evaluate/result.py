@@ -1,6 +1,6 @@
 """Scoring a planned evaluation, pack by pack, and writing its result and its report."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -30,70 +30,82 @@ from arrhy.pipeline.evaluate.packs import Pack, PackScores, pack_records, score_
 from arrhy.pipeline.evaluate.plan import EvaluationPlan
 from arrhy.pipeline.ingest.summary import unlabelled_databases
 from arrhy.pipeline.stored_rows import rows_of
-from arrhy.pipeline.tables import store_of
 from arrhy.records.databases import RecordId
 from arrhy.reports.mistakes import Mistake, draw_mistakes
 from arrhy.store.entries import Entry
-from arrhy.store.models import has_model, load_held_out, save_figures
+from arrhy.store.models import FOLD_MODELS, has_model, load_held_out, save_figures
 from arrhy.store.patients import patients_of
 from arrhy.store.rows import Rows
 
 _OUT_OF_FOLD = "each training patient, labelled by the one member that never saw them"
 
 
-#: Scores packs, here or on a cluster, and gives their scores in the same order.
-Scorer = Callable[[Iterable[Pack], int], Iterable[PackScores]]
+class Scoring:
+    """An evaluation as packs that any worker can score. Only counts come back from them."""
+
+    def __init__(self, plan: EvaluationPlan, end_to_end: bool = True) -> None:
+        check_features(plan.card)
+        self.plan, name = plan, method_of(plan.card)
+        rows = rows_of(plan.entries, name, plan.settings)
+        self._unlabelled = list(unlabelled_databases(rows, find_method(name), is_test=True))
+        self._rows = rows.labelled()
+        durations_s = (entry.duration_s for entry in plan.entries)
+        self._from_s = scoring_start_s(durations_s) if end_to_end else None
+        parts = ((part, self._rows.of_records(part.entries)) for part in plan.parts or [plan])
+        self._parts = [(part, own, pack_records(part.entries, own)) for part, own in parts]
+        self.count = sum(len(records) for _, _, records in self._parts)
+
+    def packs(self) -> Iterator[Pack]:
+        for part, rows, records in self._parts:
+            yield from _packs(part, rows, records, self._from_s)
+
+    def result(self, scores: Sequence[PackScores]) -> tuple[Result, dict[tuple[int, int], Mistake]]:
+        """From the packs' scores, in their order: the result, and a case of each kind of mistake."""
+        confusions = {
+            r: counts for each in scores for r, counts in each.confusions.items() if counts.any()
+        }
+        tallies = {
+            r: found for each in scores for r, found in each.tallies.items() if found[0].has_truth
+        }
+        if len(self._rows) and not confusions:
+            raise InputError("There are no test beats: the model was trained on all of them.")
+        if not confusions and not tallies:
+            raise InputError(f"There are no test beats. {' '.join(self._unlabelled)}")
+        mistakes: dict[tuple[int, int], Mistake] = {}
+        for cell, mistake in (item for each in scores for item in each.mistakes.items()):
+            mistakes[cell] = max(mistakes.get(cell, mistake), mistake, key=lambda each: each.cases)
+        figures = _end_to_end(self.plan, tallies, self._from_s or 0) if tallies else None
+        return _result(self.plan, confusions, figures, self._unlabelled), mistakes
+
+    def write_report(self, scores: Sequence[PackScores]) -> Result:
+        """Write metrics.json and report.html to the store."""
+        from arrhy.reports.evaluation import render_evaluation
+
+        plan, card, store = self.plan, self.plan.card, self._rows.store
+        result, mistakes = self.result(scores)
+        strips = draw_mistakes(store, mistakes, result, plan.settings.lead)
+        store.write(f"{plan.folder}/report.html", render_evaluation(result, card, strips).encode())
+        if result.split == card.split and plan.has_own_settings and has_model(store, card.id):
+            figures = result.model_dump(include={*Scores.model_fields, "test_ids", "settings"})
+            save_figures(store, card.id, figures)
+        if plan.parts:
+            store.write_json(f"{plan.folder}/{FOLD_MODELS}", {"models": list(card.folds)})
+        store.write_json(f"{plan.folder}/metrics.json", result)
+        return result
 
 
-def score_here(packs: Iterable[Pack], count: int) -> Iterable[PackScores]:
-    return map(score_pack, packs)
-
-
-def evaluate_model(plan: EvaluationPlan, scorer: Scorer = score_here) -> Result:
-    """Score the model, and write metrics.json and report.html to the store."""
-    from arrhy.reports.evaluation import render_evaluation
-
+def evaluate_model(plan: EvaluationPlan) -> Result:
+    """The whole evaluation in this process, unless the store has its result."""
     if result := plan.stored_result():
         return result
-    card, store = plan.card, store_of(plan.settings)
-    result, mistakes = score_model(plan, scorer)
-    strips = draw_mistakes(store, mistakes, result, plan.settings.lead)
-    store.write(f"{plan.folder}/report.html", render_evaluation(result, card, strips).encode())
-    if result.split == card.split and plan.has_own_settings and has_model(store, card.id):
-        figures = result.model_dump(include={*Scores.model_fields, "test_ids", "settings"})
-        save_figures(store, card.id, figures)
-    store.write_json(f"{plan.folder}/metrics.json", result)
-    return result
+    scoring = Scoring(plan)
+    return scoring.write_report([score_pack(pack) for pack in scoring.packs()])
 
 
-def score_model(
-    plan: EvaluationPlan, scorer: Scorer = score_here, end_to_end: bool = True
-) -> tuple[Result, dict[tuple[int, int], Mistake]]:
-    """The result, and an example of each kind of mistake. Only counts come back from the packs."""
-    check_features(plan.card)
-    name, parts = method_of(plan.card), list[PackScores]()
-    rows = rows_of(plan.entries, name, plan.settings)
-    unlabelled = list(unlabelled_databases(rows, find_method(name), is_test=True))
-    rows = rows.labelled()
-    from_s = scoring_start_s(entry.duration_s for entry in plan.entries) if end_to_end else None
-    for part in plan.parts or [plan]:
-        records = pack_records(part.entries, own := rows.of_records(part.entries))
-        parts += scorer(_packs(part, own, records, from_s), len(records))
-    confusions = {
-        r: counts for each in parts for r, counts in each.confusions.items() if counts.any()
-    }
-    tallies = {
-        r: found for each in parts for r, found in each.tallies.items() if found[0].has_truth
-    }
-    if len(rows) and not confusions:
-        raise InputError("There are no test beats: the model was trained on all of them.")
-    if not confusions and not tallies:
-        raise InputError(f"There are no test beats. {' '.join(unlabelled)}")
-    mistakes: dict[tuple[int, int], Mistake] = {}
-    for cell, mistake in (item for each in parts for item in each.mistakes.items()):
-        mistakes[cell] = max(mistakes.get(cell, mistake), mistake, key=lambda each: each.cases)
-    figures = _end_to_end(plan, tallies, from_s or 0) if tallies else None
-    return _result(plan, confusions, figures, unlabelled), mistakes
+def score_model(plan: EvaluationPlan) -> tuple[Result, dict[tuple[int, int], Mistake]]:
+    """The same, with nothing written."""
+    scoring = Scoring(plan)
+    return scoring.result([score_pack(pack) for pack in scoring.packs()])
 
 
 def _packs(

@@ -6,6 +6,7 @@ from itertools import compress
 
 from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError
+from arrhy.evaluation.results import Result
 from arrhy.pipeline.evaluate.plan import EvaluationPlan, plan_evaluation
 from arrhy.pipeline.ingest.plan import Plan
 from arrhy.pipeline.ingest.summary import RunSummary, summarise
@@ -24,7 +25,7 @@ from arrhy.training.folds import group_k_fold
 def plan_models(entries: Sequence[Entry], method: str, settings: Settings) -> list[TrainingPlan]:
     """One, or with `folds` one for each."""
     return (
-        _plan_folds(entries, method, settings)
+        plan_folds(entries, method, settings)
         if settings.folds
         else [plan_training(entries, method, settings)]
     )
@@ -39,14 +40,16 @@ def plan_evaluation_of(cards: Sequence[ModelCard], settings: Settings) -> Evalua
     )
 
 
-def _plan_folds(entries: Sequence[Entry], method: str, settings: Settings) -> list[TrainingPlan]:
-    """Of the patients on either side of the protocol's split. A parent's own only train."""
+def plan_folds(
+    entries: Sequence[Entry], method: str, settings: Settings, among: Sequence[Entry] = ()
+) -> list[TrainingPlan]:
+    """Of the patients `among`, or on either side of the protocol's split. A parent's only train."""
     count = settings.folds or 0
     rows = rows_of([entry for entry in entries if not entry.no_signal], method, settings).labelled()
     if not len(rows):
         return [plan_training(entries, method, settings)]  # which says why there are no labels
-    sides, parent = split_by_patient(rows.records, settings.seed), named_parent(method, settings)
-    everyone = sides.train + sides.test
+    sides = Sides(list(among), [], "") if among else split_by_patient(rows.records, settings.seed)
+    everyone, parent = sides.train + sides.test, named_parent(method, settings)
     known = same_patients(everyone, as_known_now(rows.store, parent.train)) if parent else []
     rows = rows.of_records(without(everyone, known))
     if (patients := len(set(patients_of(rows.records)))) < count:
@@ -97,17 +100,25 @@ def finished_run(ingest: Plan, settings: Settings, evaluated: bool) -> RunSummar
         return None
     store = store_of(settings)
     summary = summarise(settings, ingest)
-    entries, results = summary.for_training(), []
-    by_method = [
-        [plan.model_id for plan in plan_models(entries, method, settings)]
-        for method in settings.methods
-    ]
-    models = [model for own in by_method for model in own]
+    entries = summary.for_training()
+    by_method = [plan_models(entries, method, settings) for method in settings.methods]
+    models = [plan.model_id for plans in by_method for plan in plans]
     if not all(has_model(store, model) for model in models):
         return None
-    for own in by_method if evaluated else ():
-        plan = plan_evaluation_of([load_card(store, model) for model in own], settings)
-        if not (result := plan.stored_result()):
+    if (results := finished_results(by_method) if evaluated else []) is None:
+        return None
+    return RunSummary(**dict(summary), models=models, results=results)
+
+
+def finished_results(groups: Sequence[Sequence[TrainingPlan]]) -> list[Result] | None:
+    """The result of each model, or of each set of folds; None unless the store has them all."""
+    results = []
+    for plans in groups:
+        store = store_of(settings := plans[0].settings)
+        if not all(has_model(store, plan.model_id) for plan in plans):
+            return None
+        cards = [load_card(store, plan.model_id) for plan in plans]
+        if not (result := plan_evaluation_of(cards, settings).stored_result()):
             return None
         results.append(result)
-    return RunSummary(**dict(summary), models=models, results=results)
+    return results

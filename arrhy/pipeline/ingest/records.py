@@ -16,12 +16,13 @@ import pyarrow.compute as pc
 from threadpoolctl import ThreadpoolController
 
 from arrhy.base.errors import RecordError, StoreError, describe
+from arrhy.base.pace import TooSlowError
 from arrhy.base.spans import inside
 from arrhy.pipeline.ingest.extract import extract_rows
 from arrhy.pipeline.ingest.freshness import is_current
 from arrhy.pipeline.ingest.leads import channels_to_ingest
 from arrhy.pipeline.ingest.plan import Job
-from arrhy.pipeline.ingest.summary import Outcome
+from arrhy.pipeline.ingest.summary import Outcome, source_is_too_slow
 from arrhy.records.databases import find_database
 from arrhy.records.formats.wfdb_header import read_header
 from arrhy.records.labels.reference import Reference
@@ -43,9 +44,12 @@ _Pending = dict[Table, list[tuple[str, Entry, pa.Table]]]
 
 def ingest_records(store: Store, jobs: Sequence[Job], leads: Sequence[str]) -> list[Outcome]:
     """Do each job. A bad record is an outcome; a store that fails is an error."""
-    outcomes = []
+    outcomes: list[Outcome] = []
     short: _Pending = defaultdict(list)
     for job in jobs:
+        if source_is_too_slow(outcomes):
+            outcomes.append(replace(outcomes[-1], record=job.record))
+            continue
         try:
             with _thread_pools().limit(limits=1, user_api="blas"):
                 outcomes.append(Outcome(job.record, _ingest(store, job, leads, short)))
@@ -55,7 +59,9 @@ def ingest_records(store: Store, jobs: Sequence[Job], leads: Sequence[str]) -> l
             if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EFBIG):
                 raise store_error(tempfile.gettempdir(), error) from error
             _log.debug("%s failed", job.record, exc_info=True)
-            outcomes.append(Outcome(job.record, reason=describe(error)))
+            outcomes.append(
+                Outcome(job.record, None, describe(error), isinstance(error, TooSlowError))
+            )
     # The list of records goes last: a record in it has been through every stage at least once.
     for table in sorted(short, key=lambda table: table == records_table(store)):
         table.put_short(short[table])

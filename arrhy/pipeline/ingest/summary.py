@@ -28,6 +28,12 @@ class Outcome:
     record: RecordId
     entry: Entry | None = None
     reason: str = ""
+    is_too_slow: bool = False
+
+
+def source_is_too_slow(outcomes: Sequence[Outcome]) -> bool:
+    """Whether the latest ones all were, so that the fault is not of one file."""
+    return sum(outcome.is_too_slow for outcome in outcomes[-3:]) == 3
 
 
 class Failure(BaseModel, frozen=True):

@@ -1,40 +1,41 @@
 """Whether a challenger replaces the champion, by what `annotate` finds with each on the gate."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from arrhy.base.arrays import Floats
-from arrhy.evaluation.bootstrap import resampled_totals
 from arrhy.evaluation.end_to_end import BEAT_CLASSES, WAVE_FINDINGS, RecordCounts
 from arrhy.evaluation.metrics import class_scores
+from arrhy.pipeline.evaluate.mean_f1 import (
+    FEWEST_EXAMPLES,
+    JUDGED,
+    MEAN_F1,
+    RHYTHMS,
+    SOUGHT,
+    Records,
+    counts_of,
+    enough,
+    has_enough,
+    judged_findings,
+    mean_f1_of,
+)
 from arrhy.reports.numbers import percent
-from arrhy.signal.windows import WINDOW_S
 
-#: A class with fewer beats, or a rhythm with fewer windows, says too little to be judged by.
-FEWEST_EXAMPLES = 20
 #: The challenger must be ahead in this share of the resamplings of the gate's patients.
 SURE = 0.9
+#: A first champion must be this far ahead of always answering N.
+FIRST_LEAD = 0.05
 #: Of one kind, so many more false episodes may be chance.
 _MORE_FALSE_EPISODES = 1
-#: For each role: what it is there to find, and all that its score is made of.
-_RHYTHMS = ("AF", "flutter", "AVB2", "AVB3", "paced")
-_SOUGHT = {"beats": ("S", "V"), "vf": ("VF",), "af": _RHYTHMS, "waves": ("P waves",)}
-_JUDGED = _SOUGHT | {
-    "beats": BEAT_CLASSES,
-    "vf": ("VF", "VT", "unreadable"),
-    "waves": (*WAVE_FINDINGS,),
-}
 _ALARMS = ("VF", "VT", "SVT", "AF", "pause")
-Records = Sequence[RecordCounts]
 
 
 class Verdict(NamedTuple):
     promote: bool
     reason: str
-    #: The mean F1 of what was judged.
+    #: The end-to-end mean F1 of what was judged.
     challenger_f1: float | None = None
     champion_f1: float | None = None
 
@@ -43,8 +44,8 @@ def compare_with_champion(
     challenger: Records, champion: Records | None, role: str, margin: float
 ) -> Verdict:
     """Both are of the same records. `margin` is a ratio: 0.02 is two points."""
-    judged = [name for name in _JUDGED[role] if _has_enough(challenger, name)]
-    if not set(judged) & set(_SOUGHT[role]):
+    judged = judged_findings(challenger, role)
+    if not set(judged) & set(SOUGHT[role]):
         wanted = _wanted(role)
         return Verdict(
             False,
@@ -52,14 +53,17 @@ def compare_with_champion(
             "Add labelled records of them, or of new patients who have some",
         )
     rival = champion or [_always_normal(record) for record in challenger]
-    counts = np.array([[_counts(side, name) for name in judged] for side in (challenger, rival)])
-    new, old = _mean_f1(counts.sum(axis=2)).tolist()
+    (new, old), resampled = mean_f1_of([challenger, rival], judged)
     name = "the champion" if champion else "always answering N"
-    figures = f"macro F1 {percent(new)} against {percent(old)} for {name}"
+    figures = f"{MEAN_F1} {percent(new)} against {percent(old)} for {name}"
     if new <= old:
         return Verdict(False, f"rejected: {figures}", new, old)
-    faults = _losses(challenger, champion, role, margin) if champion else ()
-    for fault in (*faults, *_by_chance(counts, [record.patient for record in challenger])):
+    faults = list(_losses(challenger, champion, role, margin)) if champion else []
+    if not champion and new - old < FIRST_LEAD:
+        faults = [f"a first champion must lead by {100 * FIRST_LEAD:g} points"]
+    if (ahead := np.mean(resampled[0] > resampled[1])) < SURE:
+        faults.append(f"it is ahead in only {ahead:.0%} of resamplings of the gate's patients")
+    for fault in faults:
         return Verdict(False, f"rejected: {fault}, despite {figures}", new, old)
     return Verdict(True, f"promoted: {figures}", new, old)
 
@@ -68,16 +72,16 @@ def has_examples(class_counts: dict[str, int], role: str) -> bool:
     """Whether so many stored rows of each class hold enough of what a role is there to find."""
     if role == "waves":  # a row is one sample of its window, which holds a beat or two
         return sum(class_counts.values()) >= FEWEST_EXAMPLES
-    return any(class_counts.get(name, 0) >= FEWEST_EXAMPLES for name in _SOUGHT[role])
+    return any(class_counts.get(name, 0) >= FEWEST_EXAMPLES for name in SOUGHT[role])
 
 
 def _losses(challenger: Records, champion: Records, role: str, margin: float) -> Iterator[str]:
     """A rhythm model is held to the beats too, since false AF or VF takes them away."""
-    own = [name for name in _JUDGED[role] if name not in (*BEAT_CLASSES, "unreadable")]
-    for name in (*own, *(_RHYTHMS if role == "waves" else ()), *_SOUGHT["beats"]):
-        new, old = (_counts(side, name).sum(axis=0) for side in (challenger, champion))
-        if not _has_enough(challenger, name):
-            if (added := (new[2] - new[0]) - (old[2] - old[0])) >= _enough(name):
+    own = [name for name in JUDGED[role] if name not in (*BEAT_CLASSES, "unreadable")]
+    for name in (*own, *(RHYTHMS if role == "waves" else ()), *SOUGHT["beats"]):
+        new, old = (counts_of(side, name).sum(axis=0) for side in (challenger, champion))
+        if not has_enough(challenger, name):
+            if (added := (new[2] - new[0]) - (old[2] - old[0])) >= enough(name):
                 unit = (
                     "beats" if name in BEAT_CLASSES else "waves" if name in WAVE_FINDINGS else "s"
                 )
@@ -99,36 +103,10 @@ def _losses(challenger: Records, champion: Records, role: str, margin: float) ->
             yield f"false {kind} episodes rose from {before} to {now}"
 
 
-def _by_chance(counts: Floats, patients: Sequence[str]) -> Iterator[str]:
-    """`counts` is (both models, findings, records, 4)."""
-    new, old = _mean_f1(resampled_totals(np.moveaxis(counts, 2, 0), patients)).T
-    if (ahead := np.mean(new > old)) < SURE:
-        yield f"it is ahead in only {ahead:.0%} of resamplings of the gate's patients"
-
-
-def _mean_f1(counts: Floats) -> Floats:
-    """From (..., findings, 4), over the findings that occur."""
-    right, true, called = np.moveaxis(counts, -1, 0)[:3]
-    f1 = 2 * right / np.maximum(true + called, 1e-9)
-    return f1.sum(axis=-1) / np.maximum((true > 0).sum(axis=-1), 1)
-
-
-def _counts(records: Records, finding: str) -> Floats:
-    return np.array([record.counts_of(finding) for record in records], float).reshape(-1, 4)
-
-
-def _enough(finding: str) -> float:
-    return FEWEST_EXAMPLES * (1 if finding in (*BEAT_CLASSES, *WAVE_FINDINGS) else WINDOW_S)
-
-
-def _has_enough(records: Records, finding: str) -> bool:
-    return bool(_counts(records, finding)[:, 1].sum() >= _enough(finding))
-
-
 def _wanted(role: str) -> str:
-    first = _SOUGHT[role][0]
+    first = SOUGHT[role][0]
     what = {"beats": "S or V beats", "waves": first}.get(role, f"s of {first}")
-    return f"{_enough(first):g} {what}"
+    return f"{enough(first):g} {what}"
 
 
 def _always_normal(record: RecordCounts) -> RecordCounts:

@@ -25,9 +25,11 @@ class Decision(BaseModel, frozen=True):
     parent: str | None = None
     incumbent: str | None = None
     gate_records: list[str] = []
-    #: What the verdict rests on: the mean F1, end to end, of the classes that could be judged.
+    #: What the verdict rests on: the end-to-end mean F1 of the classes that could be judged.
     challenger_f1: float | None = None
     incumbent_f1: float | None = None
+    #: The shipped model's that does the same job, on the same patients.
+    shipped_f1: float | None = None
     challenger_end_to_end: EndToEnd | None = None
     incumbent_end_to_end: EndToEnd | None = None
     #: At the reference positions.

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError
-from arrhy.evaluation.end_to_end import EndToEnd, RecordCounts
+from arrhy.evaluation.end_to_end import EndToEnd
 from arrhy.evaluation.metrics import Scores
 from arrhy.evaluation.results import Result
 from arrhy.methods.catalogue import find_method
-from arrhy.methods.loading.champions import find_card, id_of, registry_for
-from arrhy.methods.loading.roles import role_of_method
+from arrhy.methods.loading.champions import SHIPPED, find_card, id_of, registry_for
+from arrhy.methods.loading.roles import ROLES, role_of_method
 from arrhy.methods.loading.saved import find_model
 from arrhy.methods.shipped import shipped_ids
+from arrhy.pipeline.evaluate.mean_f1 import judged_findings, mean_f1_of, records_of
 from arrhy.pipeline.ingest.summary import IngestSummary
 from arrhy.pipeline.keys import key_of_records, training_key
 from arrhy.pipeline.retrain.decision import Verdict, compare_with_champion
@@ -31,8 +32,9 @@ from arrhy.pipeline.train.plan import (
     TrainingPlan,
     plan_training,
 )
+from arrhy.reports.numbers import percent
 from arrhy.store.entries import Entry
-from arrhy.store.models import ModelCard
+from arrhy.store.models import ModelCard, save_gate_figures
 from arrhy.store.patients import as_known_now
 from arrhy.store.registry import Registry
 
@@ -67,6 +69,15 @@ class Round:
     def method(self) -> str:
         """As the settings call it. The registry has only its name."""
         return self.settings.methods[0]
+
+    @property
+    def role(self) -> str:
+        return role_of_method(find_method(self.method))
+
+    @property
+    def shipped(self) -> ModelCard:
+        """The shipped model that does the same job."""
+        return find_card(self.registry.store, f"{SHIPPED}:{ROLES[self.role]}")
 
     @property
     def path(self) -> str:
@@ -122,9 +133,19 @@ class Round:
         store = self.registry.store
         return measure_drift(store, find_model(store, self.incumbent.id), new)
 
-    def decide(self, challenger: Result, incumbent: Result | None, drift: list[Drift]) -> Decision:
+    def decide(
+        self, challenger: Result, incumbent: Result | None, shipped: Result, drift: list[Drift]
+    ) -> Decision:
         """Promote or not, then record it. A crash between the two is mended by the next run."""
-        verdict = self._verdict(challenger, incumbent)
+        verdict, shipped_f1 = self._verdict(challenger, incumbent), None
+        if verdict.challenger_f1 is not None:
+            judged = judged_findings(records_of(challenger), self.role)
+            (shipped_f1,), _ = mean_f1_of([records_of(shipped)], judged)
+            store = self.registry.store
+            save_gate_figures(store, challenger.model, verdict.challenger_f1, shipped_f1)
+            if shipped is not incumbent:
+                beside = f"; the shipped model has {percent(shipped_f1)} on these patients"
+                verdict = verdict._replace(reason=verdict.reason + beside)
         if verdict.promote:
             self.registry.promote_over(
                 self.serving, challenger.model, verdict.reason, verdict.challenger_f1
@@ -141,6 +162,7 @@ class Round:
             gate_records=[str(entry.id) for entry in self.gate.records],
             challenger_f1=verdict.challenger_f1,
             incumbent_f1=verdict.champion_f1 if incumbent else None,
+            shipped_f1=shipped_f1,
             challenger_end_to_end=_totals(challenger),
             incumbent_end_to_end=_totals(incumbent) if incumbent else None,
             challenger_scores=_scores(challenger),
@@ -157,9 +179,8 @@ class Round:
                 False,
                 "not judged: this very model was rolled back; only `arrhy models promote` restores it",
             )
-        new, old = _records(challenger), _records(incumbent) if incumbent else None
-        role = role_of_method(find_method(self.method))
-        return compare_with_champion(new, old, role, self.settings.margin)
+        new, old = records_of(challenger), records_of(incumbent) if incumbent else None
+        return compare_with_champion(new, old, self.role, self.settings.margin)
 
     def _without_a_challenger(self, reason: str) -> Decision:
         return Decision(
@@ -230,7 +251,3 @@ def _scores(result: Result) -> Scores:
 
 def _totals(result: Result) -> EndToEnd | None:
     return result.end_to_end and result.end_to_end.model_copy(update={"per_record": []})
-
-
-def _records(result: Result) -> list[RecordCounts]:
-    return result.end_to_end.per_record if result.end_to_end else []

@@ -8,12 +8,11 @@ from arrhy.evaluation.comparison import Comparison, Reproduced
 from arrhy.evaluation.results import Result
 from arrhy.methods.catalogue import METHOD_NAMES, find_method
 from arrhy.methods.method import Method
-from arrhy.pipeline.evaluate.plan import plan_evaluation
-from arrhy.pipeline.evaluate.result import score_model
 from arrhy.pipeline.ingest.summary import RunSummary
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.tables import store_of
-from arrhy.store.models import ModelCard
+from arrhy.pipeline.train.plan import TrainingPlan, plan_training
+from arrhy.store.entries import Entry
 
 #: A test set with fewer beats is trained and scored with several seeds.
 SMALL_TEST_SET = 2000
@@ -34,17 +33,25 @@ def what_to_reproduce(settings: Settings) -> tuple[list[str], Settings]:
     return list(dict.fromkeys(databases)), settings.but(method=names, start_from=None)
 
 
+def plan_seeds(entries: Sequence[Entry], name: str, settings: Settings) -> list[TrainingPlan]:
+    """A method's training on its paper's databases, and more seeds' if its test set is small."""
+    own = [entry for entry in entries if entry.database in find_method(name).paper.databases]
+    (first := plan_training(own, name, settings)).require_test_side()
+    steps = range(1, settings.seeds if len(first.split.test) < SMALL_TEST_SET else 1)
+    return [first, *(plan_training(own, name, settings.but(seed=settings.seed + n)) for n in steps)]
+
+
 def headline(method: Method) -> str:
     """The name of the figure that a method's paper leads with."""
     return next(iter(method.paper.published))
 
 
-def reproduced(method: Method, result: Result, other_seeds: list[float]) -> Reproduced:
-    value = getattr(result, headline(method))
+def reproduced(method: Method, result: Result, other_seeds: Sequence[Result]) -> Reproduced:
+    by_seed = [getattr(each, headline(method)) for each in (result, *other_seeds)]
     return Reproduced(
-        value=value,
+        value=by_seed[0],
         interval=result.intervals.get(headline(method)),
-        by_seed=[value, *other_seeds],
+        by_seed=by_seed,
         macro_f1=result.macro_f1,
         train_seconds=result.train_seconds,
         report=result.report,
@@ -61,12 +68,6 @@ def compare(method: Method, paper: Reproduced, inter_patient: Reproduced) -> Com
         paper_mixes_patients=method.paper.test_share is not None,
         remark=method.paper.remark,
     )
-
-
-def headline_figure(method: Method, card: ModelCard, settings: Settings) -> float:
-    """A model's figure on its own test side, without a report."""
-    result, _ = score_model(plan_evaluation(card, card.test, settings), end_to_end=False)
-    return getattr(result, headline(method))
 
 
 def write_reproduction(

@@ -7,32 +7,54 @@ from datetime import UTC, datetime
 from pkgutil import resolve_name
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from arrhy.base.figures import Baseline
 from arrhy.base.progress import Progress, silent
+from arrhy.base.threads import one_thread
 from arrhy.base.versions import software_versions
 from arrhy.methods.loading.saved import find_model
+from arrhy.models.learner import Learner
 from arrhy.models.options import with_options
 from arrhy.pipeline.stored_rows import rows_of
 from arrhy.pipeline.tables import store_of
-from arrhy.pipeline.train.loggers import TrainingLog
 from arrhy.pipeline.train.plan import TRAINING_SETTINGS, TrainingPlan
 from arrhy.store.entries import Entry
 from arrhy.store.models import ModelCard, has_model, load_card, save_model
 from arrhy.store.patients import same_patients, without
 from arrhy.store.rows import Rows
-from arrhy.training.fit import fit
-from arrhy.training.inputs import Fitted, Hardware, Training
+from arrhy.training.fit import fit, fit_part, parts_of
+from arrhy.training.inputs import Fitted, Hardware, OnEpoch, Training
+
+_PARTS = "finished-parts"
 
 
-def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
+def parts_to_train(plan: TrainingPlan) -> list[list[str]]:
+    """The rounds of parts that other processes may train before `train_model`, and have not yet."""
+    if not plan.method.targets.partial:  # no ensemble, and its learner may be slow to import
+        return []
+    done = _seconds_of_parts(plan)
+    return [[part for part in parts if part not in done] for parts in parts_of(_learner(plan))]
+
+
+def train_part(
+    plan: TrainingPlan, part: str, progress: Progress = silent, on_epoch: OnEpoch | None = None
+) -> None:
+    started = time.perf_counter()
+    fit_part(_learner(plan), _training(plan, progress, on_epoch), part)
+    seconds = {"seconds": time.perf_counter() - started}
+    store_of(plan.settings).write_json(f"{plan.checkpoints}/{_PARTS}/{part}", seconds)
+
+
+def train_model(
+    plan: TrainingPlan, progress: Progress = silent, on_epoch: OnEpoch | None = None
+) -> ModelCard:
     """Train and save the planned model, unless the store already has it."""
     store, split, method = store_of(plan.settings), plan.split, plan.method
     if has_model(store, plan.model_id):
         return load_card(store, plan.model_id)
-    log = TrainingLog(plan.settings, method.name, plan.model_id)
-    fitted, baselines, train_seconds = fit_model(plan, progress, log)
+    started, training = time.perf_counter(), _training(plan, progress, on_epoch)
+    fitted = fit(_learner(plan), training)
+    train_seconds = round(time.perf_counter() - started + sum(_seconds_of_parts(plan).values()), 2)
     used = split.train.records + split.validation.records
     used += plan.unclassified + plan.timings + (plan.noise if method.targets.partial else [])
     side = {entry.id: entry for entry in [*(plan.parent.train if plan.parent else ()), *used]}
@@ -60,7 +82,7 @@ def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
         train_seconds=train_seconds,
         history=fitted.history,
         facts=fitted.facts,
-        baselines=baselines,
+        baselines=_baselines(plan, training, fitted),
         folds=fitted.folds or _inherited_folds(plan.parent, used),
         warnings=plan.warnings,
         inputs=method.inputs,
@@ -72,7 +94,6 @@ def train_model(plan: TrainingPlan, progress: Progress = silent) -> ModelCard:
     samples = {record: np.concatenate(parts) for record, parts in held_out.items()}
     is_first = save_model(store, card, fitted.weights, samples)
     store.remove(plan.checkpoints)
-    log.trained(card)
     return card if is_first else load_card(store, plan.model_id)
 
 
@@ -84,16 +105,13 @@ def _inherited_folds(parent: ModelCard | None, new: Sequence[Entry]) -> dict[str
     return {name: [r for r in fold if r not in learnt] for name, fold in parent.folds.items()}
 
 
-def fit_model(
-    plan: TrainingPlan, progress: Progress, log: TrainingLog | None = None
-) -> tuple[Fitted, list[Baseline], float]:
-    """The weights, the paper's baselines on the same split, and the seconds of training."""
-    split, method = plan.split, plan.method
-    learner, settings = with_options(method.learner(), plan.settings.options), plan.settings
-    detector = settings.detector or method.detector
-    started = time.perf_counter()
-    train, validation = _as_learnt(plan)
-    training = Training(
+def _learner(plan: TrainingPlan) -> Learner:
+    return with_options(plan.method.learner(), plan.settings.options)
+
+
+def _training(plan: TrainingPlan, progress: Progress, on_epoch: OnEpoch | None) -> Training:
+    settings, (train, validation) = plan.settings, _as_learnt(plan)
+    return Training(
         train,
         validation,
         seed=settings.seed,
@@ -102,8 +120,8 @@ def fit_model(
             settings.accelerator, settings.devices, settings.precision, settings.loader_workers
         ),
         checkpoints=plan.checkpoints,
-        method=method,
-        detector=detector,
+        method=plan.method,
+        detector=settings.detector or plan.method.detector,
         noise_db=settings.noise_db,
         leads=settings.lead,
         noise=plan.noise,
@@ -111,18 +129,22 @@ def fit_model(
         parent=find_model(train.store, plan.parent.id).weights if plan.parent else None,
         progress=progress,
         options=settings.options,
-        on_epoch=log.epoch if log else None,
+        on_epoch=on_epoch,
     )
-    # The matrices here are small: BLAS threads gain little, and on a busy machine cost tenfold.
-    with threadpool_limits(1, user_api="blas"):
-        fitted = fit(learner, training)
-        train_seconds = round(time.perf_counter() - started, 2)
-        # The model is final before any test beat is read.
-        baselines = []
-        if method.paper.baselines and len(split.test):
-            score = resolve_name(f"arrhy.training.baselines:{method.paper.baselines}")
-            baselines = list(score(training, split.test, fitted.weights))
-    return fitted, baselines, train_seconds
+
+
+def _baselines(plan: TrainingPlan, training: Training, fitted: Fitted) -> list[Baseline]:
+    """The paper's, on the same split. The model is final before any test beat is read."""
+    if not (plan.method.paper.baselines and len(plan.split.test)):
+        return []
+    score = resolve_name(f"arrhy.training.baselines:{plan.method.paper.baselines}")
+    with one_thread():
+        return list(score(training, plan.split.test, fitted.weights))
+
+
+def _seconds_of_parts(plan: TrainingPlan) -> dict[str, float]:
+    store, folder = store_of(plan.settings), f"{plan.checkpoints}/{_PARTS}"
+    return {part: store.read_json(f"{folder}/{part}")["seconds"] for part in store.names(folder)}
 
 
 def _as_learnt(plan: TrainingPlan) -> tuple[Rows, Rows]:

@@ -50,7 +50,10 @@ class TrainingPlan:
     timings: list[Entry]
     unclassified: list[Entry]
     warnings: list[str]
-    parent: ModelCard | None = None
+    parent: ModelCard | None
+    #: What it was planned from.
+    entries: Sequence[Entry]
+    sides: Sides | None
 
     @property
     def model_id(self) -> str:
@@ -59,7 +62,7 @@ class TrainingPlan:
 
     @property
     def checkpoints(self) -> str:
-        return f"checkpoints/{self.model_id}"
+        return checkpoints_of(self.model_id)
 
     def require_test_side(self) -> None:
         """Refuse, before training, a split that could not be evaluated."""
@@ -72,6 +75,10 @@ class TrainingPlan:
                     else ". Add records, or use --protocol paper."
                 )
             )
+
+
+def checkpoints_of(model_id: str) -> str:
+    return f"checkpoints/{model_id}"
 
 
 def refuse_impossible_split(plan: Plan, settings: Settings) -> None:
@@ -100,7 +107,7 @@ def plan_training(
 
     `sides` takes the place of the protocol's own choice of patients.
     """
-    method = find_method(method_name)
+    method, settings = find_method(method_name), settings.but(method=[method_name])
     if settings.options:  # those of other methods must not change this one's name
         known = options_of(method.learner())
         settings = settings.but(
@@ -108,7 +115,8 @@ def plan_training(
         )
     rows = rows_of([entry for entry in entries if not entry.no_signal], method_name, settings)
     if parent := named_parent(method_name, settings):
-        settings = settings.but(options=_inherited_arguments(parent, method) | settings.options)
+        options = _inherited_arguments(parent, method) | settings.options
+        settings = settings.but(options=options, start_from=parent.id)
     seen = as_known_now(rows.store, parent.train) if parent else None
     split = make_split(rows, method, settings, sides, seen)
     noise = [e for e in rows.entries if e.record in find_database(e.database).noise_records]
@@ -124,7 +132,7 @@ def plan_training(
     )
     warnings = list(unlabelled_databases(rows, method))
     return TrainingPlan(
-        key, method, split, settings, noise, timings, unclassified, warnings, parent
+        key, method, split, settings, noise, timings, unclassified, warnings, parent, entries, sides
     )
 
 

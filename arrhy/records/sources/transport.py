@@ -1,12 +1,14 @@
 """Reading files under a root URL: over HTTP with httpx, anywhere else with fsspec."""
 
 import os
-from collections.abc import Iterator
+import socket
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 from urllib.parse import quote
 
 from arrhy.base.errors import RecordError, TransientError, one_line
@@ -17,6 +19,7 @@ from arrhy.base.locations import (
     stall_timeout_s,
     stamp_of_file,
 )
+from arrhy.base.pace import Pace, TooSlowError
 from arrhy.base.retries import ThrottledError, network_faults_as_transient
 
 if TYPE_CHECKING:
@@ -67,7 +70,7 @@ class _Http:
         if resume.offset:
             headers["Range"] = f"bytes={resume.offset}-"
             headers |= {"If-Range": resume.version} if resume.version else {}
-        with self._request("GET", name, headers) as response:
+        with self._request("GET", name, headers) as (response, pace):
             answer, offset = response.headers, resume.offset
             if response.status_code == 200:
                 tag = answer.get("etag", "W/")
@@ -76,14 +79,20 @@ class _Http:
             elif not answer.get("content-range", "").startswith(f"bytes {offset}-"):
                 resume.offset = 0
                 raise TransientError(f"{name}: the server sent another part than was asked for")
-            yield from response.iter_bytes()
+            for block in response.iter_bytes():
+                pace.add(len(block))
+                yield block
 
     def stamp(self, name: str) -> str:
-        with suppress(RecordError), self._request("HEAD", name) as response:
-            headers = response.headers
-            if version := headers.get("etag") or headers.get("last-modified"):
-                return f"{headers.get('content-length')} {version}"
-        return ""
+        try:
+            with self._request("HEAD", name) as (response, _):
+                headers = response.headers
+        except TooSlowError:
+            raise
+        except RecordError:
+            return ""
+        version = headers.get("etag") or headers.get("last-modified")
+        return f"{headers.get('content-length')} {version}" if version else ""
 
     def walk(self, folder: str = "") -> None:
         return None
@@ -94,19 +103,51 @@ class _Http:
     @contextmanager
     def _request(
         self, method: str, name: str, headers: dict[str, str] | None = None
-    ) -> Iterator["httpx.Response"]:
+    ) -> Iterator[tuple["httpx.Response", Pace]]:
         import httpx
 
         timeout = httpx.Timeout(stall_timeout_s(), connect=4)
         url = f"{self.root}/{quote(name)}"
         try:
-            with _http_client().stream(method, url, headers=headers, timeout=timeout) as response:
+            with (
+                _cut_if_too_slow(pace := Pace(url)) as trace,
+                _http_client().stream(
+                    method, url, headers=headers, timeout=timeout, extensions={"trace": trace}
+                ) as response,
+            ):
                 _check_status(response, name)
-                yield response
+                yield response, pace
         except (httpx.TooManyRedirects, httpx.UnsupportedProtocol, httpx.InvalidURL) as error:
             raise RecordError(f"{name}: {one_line(error)}") from error
         except httpx.RequestError as error:
             raise TransientError(f"{name}: {one_line(error)}") from error
+
+
+@contextmanager
+def _cut_if_too_slow(pace: Pace) -> Iterator[Callable[[str, dict[str, Any]], None]]:
+    """From a thread, since a server may trickle even its headers. It yields httpcore's `trace`."""
+    sockets, faults, ended = [], [], threading.Event()
+
+    def trace(event: str, details: dict[str, Any]) -> None:
+        if event.endswith(("connect_tcp.complete", "start_tls.complete")):
+            sockets.append(details["return_value"].get_extra_info("socket"))
+
+    def watch() -> None:
+        try:
+            while not ended.wait(pace.period_s):
+                pace.check()
+        except TooSlowError as error:
+            faults.append(error)
+            with suppress(OSError, IndexError):
+                sockets[-1].shutdown(socket.SHUT_RDWR)
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield trace
+    finally:
+        ended.set()
+        if faults:
+            raise faults[0]
 
 
 def _check_status(response: "httpx.Response", name: str) -> None:
@@ -186,7 +227,7 @@ class _Filesystem:
                 yield
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError) as error:
             raise FileNotFoundError(name) from error
-        except TransientError:
+        except (TransientError, TooSlowError):
             raise
         except Exception as error:  # each back end has its own errors for refused access
             raise RecordError(f"{name}: {one_line(error)}") from error

@@ -1,6 +1,7 @@
 """The Lightning modules: a classifier, and one layer of an autoencoder's pretraining."""
 
 import math
+import os
 from typing import Any, cast
 
 import pytorch_lightning as pl
@@ -13,9 +14,10 @@ from arrhy.base.arrays import NO_CLASS
 from arrhy.base.errors import ArrhyError
 from arrhy.models.networks.layers import Batch
 from arrhy.records.labels.allowed import ALLOWED
+from arrhy.training.loaders.on_device import kept_on_device
 from arrhy.training.loaders.streams import Stream
 
-_PREFETCHED_BATCHES = 16
+_PREFETCHED_BATCHES, _MOST_LOADER_WORKERS = 16, 8
 _DIVERGED = "Training diverged. Try another --seed, or --precision 32-true."
 
 
@@ -28,8 +30,8 @@ class Streaming(pl.LightningModule):
     def __init__(self, network: nn.Module, batches: Stream) -> None:
         super().__init__()
         self.network = network
-        #: Processes that build batches ahead of the training; with none, it builds its own.
-        self.loader_workers = 0
+        #: Processes that build batches ahead of the training; None leaves that to the device.
+        self.loader_workers: int | None = None
         self._batches = batches
         self._loader: DataLoader[Batch] | None = None
 
@@ -37,9 +39,22 @@ class Streaming(pl.LightningModule):
         if self._loader is None:
             rank, world_size = self.global_rank, self.trainer.world_size
             own = self._batches.shard(rank, world_size) if world_size > 1 else self._batches
-            self._loader = _loader(own, self.loader_workers, pinned=self.device.type == "cuda")
+            is_on_gpu = self.device.type == "cuda"
+            self._loader = (
+                self._gpu_loader(own) if is_on_gpu else _loader(own, self.loader_workers or 0)
+            )
         cast(Stream, self._loader.dataset).set_epoch(self.current_epoch)
         return self._loader
+
+    def _gpu_loader(self, batches: Stream) -> DataLoader[Batch]:
+        """A GPU would wait for one core's batches. So it builds its own, or several cores do."""
+        if self.loader_workers is not None:
+            return _loader(batches, self.loader_workers, pinned=True)
+        free_bytes, _ = torch.cuda.mem_get_info(self.device)
+        if resident := kept_on_device(batches, self.device, free_bytes // 2):
+            return _loader(resident)
+        cores = (os.cpu_count() or 1) // torch.cuda.device_count()
+        return _loader(batches, min(max(cores - 1, 2), _MOST_LOADER_WORKERS), pinned=True)
 
     def teardown(self, stage: str) -> None:
         self._loader = None  # which stops its workers

@@ -4,24 +4,21 @@ import logging
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
 import pytorch_lightning as pl
-import torch
 from lightning_fabric.plugins.environments.lightning import LightningEnvironment
 
-from arrhy.base.errors import InputError, one_line
 from arrhy.base.figures import Epoch
 from arrhy.store.files import Store
-from arrhy.training.inputs import Hardware, Training
+from arrhy.training.inputs import Training
 from arrhy.training.lightning.checkpoints import SafeCheckpoints
+from arrhy.training.lightning.devices import choose_accelerator, free_card
 from arrhy.training.lightning.modules import Classifier, Streaming
 
-_log = logging.getLogger(__name__)
-_GPU_LOADER_WORKERS = 2
 _Listener = Callable[[int, int, Epoch], None]
 
 # At import, so that it also holds in the processes that DDP spawns.
@@ -58,6 +55,25 @@ def _tell(training: Training, stage: str, number: int, epochs: int, epoch: Epoch
         training.on_epoch(stage, number, epoch)
 
 
+def finished_stage(training: Training, stage: str) -> dict[str, Any] | None:
+    """The last checkpoint of a stage that this process, or any other, has finished."""
+    with tempfile.TemporaryDirectory(prefix="arrhy-") as folder:
+        state = _fetch_checkpoint(training, stage, Path(folder, "last.ckpt"))
+    return state if state and state["finished"] else None
+
+
+def _fetch_checkpoint(training: Training, stage: str, local: Path) -> dict[str, Any] | None:
+    try:
+        local.write_bytes(training.train.store.read(_checkpoint_path(training, stage)))
+    except FileNotFoundError:
+        return None
+    return SafeCheckpoints().load_checkpoint(local)
+
+
+def _checkpoint_path(training: Training, stage: str) -> str:
+    return f"{training.checkpoints}/{stage}.safetensors"
+
+
 def run_stage(
     module: Streaming,
     training: Training,
@@ -67,23 +83,21 @@ def run_stage(
 ) -> dict[str, Any]:
     """Run or resume one stage, and return its last checkpoint."""
     store, hardware = training.train.store, training.hardware
-    path = f"{training.checkpoints}/{stage}.safetensors"
-    checkpoints = SafeCheckpoints()
-    with tempfile.TemporaryDirectory(prefix="arrhy-") as folder:
+    path, checkpoints = _checkpoint_path(training, stage), SafeCheckpoints()
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="arrhy-"))
         local = Path(folder, "last.ckpt")
-        if store.exists(path):
-            local.write_bytes(store.read(path))
-            if (state := checkpoints.load_checkpoint(local))["finished"]:
-                return state
+        if (state := _fetch_checkpoint(training, stage, local)) and state["finished"]:
+            return state
         spawned, accelerator = hardware.devices > 1, choose_accelerator(hardware)
-        usual = _GPU_LOADER_WORKERS if accelerator == "cuda" else 0
-        module.loader_workers = (
-            usual if hardware.loader_workers is None else hardware.loader_workers
-        )
+        is_on_one_gpu = accelerator == "cuda" and not spawned
+        module.loader_workers = hardware.loader_workers
         trainer = pl.Trainer(
             accelerator=accelerator,
-            devices=hardware.devices,
-            strategy="ddp_spawn" if spawned else "auto",
+            devices=[stack.enter_context(free_card())] if is_on_one_gpu else hardware.devices,
+            # A user's network may have a layer that some batches, or all, do not pass through.
+            strategy="ddp_spawn_find_unused_parameters_true" if spawned else "auto",
+            deterministic="warn" if accelerator == "cuda" else None,
             precision=cast(Any, hardware.precision),
             max_epochs=epochs,
             gradient_clip_val=gradient_clip,
@@ -106,39 +120,6 @@ def run_stage(
         with _interruptible():
             trainer.fit(module, ckpt_path=local if local.exists() else None)
         return checkpoints.load_checkpoint(local)
-
-
-def choose_accelerator(hardware: Hardware) -> str:
-    """`auto` takes GPUs only if this build of torch can compute on them."""
-    if hardware.accelerator == "cpu":
-        return "cpu"
-    gpus = torch.cuda.device_count()
-    fault = _gpu_fault(min(gpus, hardware.devices))
-    if hardware.accelerator == "auto" and (fault or not gpus):
-        if fault:
-            _log.warning("Training on the CPU, because torch cannot use the GPU: %s", fault)
-        return "cpu"
-    if gpus < hardware.devices:
-        raise InputError(
-            f"Training asks for {hardware.devices} CUDA GPU(s), but torch finds {gpus}. "
-            "Lower --devices, or use --accelerator cpu."
-        )
-    if fault:
-        raise InputError(
-            f"This build of torch cannot use the GPU ({fault}). "
-            "Install one that suits the card and its driver, or use --accelerator cpu."
-        )
-    return "cuda"
-
-
-def _gpu_fault(gpus: int) -> str:
-    """torch counts cards for which it has no kernels; only a computation tells."""
-    try:
-        for gpu in range(gpus):
-            (torch.ones(2, device=f"cuda:{gpu}") * 2).sum().item()
-    except (RuntimeError, AssertionError) as error:
-        return one_line(error)
-    return ""
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from arrhy.training.loaders.streams import Stream, pools_of
 
 #: About this many rows, from row groups in random order, are held and shuffled at a time.
 POOL_ROWS = 65_536
+T = TypeVar("T")
 
 
 class Batches(Stream):
@@ -40,8 +42,11 @@ class Batches(Stream):
         return max(1, self._count // self._world_size)
 
     def draw(self, rng: np.random.Generator) -> Iterator[Callable[[], Batch]]:
-        own = islice(self._draw_all(rng), self._rank % self._count, None, self._world_size)
-        return islice(own, len(self))
+        return self.own_turns(self._draw_all(rng))
+
+    def own_turns(self, batches: Iterator[T]) -> Iterator[T]:
+        """This process's share of an epoch."""
+        return islice(islice(batches, self._rank % self._count, None, self._world_size), len(self))
 
     @property
     def _count(self) -> int:

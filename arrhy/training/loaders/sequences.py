@@ -80,10 +80,10 @@ class Sequences(Stream):
         runs: list[Features] = []
         for groups, steps in zip(pools, np.array_split(range(self.steps), len(pools)), strict=True):
             runs.clear()  # before the next pool is read
-            pool = self._whole or list(stored_runs(self.rows.of_groups(groups), learner))
+            pool = self._whole or self._pool(groups)
             self._whole = pool if len(pools) == 1 else []
             # It may be that no record of this pool has a label.
-            databases, own_runs = zip(*pool or [next(stored_runs(self.rows, learner))], strict=True)
+            databases, own_runs = zip(*pool or [self._first_run()], strict=True)
             runs += own_runs
             del pool, own_runs
             stored = _balanced(
@@ -101,9 +101,15 @@ class Sequences(Stream):
                     self._build, chosen, starts - firsts[owners], int(rng.integers(2**63))
                 )
 
+    def _pool(self, groups: list[int]) -> list[tuple[str, Features]]:
+        return list(stored_runs(self.rows.of_groups(groups), self.learner))
+
+    def _first_run(self) -> tuple[str, Features]:
+        return next(stored_runs(self.rows, self.learner))
+
     def _chances(self, allowed: Array) -> Array:
         """For each possible start: none without a label in reach, more with rare ones."""
-        rarity = _of_sets(self.learner.oversampling)[allowed]
+        rarity = least_of_sets(self.learner.oversampling)[allowed]
         window = np.ones(min(self.learner.length, len(allowed)))
         known, rare = (np.convolve(rows, window, "valid") for rows in (allowed > 0, rarity))
         chances = np.sqrt(known / len(window)) * (1 + np.minimum(rare / 3, rarity.max()))
@@ -149,13 +155,13 @@ def as_inputs(learner: Ensemble, batch: Features) -> Batch:
     allowed = batch[ALLOWED]
     inputs = learner.inputs_of(batch) | {
         ALLOWED: (allowed[..., None] >> np.arange(len(learner.weights), dtype=np.uint8)) % 2 > 0,
-        "weight": _of_sets(learner.weights)[allowed],
+        "weight": least_of_sets(learner.weights)[allowed],
     }
     return {name: torch.from_numpy(np.ascontiguousarray(rows)) for name, rows in inputs.items()}
 
 
 @cache
-def _of_sets(values: tuple[float, ...]) -> Array:
+def least_of_sets(values: tuple[float, ...]) -> Array:
     """For each set of outputs, the least of their values; 0 for the empty set."""
     members = (np.arange(256)[:, None] >> np.arange(len(values))) % 2 > 0
     return np.nan_to_num(np.where(members, values, np.inf).min(axis=1), posinf=0).astype(np.float32)

@@ -6,24 +6,23 @@ the way from the parent's to the tuned ones.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import torch
 
 from arrhy.base.arrays import Weights
 from arrhy.base.errors import InputError
-from arrhy.base.threads import one_thread
 from arrhy.models.ensemble import Ensemble
 from arrhy.models.networks.blocks import members_of
 from arrhy.models.networks.layers import load_parent
-from arrhy.training.augmentation.material import bank_of, make_material
+from arrhy.training.augmentation.material import bank_of
 from arrhy.training.inputs import Fitted, Training
+from arrhy.training.lightning.devices import choose_accelerator
 from arrhy.training.lightning.modules import FineTuner
-from arrhy.training.lightning.trainer import choose_accelerator, run_stage
 from arrhy.training.loaders.sequences import Sequences, WholeRuns
-from arrhy.training.networks.ensemble import mean_history, report_member, train_ensemble
+from arrhy.training.networks.members import Checkpoint, Members, mean_history
 from arrhy.training.torch_layers import TorchNetwork
 
 EPOCHS, LEARNING_RATE, SHARE_OF_THE_WAY = 3, 1e-3, 0.5
@@ -33,48 +32,47 @@ STEPS = (100, 1000)
 MORE_RUNS = 2
 
 
-def fit_ensemble(ensemble: Ensemble, training: Training) -> Fitted:
-    # The layers are small: more threads gain little, and beside a busy process cost tenfold.
-    with one_thread():
-        return (fine_tune_ensemble if training.parent else train_ensemble)(ensemble, training)
+class FineTuning(Members):
+    def __init__(self, learner: Ensemble, training: Training) -> None:
+        if not (example := next(iter(WholeRuns(training.train, learner)), None)):
+            raise InputError("The training records have no labels that this method can learn from.")
+        if runs := learner.extra_runs:
+            more = replace(runs, for_1000_rows=MORE_RUNS * runs.for_1000_rows)
+            learner = replace(learner, extra_runs=more)
+        self.learner, self.training, self.example = learner, training, example
+        self.parent = training.parent or {}
+        self.starts = members_of(self.parent)
+        self.count, self.epochs = len(self.starts), training.epochs or EPOCHS
+        self.folds = [training.train.records]
 
+    def module_of(self, number: int, seed: int) -> FineTuner:
+        learner, rows, options = self.learner, self.training.train, self.training.options
+        steps = int(np.clip(math.ceil(len(rows) / learner.length / learner.batch_size), *STEPS))
+        steps = math.ceil(steps * options.get("passes", 1))
+        runs, noise = self.material[0].runs, bank_of(self.material, seed)
+        network = TorchNetwork(learner.network, self.example)
+        load_parent(network, self.starts[f"member{number}"])
+        return FineTuner(
+            network,
+            Sequences(rows, runs, noise, learner, self.training.method.name, seed, steps),
+            None,
+            torch.tensor(learner.weights),
+            options.get("learning_rate", LEARNING_RATE),
+            patience=None,
+            weight_decay=options.get("weight_decay", 0.0),
+        )
 
-def fine_tune_ensemble(ensemble: Ensemble, training: Training) -> Fitted:
-    rows, parent = training.train, training.parent or {}
-    if not (example := next(iter(WholeRuns(rows, ensemble)), None)):
-        raise InputError("The training records have no labels that this method can learn from.")
-    if runs := ensemble.extra_runs:
-        ensemble = replace(
-            ensemble, extra_runs=replace(runs, for_1000_rows=MORE_RUNS * runs.for_1000_rows)
-        )
-    training.progress(0, 1, "making noise and rhythms")
-    (material,) = make_material(ensemble, training, [rows.records])
-    steps = int(np.clip(math.ceil(len(rows) / ensemble.length / ensemble.batch_size), *STEPS))
-    steps = math.ceil(steps * training.options.get("passes", 1))
-    members, weights, histories = members_of(parent), {"scale": parent["scale"]}, []
-    rate = training.options.get("learning_rate", LEARNING_RATE)
-    decay = training.options.get("weight_decay", 0.0)
-    for number, (member, start) in enumerate(members.items()):
-        seed = training.seed * 100 + number
-        noise, method = bank_of([material], seed), training.method.name
-        batches = Sequences(rows, material.runs, noise, ensemble, method, seed, steps)
-        network = TorchNetwork(ensemble.network, example)
-        load_parent(network, start)
-        module = FineTuner(
-            network, batches, None, torch.tensor(ensemble.weights), rate, None, decay
-        )
-        module.loss_q = ensemble.loss_q
-        report = partial(report_member, training.progress, number, len(members))
-        own = replace(training, progress=report)
-        state = run_stage(module, own, member, training.epochs or EPOCHS, gradient_clip=1.0)
-        tuned = {name: value.numpy() for name, value in state["best"].items()}
-        weights |= {f"{member}.{name}": value for name, value in part_way(start, tuned).items()}
-        histories.append(state["history"])
-    facts = {
-        "ensemble": f"{len(members)} members, each fine-tuned on all the new records",
-        "trained on": choose_accelerator(training.hardware),
-    }
-    return Fitted(weights, mean_history(histories), facts)
+    def joined(self, checkpoints: Sequence[Checkpoint]) -> Fitted:
+        weights = {"scale": self.parent["scale"]}
+        for number, checkpoint in enumerate(checkpoints):
+            tuned = {name: value.numpy() for name, value in checkpoint["best"].items()}
+            own = part_way(self.starts[f"member{number}"], tuned)
+            weights |= {f"member{number}.{name}": value for name, value in own.items()}
+        facts = {
+            "ensemble": f"{self.count} members, each fine-tuned on all the new records",
+            "trained on": choose_accelerator(self.training.hardware),
+        }
+        return Fitted(weights, mean_history(checkpoints), facts)
 
 
 def part_way(start: Weights, tuned: Weights) -> Weights:

@@ -1,6 +1,8 @@
 """Fitting a network of a user's own."""
 
 import inspect
+import sys
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,6 +14,7 @@ from torch import Tensor, nn
 from arrhy.base.arrays import ONNX_GRAPH, Features
 from arrhy.base.errors import InputError, one_line
 from arrhy.features.beat_windows import BAND_HZ
+from arrhy.methods.own.user_code import restore_module
 from arrhy.models.networks.layers import Batch, restore, to_batch
 from arrhy.models.own_network import OwnNetwork
 from arrhy.models.single_network import SingleNetwork
@@ -24,15 +27,29 @@ _EXAMPLE_ROWS = 7
 
 
 class _OfBatch(nn.Module):
-    def __init__(self, module: nn.Module) -> None:
+    def __init__(self, module: nn.Module, made_by: Callable[..., Any]) -> None:
         super().__init__()
         self.module = module
+        self._code = getattr(made_by, "func", made_by).__module__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For the processes of several devices, which may be unable to import the user's file."""
+        return (
+            _after_its_code,
+            (self._code, getattr(sys.modules[self._code], "__file__", "")),
+            vars(self),
+        )
 
     def forward(self, batch: Batch) -> Tensor:
         beat, rr = batch["beat"].float(), batch["rr"].float()
         if self.training and len(beat) == 1:  # batch normalisation refuses a single row
             return self.module(beat.repeat(2, 1, 1), rr.repeat(2, 1))[:1]
         return self.module(beat, rr)
+
+
+def _after_its_code(module_name: str, file: str) -> _OfBatch:
+    restore_module(module_name, file)
+    return _OfBatch.__new__(_OfBatch)
 
 
 def fit_own_network(learner: OwnNetwork, training: Training) -> Fitted:
@@ -51,7 +68,7 @@ def fit_own_network(learner: OwnNetwork, training: Training) -> Fitted:
 
 def check_network(learner: OwnNetwork, classes: tuple[str, ...]) -> None:
     """Build it, run it forwards and backwards, and export it, as its training will."""
-    with torch.random.fork_rng():
+    with torch.random.fork_rng(devices=[]):
         network, example = _build(learner, len(classes)), _example(learner)
         logits, wanted = network.train()(to_batch(example)), (_EXAMPLE_ROWS, len(classes))
         if getattr(logits, "shape", None) != wanted:
@@ -85,7 +102,7 @@ def _build(learner: OwnNetwork, n_classes: int) -> _OfBatch:
             f"The network must be a torch.nn.Module, and is a {type(module).__name__}."
         )
     _check_call(partial(module.forward, None, None), "forward is given beat and rr")
-    network = _OfBatch(module)
+    network = _OfBatch(module, learner.network)
     if any(map(nn.parameter.is_lazy, network.parameters())):
         with torch.no_grad():
             network.eval()(to_batch(_example(learner)))

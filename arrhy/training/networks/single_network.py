@@ -12,8 +12,9 @@ from arrhy.models.networks.layers import Standardise, load_parent
 from arrhy.models.single_network import SingleNetwork
 from arrhy.store.rows import Rows
 from arrhy.training.inputs import Fitted, Training
+from arrhy.training.lightning.devices import choose_accelerator
 from arrhy.training.lightning.modules import Classifier, LayerPretraining
-from arrhy.training.lightning.trainer import choose_accelerator, run_stage
+from arrhy.training.lightning.trainer import run_stage
 from arrhy.training.loaders.batches import Batches
 
 #: The share of its learning rate at which a network goes on from a parent's weights.

@@ -24,8 +24,9 @@ from arrhy.training.augmentation.marked_stretches import SAMPLES, MarkedLeads
 from arrhy.training.augmentation.material import noise_stretches, read_record, some_records
 from arrhy.training.folds import group_k_fold
 from arrhy.training.inputs import Fitted, Training
+from arrhy.training.lightning.devices import choose_accelerator
 from arrhy.training.lightning.modules import WaveMarker
-from arrhy.training.lightning.trainer import choose_accelerator, run_stage
+from arrhy.training.lightning.trainer import run_stage
 from arrhy.training.loaders.stretches import BATCH_SIZE, Stretches
 from arrhy.training.networks.fine_tuning import part_way
 from arrhy.training.torch_layers import TorchNetwork

@@ -9,7 +9,7 @@ import pytest
 
 import arrhy
 from arrhy.methods.catalogue import find_method
-from arrhy.methods.loading.champions import promote_by_hand
+from arrhy.methods.loading.by_hand import promote_by_hand
 from arrhy.methods.loading.saved import load_model
 from arrhy.methods.own import user_code
 from arrhy.models.options import with_options
