@@ -6,7 +6,6 @@ from typing import Any
 
 from prefect import State
 from prefect.states import Completed, Failed
-from prefect.utilities.annotations import quote
 
 from arrhy.base.errors import abridge
 from arrhy.base.threads import one_thread
@@ -22,7 +21,7 @@ from arrhy.pipeline.annotate.job import (
 from tasks.dashboard.artifacts import publish_annotated
 from tasks.dashboard.progress import watched
 from tasks.runtime.alerts import alert
-from tasks.runtime.calls import Call, Lost, arrhy_task
+from tasks.runtime.calls import Call, Lost, Quoted, arrhy_task
 from tasks.runtime.cluster import Cluster
 from tasks.runtime.worker_setup import tune_memory
 
@@ -52,7 +51,7 @@ def _label(
     cluster: Cluster, job: AnnotationJob, items: Sequence[Input]
 ) -> Iterator[tuple[Input, Outcome]]:
     calls = (
-        Call(annotate_task, f"annotate {item.name}", {"job": quote(job), "item": item}, about=item)
+        Call(annotate_task, f"annotate {item.name}", {"job": Quoted(job), "item": item}, about=item)
         for item in items
     )
     for call, result in cluster.run(calls, len(items)):

@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 from prefect import get_run_logger
-from prefect.utilities.annotations import quote
 
 from arrhy.evaluation.results import Result
 from arrhy.pipeline.evaluate.packs import PACK_S, Pack, PackScores, score_pack
 from arrhy.pipeline.evaluate.plan import EvaluationPlan
 from arrhy.pipeline.evaluate.result import Scoring
 from tasks.dashboard.progress import watched
-from tasks.runtime.calls import Call, arrhy_task
+from tasks.runtime.calls import Call, Quoted, arrhy_task
 from tasks.runtime.cluster import Cluster
 
 
@@ -35,7 +34,7 @@ def evaluate(cluster: Cluster, plans: Sequence[EvaluationPlan]) -> list[Result]:
     waiting = {plan.folder: plan for plan in plans if not results[plan.folder]}
     scorings = [Scoring(plan) for plan in waiting.values()]
     for scoring, scores in zip(scorings, _score(cluster, scorings), strict=True):
-        arguments = {"scoring": scoring, "scores": quote(scores)}
+        arguments = {"scoring": scoring, "scores": Quoted(scores)}
         call = Call(report_task, f"report {scoring.plan.card.id}", arguments)
         results[scoring.plan.folder] = cluster.run_here(call)
     return [result for plan in plans if (result := results[plan.folder])]
@@ -68,4 +67,4 @@ def _calls(scorings: Sequence[Scoring]) -> Iterator[Call]:
     for model, scoring in enumerate(scorings):
         for number, pack in enumerate(scoring.packs(), 1):
             name = f"score {scoring.plan.card.id}, pack {number} of {scoring.count}"
-            yield Call(score_task, name, {"pack": quote(pack)}, about=(model, number))
+            yield Call(score_task, name, {"pack": Quoted(pack)}, about=(model, number))

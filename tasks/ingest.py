@@ -5,7 +5,6 @@ from typing import Any
 
 from prefect import State, get_run_logger
 from prefect.states import Completed, Failed
-from prefect.utilities.annotations import quote
 
 from arrhy.base.errors import ArrhyError, RecordError, abridge
 from arrhy.base.locations import is_local
@@ -19,7 +18,7 @@ from arrhy.store.files import Store
 from tasks.dashboard.artifacts import publish_ingest
 from tasks.dashboard.progress import watched
 from tasks.runtime.alerts import alert
-from tasks.runtime.calls import Call, Lost, arrhy_task
+from tasks.runtime.calls import Call, Lost, Quoted, arrhy_task
 from tasks.runtime.cluster import Cluster
 from tasks.runtime.states import SOME_FAILED
 from tasks.runtime.worker_setup import tune_memory
@@ -79,7 +78,7 @@ def _run_jobs(cluster: Cluster, plan: Plan, settings: Settings) -> list[Outcome]
                 pack = _staged(store, pack, outcomes)
             if pack:
                 name = str(pack[0].record) + (f" and {len(pack) - 1} more" if pack[1:] else "")
-                arguments = {"store": store, "jobs": quote(pack), "leads": settings.lead}
+                arguments = {"store": store, "jobs": Quoted(pack), "leads": settings.lead}
                 yield Call(ingest_task, name, arguments, about=pack)
 
     def run(packs: list[list[Job]]) -> Iterator[tuple[list[Job], list[Outcome] | None]]:

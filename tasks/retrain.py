@@ -2,8 +2,6 @@
 
 from dataclasses import asdict, replace
 
-from prefect.utilities.annotations import quote
-
 from arrhy.evaluation.results import Result
 from arrhy.pipeline.evaluate.plan import EvaluationPlan, plan_evaluation, settings_for
 from arrhy.pipeline.ingest.plan import plan_ingest
@@ -18,7 +16,7 @@ from arrhy.store.models import ModelCard
 from tasks.dashboard.artifacts import publish_result
 from tasks.evaluate import evaluate
 from tasks.ingest import ingest_planned
-from tasks.runtime.calls import Call, arrhy_task
+from tasks.runtime.calls import Call, Quoted, arrhy_task
 from tasks.runtime.cluster import Cluster
 
 
@@ -47,9 +45,9 @@ def judge(cluster: Cluster, round_: Round, challenger: ModelCard) -> Decision:
     for model, result in results.items():
         publish_result(result, round_.registry.store, roles[model])
     TrainingLog(round_.settings, challenger.method, challenger.id).tested(results[challenger.id])
-    own = {"round_": quote(round_)}
+    own = {"round_": Quoted(round_)}
     drift = cluster.run_here(Call(drift_task, f"drift for {round_.registry.method}", own))
-    scored = {role: quote(card and results[card.id]) for role, card in cards.items()}
+    scored = {role: Quoted(card and results[card.id]) for role, card in cards.items()}
     return cluster.run_here(
         Call(judge_task, f"judge {challenger.id}", own | scored | {"drift": drift})
     )

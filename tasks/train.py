@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 from prefect import get_run_logger
-from prefect.utilities.annotations import quote
 
 from arrhy.base.errors import ArrhyError
 from arrhy.base.figures import Epoch
@@ -22,7 +21,7 @@ from arrhy.pipeline.train.stored_plan import store_plan, train_stored_plan
 from arrhy.store.models import ModelCard, has_model, load_card
 from arrhy.training.inputs import MATERIAL, has_nvidia_driver
 from tasks.dashboard.progress import watched
-from tasks.runtime.calls import Call, arrhy_task, is_wanted
+from tasks.runtime.calls import Call, Quoted, arrhy_task, is_wanted
 from tasks.runtime.cluster import Cluster
 
 #: About the most that one training needs.
@@ -122,7 +121,7 @@ def _calls(
     shared = {
         "model": plan.model_id,
         "settings": plan.settings,
-        "code": quote(pack_code(plan.settings.methods[0])),
+        "code": Quoted(pack_code(plan.settings.methods[0])),
         "apart": apart,
     }
     before: list[Call] = []

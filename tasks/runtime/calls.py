@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 from prefect import State, Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import TaskRun
+from prefect.utilities.annotations import quote
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -15,9 +16,16 @@ R = TypeVar("R")
 TOPIC = "arrhy"
 
 
+class Quoted(quote[Any]):
+    """It stops Prefect from searching an argument. Prefect's own `quote` does not survive pickling."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Quoted, (self.value,)
+
+
 @dataclass(frozen=True, eq=False)
 class Call:
-    """A task with its arguments. Large ones are wrapped in `quote`, so that Prefect leaves them be."""
+    """A task with its arguments. Large ones are `Quoted`."""
 
     task: Task[..., Any]
     #: The task run's name.
