@@ -21,7 +21,7 @@ from arrhy.base.locations import FOLDER_VARIABLE
 from arrhy.base.versions import VERSION
 from arrhy.store.files import Store
 from deployments.definitions import CPU_QUEUE, GPU_QUEUE, POOL, USUAL_SETTINGS, Deployment
-from tasks.dashboard.champions import PAGE, publish_champions, show_store
+from tasks.dashboard.champions import show_store
 from tasks.runtime.environment import HEARTBEATS, TAG
 from tasks.runtime.lost_runs import watch_heartbeats
 
@@ -30,20 +30,22 @@ _OUR_SCHEDULE = "arrhy"
 
 def apply(
     deployments: Sequence[Deployment], store: Store, gpu_pool: str = POOL, folder: str | None = None
-) -> None:
+) -> str:
     """Create the pools and queues that are missing, and create or update each deployment.
 
-    Its runs take relative paths from `folder`, and refuse them if there is none.
+    Its runs take relative paths from `folder`, and refuse them if there is none. The result is the
+    path of `champions` in the UI.
     """
     pools = {CPU_QUEUE: POOL, GPU_QUEUE: gpu_pool}
     for queue, pool in pools.items():
         _ensure_queue(pool, queue)
+    champions = show_store(store)
     for deployment in deployments:
         flow = resolve_name(f"flows.{deployment.flow}:{deployment.flow}")
         own = flow.to_deployment(
             deployment.name,
-            description=f"{deployment.about} [Champions]({PAGE}) shows what serves, what failed "
-            "last and what changed.",
+            description=f"{deployment.about} The page [champions]({champions}) shows what "
+            "serves, what failed last and what changed.",
             parameters=deployment.parameters,
             concurrency_limit=1,
             work_pool_name=pools[deployment.queue],
@@ -63,8 +65,7 @@ def apply(
             client.update_deployment(deployment_id, DeploymentUpdate(parameter_openapi_schema=form))
             _set_our_schedule(client, deployment_id, before, deployment.cron)
     watch_heartbeats()
-    show_store(store)
-    publish_champions(store)
+    return champions
 
 
 def work() -> None:
@@ -93,7 +94,9 @@ def _set_our_schedule(
     """The schedules that a user added stay, and so does ours if it is the same, paused or not."""
     schedules = sorted(before.schedules, key=lambda each: each.created or 0) if before else []
     ours = [each for each in schedules if each.slug == _OUR_SCHEDULE]
-    if before and PAGE not in (before.description or ""):  # the first releases gave theirs no slug
+    if (
+        before and not HEARTBEATS.keys() <= before.job_variables.get("env", {}).keys()
+    ):  # the first releases gave theirs no slug
         ours = [each for each in schedules if isinstance(each.schedule, CronSchedule)][:1]
     for each in ours:
         if each.slug and getattr(each.schedule, "cron", None) == cron:

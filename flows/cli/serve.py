@@ -64,17 +64,18 @@ def serve_deployments(
     with prefect_server(ui_port=port) as wait_for_server, suppress(KeyboardInterrupt):
         address = shown(os.environ["PREFECT_API_URL"]).rstrip("/").removesuffix("/api")
         from deployments.apply import apply, work
-        from tasks.dashboard.champions import PAGE
         from tasks.dashboard.watch import keep_watch
 
         wait_for_server()
-        apply(deployments, store := store_of(settings), folder=str(Path.cwd()))
+        champions = address + apply(
+            deployments, store := store_of(settings), folder=str(Path.cwd())
+        )
         Thread(target=keep_watch, args=[store], daemon=True).start()
         _list(deployments)
-        print(f"Champions:  {address}{PAGE}")
+        print(f"Champions:  {champions}")
         print(f"Prefect UI: {address}  (Ctrl-C stops it; its history is kept)", flush=True)
         if meanwhile:
-            Thread(target=meanwhile, args=[address + PAGE], daemon=True).start()
+            Thread(target=meanwhile, args=[champions], daemon=True).start()
         work()
 
 

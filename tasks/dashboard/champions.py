@@ -1,15 +1,17 @@
 """The one artifact to watch: what serves, what failed last, and what changed.
 
 It is a view of one store's registry. A server's `champions` is of the store that was deployed, and
-any other store gets a key of its own.
+any other store gets a key of its own. It is rewritten in place, so that a link to it lasts.
 """
 
 import re
+from typing import Any
 
-from prefect import get_client
+from prefect import State, get_client
 from prefect.client.orchestration import SyncPrefectClient
-from prefect.client.schemas.actions import ArtifactCreate
+from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
 from prefect.client.schemas.filters import ArtifactFilter
+from prefect.client.schemas.objects import Artifact
 from prefect.client.schemas.sorting import ArtifactSort
 from prefect.variables import Variable
 
@@ -25,25 +27,28 @@ from arrhy.store.registry import Event
 from tasks.dashboard.artifacts import Markdown, markdown_table, plain, report_link
 from tasks.runtime.api import if_server_answers
 from tasks.runtime.lost_runs import ended_runs
+from tasks.runtime.states import SOME_FAILED
 
 KEY = "champions"
-#: In the UI.
-PAGE = f"/artifacts/key/{KEY}"
 _STORE_VARIABLE = "arrhy_store"
 _MOST_CHANGES = 30
 _FAILURE, _NO_FAILURE = "**Last failure:**", "No run has failed."
 
 
-def show_store(store: Store) -> None:
-    """From now on, `champions` is of this store."""
+def show_store(store: Store) -> str:
+    """From now on, `champions` is of this store. Return the path of its page in the UI."""
     Variable.set(_STORE_VARIABLE, store.url, overwrite=True)
+    publish_champions(store)
+    with get_client(sync_client=True) as client:
+        present = _present(client, KEY)
+    return f"/artifacts/artifact/{present.id}#{KEY}" if present else f"/artifacts/key/{KEY}"
 
 
 @if_server_answers
 def publish_champions(store: Store) -> bool:
     """True, once the server has it."""
     if not Variable.get(_STORE_VARIABLE):
-        show_store(store)
+        Variable.set(_STORE_VARIABLE, store.url, overwrite=True)
     key = KEY if Variable.get(_STORE_VARIABLE) == store.url else f"{KEY}-{key_of(store.url)}"
     with get_client(sync_client=True) as client:
         try:
@@ -60,28 +65,30 @@ def publish_champions(store: Store) -> bool:
 def publish_last_failure() -> None:
     """It leaves the rest as it is, since the run that failed may not even reach that store."""
     with get_client(sync_client=True) as client:
-        if text := _present(client, KEY):
+        if present := _present(client, KEY):
             failure = _last_failure(client, str(Variable.get(_STORE_VARIABLE)))
-            line = f"(?m)^({re.escape(_FAILURE)}.*|{_NO_FAILURE})$"
-            _publish(client, KEY, re.sub(line, lambda _: failure, text, count=1))
+            line = f"(?m)^({re.escape(_FAILURE)}|{_NO_FAILURE}).*$"
+            _publish(client, KEY, re.sub(line, lambda _: failure, str(present.data), count=1))
 
 
-def _present(client: SyncPrefectClient, key: str) -> str:
+def _present(client: SyncPrefectClient, key: str) -> Artifact | None:
     found = client.read_artifacts(
         artifact_filter=ArtifactFilter.model_validate({"key": {"any_": [key]}}),
         sort=ArtifactSort.CREATED_DESC,
         limit=1,
     )
-    return str(found[0].data) if found else ""
+    return next(iter(found), None)
 
 
 def _publish(client: SyncPrefectClient, key: str, text: str) -> None:
     """It belongs to no run, so that it outlasts them."""
-    if text != _present(client, key):
+    if not (present := _present(client, key)) or present.flow_run_id:
         about = "What serves, what failed last, and what changed"
         client.create_artifact(
             ArtifactCreate(key=key, type="markdown", data=text, description=about)
         )
+    elif present.data != text:
+        client.update_artifact(present.id, ArtifactUpdate(data=text))
 
 
 def _serving(store: Store) -> str:
@@ -145,16 +152,25 @@ def _model(store: Store, model: str, report: str | None = None) -> str:
 
 
 def _last_failure(client: SyncPrefectClient, store_url: str) -> str:
-    """Of any deployment, or of a command on this store."""
-    for run in ended_runs(client, "FAILED", "CRASHED", limit=100):
-        is_ours = run.deployment_id or run.parameters.get("settings", {}).get("store") == store_url
-        if is_ours and run.state:
-            cause = re.sub(r"^Flow run encountered an exception: ", "", run.state.message or "")
-            link = f"[{plain(run.name)}](/runs/flow-run/{run.id})"
-            return (
-                f"{_FAILURE} {link}, {run.state.timestamp:%Y-%m-%d %H:%M} UTC: {plain(cause[:400])}"
-            )
-    return _NO_FAILURE
+    """Of any deployment, or of a command on this store; and the latest run's failed records."""
+
+    def latest(*states: str) -> tuple[str, State[Any]] | None:
+        for run in ended_runs(client, *states, limit=50):
+            store = (run.parameters.get("settings") or {}).get("store")
+            if run.state and (run.deployment_id or store == store_url):
+                link = f"[{plain(run.name)}](/runs/flow-run/{run.id})"
+                return f"{link}, {run.state.timestamp:%Y-%m-%d %H:%M} UTC", run.state
+        return None
+
+    line = _NO_FAILURE
+    if failed := latest("FAILED", "CRASHED"):
+        cause = re.sub(
+            r"^Flow run encountered an exception: (\w+Error: )?", "", failed[1].message or ""
+        )
+        line = f"{_FAILURE} {failed[0]}: {plain(cause[:400])}"
+    if (done := latest("COMPLETED")) and SOME_FAILED.lower() in (done[1].name or "").lower():
+        line += f" **{SOME_FAILED}** in {done[0]}."
+    return line
 
 
 def _minute(time: str) -> str:

@@ -92,7 +92,7 @@ class _Server:
             return subprocess.Popen(
                 [sys.executable, "-P", "-m", "tasks.runtime.server_process", str(descriptor), mode],
                 # The UI takes the API's address from the server, which reads it at its start.
-                env={"PREFECT_UI_API_URL": "/api", **os.environ},
+                env={"PREFECT_UI_API_URL": self.url, **os.environ},
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,

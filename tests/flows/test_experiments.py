@@ -5,10 +5,13 @@ from pathlib import Path
 import pytest
 
 from arrhy.base.errors import InputError
+from arrhy.evaluation.results import Result
 from arrhy.pipeline.settings import Settings
-from arrhy.pipeline.train.loggers import TrainingLog, check_logger
+from arrhy.pipeline.tables import store_of
+from arrhy.pipeline.train.loggers import check_logger
+from arrhy.store.models import load_card
 from tests.support.networks import SMALL, write_method
-from tests.support.running import arrhy, arrhy_json, evaluate, train
+from tests.support.running import arrhy, arrhy_json
 
 pytestmark = pytest.mark.slow
 
@@ -20,6 +23,9 @@ def test_folds_test_each_patient_once_and_compare_pairs_two_models(cohort, prefe
     assert not pooled["seen_in_training"]
     assert pooled["intervals"]
     assert "3-fold" in Path(pooled["report"].removeprefix("file://")).read_text()
+
+    refusal = arrhy("annotate", "a.csv", "--model", pooled["model"], status=2).stderr
+    assert all(path.name in refusal for path in Path("arrhy-store/models").iterdir())
 
     model = min(path.name for path in Path("arrhy-store/models").iterdir())
     compared = arrhy_json("models", "compare", model, "shipped", *where)
@@ -39,12 +45,23 @@ def test_a_mistake_stops_before_any_ingest(cohort):
 
 
 def logged(settings):
-    result = evaluate(card := train(settings), settings)
-    TrainingLog(settings, card.method, card.id).tested(result)
-    return card, result
+    where = ["--source", settings.source, "--store", settings.store, "--log-to", settings.log_to]
+    job = [
+        "run",
+        "sim",
+        *where,
+        "--method",
+        "sae,ar-qdf",
+        "--epochs",
+        2,
+        "--logger",
+        settings.logger,
+    ]
+    result = Result.model_validate(arrhy_json(*job)["results"][0])
+    return load_card(store_of(settings), result.model), result
 
 
-def test_tensorboard_gets_losses_settings_and_figures(settings):
+def test_tensorboard_gets_losses_settings_and_figures(settings, prefect_api):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
     settings = settings.but(logger="tensorboard", log_to=str(Path("logs").absolute()))
@@ -52,11 +69,12 @@ def test_tensorboard_gets_losses_settings_and_figures(settings):
     events = EventAccumulator(f"logs/sae/{card.id}").Reload()
     losses = [event.value for event in events.Scalars("train_loss")]
     assert losses == pytest.approx([epoch.train_loss for epoch in card.history])
+    assert len(events.Scalars("classifier/train_loss")) == len(losses)
     assert events.Scalars("test/accuracy")[-1].value == pytest.approx(result.accuracy)
     assert "seed: 0" in Path(f"logs/sae/{card.id}/hparams.yaml").read_text()
 
 
-def test_mlflow_gets_them_in_one_run(settings):
+def test_mlflow_gets_them_in_one_run(settings, prefect_api):
     settings = settings.but(logger="mlflow", log_to=str(Path("logs").absolute()))
     card, result = logged(settings)
     from mlflow import MlflowClient

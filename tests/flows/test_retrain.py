@@ -29,7 +29,7 @@ FOLDER = Path("source/sim/1.0.0")
 def settings(settings):
     for name in ("RECORDS", "SHA256SUMS.txt"):
         (FOLDER / name).unlink()
-    return settings.but(method="gsnn")
+    return settings.but(method="gsnn", workers=1)
 
 
 @pytest.fixture
@@ -61,6 +61,7 @@ def test_the_life_of_a_champion(settings, retrain, mirror):
     first = retrain(settings)
     gate, store = first.decisions[0].gate_records, store_of(settings)
     assert (first.trained, first.promoted) == (True, True)
+    assert f"the shipped model has {100 * first.decisions[0].shipped_f1:.2f}" in first.reason
     assert not set(gate) & {str(entry.id) for entry in load_card(store, first.champion).train}
 
     again = retrain(settings)

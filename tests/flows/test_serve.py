@@ -15,7 +15,7 @@ import pytest
 from arrhy.pipeline.settings import Settings
 from tests.support.processes import descendants, eventually, is_alive, started
 from tests.support.running import arrhy, arrhy_json, ingest
-from tests.support.serving import address_of, ask, finished
+from tests.support.serving import address_of, ask, champions, events, finished
 
 pytestmark = pytest.mark.slow
 
@@ -45,6 +45,8 @@ def test_a_schedule_retrains_and_the_dashboard_outlives_a_restart(source, tmp_pa
     with started(*command, **new) as server:
         address = address_of(server)
         assert "<html" in httpx.get(address, follow_redirects=True).text
+        assert httpx.get(f"{address}/ui-settings").json()["api_url"] == f"{address}/api"
+        assert str(Path("arrhy-store").resolve()) in champions(address)
         deployments = {
             d["entrypoint"].rpartition(".")[2]: d for d in ask(address, "deployments/filter")
         }
@@ -59,6 +61,10 @@ def test_a_schedule_retrains_and_the_dashboard_outlives_a_restart(source, tmp_pa
         # The form names the methods, and also takes a user's own file.
         assert "gsnn" in form["method"]["description"]
         assert form["method"]["items"] == {"type": "string"}
+
+        assert (form["method"]["position"], "protocol" in form) == (0, False)
+        (page,) = re.findall(r"Champions: +http://[^/]+(\S+)", server.log.read_text())
+        assert all(f"]({page})" in each["description"] for each in deployments.values())
 
         soon = (datetime.now(UTC) + timedelta(seconds=20)).isoformat()
         schedule = [{"schedule": {"interval": 86_400, "anchor_date": soon}}]
@@ -75,11 +81,11 @@ def test_a_schedule_retrains_and_the_dashboard_outlives_a_restart(source, tmp_pa
             "champions",
         } <= set(by_key)
         assert (run["state_name"], "promoted" in by_key["decision-gsnn"]) == ("Promoted", True)
-        assert "No retraining has failed" in by_key["champions"]
+        assert "No run has failed" in by_key["champions"]
         assert sum(artifact["type"] == "progress" for artifact in artifacts) >= 3
         link = re.search(r"\]\((.*)\)", by_key["report-gsnn-inter-patient"])[1]
         assert "Protocol and patients" in httpx.get(link).text
-        assert {"sim/sim00", "train gsnn (inter-patient)"} <= {
+        assert {"sim/sim00", f"train {arrhy_json('models', 'list')['champion']}"} <= {
             t["name"] for t in ask(address, "task_runs/filter")
         }
 
@@ -97,12 +103,21 @@ def test_a_schedule_retrains_and_the_dashboard_outlives_a_restart(source, tmp_pa
             in Path("arrhy-store/labels/sim00.html").read_text()
         )
 
+        arrhy("models", "rollback")
+        eventually(lambda: "Rolled back to** no champion of gsnn" in champions(address), limit_s=60)
+        eventually(lambda: events(address, "arrhy.") == ["arrhy.promoted", "arrhy.rolled-back"])
+
         family = descendants(server)
         server.send_signal(signal.SIGINT)
         assert server.wait(60) == 0
         eventually(lambda: not any(map(is_alive, family)), limit_s=60)
     with started(*command, **new) as server:
-        assert finished(address_of(server), "retrain sim (gsnn)")["id"] == run["id"]
+        address = address_of(server)
+        assert finished(address, "retrain sim (gsnn)")["id"] == run["id"]
+        (weekly,) = ask(address, "deployments/filter", deployments={"name": {"any_": ["weekly"]}})
+        kept = [each["schedule"] for each in weekly["schedules"]]
+        assert {each.get("cron") or each["interval"] for each in kept} == {"0 0 1 1 *", 86_400}
+        assert len(kept) == 2
 
 
 def prefect_server_of(serve):
@@ -137,7 +152,8 @@ def test_unattended_runs_keep_their_settings_and_outlive_their_server(source, tm
 
     with started(*command, **new) as server:
         address = address_of(server)
-        prefect_server_of(server).kill()
+        prefect_server_of(server).suspend()
+        eventually(lambda: "stopped answering" in server.log.read_text(), limit_s=120)
         run = start_run(address, "my-trial", epochs=1, store="other-store")
         assert eventually(lambda: finished(address, "my-trial"))["state_type"] == "COMPLETED"
         (model,) = arrhy_json("models", "list", "--store", "other-store")["models"]
@@ -147,12 +163,8 @@ def test_unattended_runs_keep_their_settings_and_outlive_their_server(source, tm
 
         start_run(address, "astray", source="nowhere")
         assert eventually(lambda: finished(address, "astray"))["state_type"] == "FAILED"
-        eventually(
-            lambda: any(
-                a["key"] == "champions" and "Last failure:** astray" in a["data"]
-                for a in ask(address, "artifacts/filter")
-            )
-        )
+        eventually(lambda: "Last failure:** [astray]" in champions(address))
+        assert "other-store" not in champions(address).partition("astray")[0]
 
         beside = ["evaluate", model["id"], "sim", "--store", "other-store", "--records", "sim00"]
         arrhy(*beside, **new)
@@ -163,7 +175,20 @@ def test_unattended_runs_keep_their_settings_and_outlive_their_server(source, tm
         for link in links:
             assert "Protocol and patients" in httpx.get(re.search(r"\]\((.*)\)", link)[1]).text
 
-        lost = start_run(address, "lost", epochs=10_000, store="other-store", **{"from": "nothing"})
+        endless = {
+            "epochs": 10_000,
+            "store": "other-store",
+            "from": "nothing",
+            "set": {"patience": 10_000},
+        }
+        unwanted = start_run(address, "unwanted", **endless)
+        eventually(lambda: logged(address, unwanted, "pretraining"))
+        cancelling = {"state": {"type": "CANCELLING"}}
+        ask(address, f"flow_runs/{unwanted['id']}/set_state", **cancelling)
+        assert eventually(lambda: finished(address, "unwanted"))["state_type"] == "CANCELLED"
+        assert "unwanted" not in champions(address) + str(mirror.posts)
+
+        lost = start_run(address, "lost", **endless)
         eventually(lambda: logged(address, lost, "pretraining"))
         for process in (server, *descendants(server)):
             with suppress(psutil.NoSuchProcess):
@@ -172,6 +197,10 @@ def test_unattended_runs_keep_their_settings_and_outlive_their_server(source, tm
     with started(*command, **new) as server:
         address = address_of(server)
         assert eventually(lambda: finished(address, "lost"))["state_type"] == "CRASHED"
+        running = {"state": {"type": {"any_": ["RUNNING"]}}}
+        eventually(lambda: not ask(address, "task_runs/filter", task_runs=running), limit_s=60)
+        eventually(lambda: "Last failure:** [lost]" in champions(address), limit_s=60)
+        assert sum(b"lost crashed" in post for post in mirror.posts) == 1
         (retrain,) = ask(address, "deployments/filter", deployments={"name": {"any_": ["weekly"]}})
         assert retrain["global_concurrency_limit"]["active_slots"] == 0
         for _ in range(4):

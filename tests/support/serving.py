@@ -27,5 +27,21 @@ def address_of(server):
 def finished(address, name):
     runs = ask(address, "flow_runs/filter", flow_runs={"name": {"like_": name}})
     return next(
-        (run for run in runs if run["state_type"] in ("COMPLETED", "FAILED", "CRASHED")), None
+        (
+            run
+            for run in runs
+            if run["state_type"] in ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
+        ),
+        None,
     )
+
+
+def champions(address):
+    (latest,) = ask(address, "artifacts/latest/filter", artifacts={"key": {"any_": ["champions"]}})
+    return latest["data"]
+
+
+def events(address, prefix):
+    """Their names, the oldest first."""
+    wanted = {"event": {"prefix": [prefix]}, "order": "ASC"}
+    return [event["event"] for event in ask(address, "events/filter", filter=wanted)["events"]]

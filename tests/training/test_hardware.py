@@ -1,6 +1,7 @@
 """What a GPU needs, as far as a CPU can show it."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from arrhy.models.networks.layers import to_batch
 from arrhy.pipeline.tables import store_of
 from arrhy.synthetic.cohort import simulate_record
 from arrhy.training.inputs import Hardware
-from arrhy.training.lightning.devices import choose_accelerator
+from arrhy.training.lightning.devices import choose_accelerator, free_card
 from arrhy.training.torch_layers import TorchNetwork
 from tests.support.records import write_with_rhythms
 from tests.support.running import train
@@ -93,3 +94,14 @@ def test_a_card_that_torch_cannot_use_is_not_taken(monkeypatch):
     assert choose_accelerator(Hardware("auto")) == "cpu"
     with pytest.raises(InputError, match="no kernel image"):
         choose_accelerator(Hardware("gpu"))
+
+
+def test_trainings_on_one_machine_take_a_card_each(monkeypatch, tmp_path):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.setattr(torch.cuda, "get_device_properties", lambda n: SimpleNamespace(uuid=n))
+    with free_card() as first:
+        with free_card() as second:
+            assert (first, second) == (0, 1)
+        with free_card() as third:
+            assert third == 1

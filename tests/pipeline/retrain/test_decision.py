@@ -25,16 +25,17 @@ def gate(*counts, **others):
 @pytest.mark.parametrize(
     ("challenger", "champion", "promoted", "reason"),
     [
-        (gate(60, 90), gate(50, 90), True, "macro F1"),
-        (gate(50, 90), gate(50, 90), False, "macro F1"),
-        (gate(90, 88), gate(50, 90), True, "macro F1"),
+        (gate(60, 90), gate(50, 90), True, "mean F1"),
+        (gate(50, 90), gate(50, 90), False, "mean F1"),
+        (gate(90, 88), gate(50, 90), True, "mean F1"),
         (gate(90, 87), gate(50, 90), False, "V sensitivity fell"),
         (gate(70, 90), gate(80, 90, 300), False, "S sensitivity fell"),
         (gate(90, 90, 0, 5), gate(50, 90), False, "V precision fell"),
         (gate(60, 90, false_vt=1), gate(50, 90), False, "false VT episodes rose from 0 to 4"),
-        (gate(60, 90, false_vt=1), gate(50, 90, false_vt=1), True, "macro F1"),
+        (gate(60, 90, false_vt=1), gate(50, 90, false_vt=1), True, "mean F1"),
         (gate(2, 99, 6, s=2), gate(2, 50, s=2), False, "24 beats more are falsely called S"),
         (gate(10, 10), None, True, "always answering N"),
+        (gate(4, 3), None, False, "must lead by 5 points"),
         (gate(0, 0), None, False, "always answering N"),
     ],
 )
