@@ -99,6 +99,7 @@ class FanOut:
                 except TimeoutError:  # its worker has stopped since, and it will run again
                     continue
                 del self._running[key]
+                own.future.release()  # or Dask would run it again if its worker were lost
                 if state is None:
                     end_task_run(own.future.task_run_id, Crashed(message=KILLED_ITS_WORKER))
                 yield own.call, Lost(KILLED_ITS_WORKER) if state is None else result_of(state)

@@ -39,6 +39,7 @@ def test_a_run_fails_if_every_record_does_and_says_so_if_some_do(source, address
 
     for path in (source / "sim/1.0.0").glob("sim00.*"):
         path.rename(folder / path.name)
+    (folder / "bad.hea").write_text("no header")
     arrhy_json("ingest", "some-bad", "--source", folder, status=1)
     run = finished(address, "ingest some-bad")
     assert (run["state_type"], run["state_name"]) == ("COMPLETED", "Some records failed")
