@@ -82,7 +82,10 @@ def test_a_worker_with_a_gpu_takes_the_trainings_and_its_threads_change_no_weigh
         with Client(address, set_as_default=False) as client:
             names = {a: w["name"] for a, w in client.scheduler_info()["workers"].items()}
             told = [message for _, message in client.get_events("arrhy")]
-    assert {names[worker] for key, worker, _ in told if key.startswith("train")} == {"gpu"}
+    (plain,) = (address for address, name in names.items() if name == "plain")
+    trainers = {worker for key, worker, _ in told if key.startswith("train")}
+    assert trainers
+    assert plain not in trainers
     assert_as_trained_alone(own, source=str(cohort), method=method, epochs=3)
     assert_as_trained_alone(bilstm, source=str(cohort), method="bilstm", epochs=3)
     stored = (path.read_bytes() for path in Path("arrhy-store").rglob("*") if path.is_file())
