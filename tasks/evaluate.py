@@ -50,12 +50,12 @@ def score_alone(cluster: Cluster, plans: Sequence[EvaluationPlan]) -> list[Resul
 def _score(cluster: Cluster, scorings: Sequence[Scoring]) -> list[list[PackScores]]:
     if not (count := sum(scoring.count for scoring in scorings)):
         return []
-    # So little is scored here sooner than a local cluster could start.
+    # A little is scored here sooner than a local cluster could start.
     seconds = sum(entry.duration_s for scoring in scorings for entry in scoring.plan.entries)
-    is_little = count == 1 or cluster.slots == 1 or (seconds <= PACK_S and not cluster.is_started)
+    here = not cluster.is_started and (count == 1 or cluster.slots == 1 or seconds <= PACK_S)
     scores: list[dict[int, PackScores]] = [{} for _ in scorings]
     with watched("evaluate") as report:
-        ended = cluster.run_all(_calls(scorings), count, here=is_little and not cluster.is_named)
+        ended = cluster.run_all(_calls(scorings), count, here)
         for done, (call, scored) in enumerate(ended, 1):
             model, pack = call.about
             scores[model][pack] = scored

@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from arrhy.base.errors import ArrhyError, DeadlineError
@@ -59,6 +60,17 @@ class Cluster(ExitStack):
             self.callback(self._local.close)
         elif wanted > len(self._local.worker_spec):
             self._local.scale(wanted)
+
+    def preload(self, module: str, tasks: int) -> None:
+        """Have the local workers import a slow module now, and not each when its turn comes."""
+        from distributed import fire_and_forget
+
+        if self.is_named:
+            return
+        self.start_local_workers(tasks)
+        client = self._connected()
+        for worker in client.nthreads():
+            fire_and_forget(client.submit(_import, module, workers=[worker], pure=False))
 
     def run_here(self, call: "Call") -> Any:
         """As a task of the flow's own process."""
@@ -143,3 +155,7 @@ class Cluster(ExitStack):
 
 async def _flush_worker() -> None:
     await asyncio.to_thread(flush_reports)
+
+
+def _import(module: str) -> None:
+    import_module(module)

@@ -1,5 +1,6 @@
 """The process behind `tasks.runtime.server`: Prefect's own server, on an inherited socket."""
 
+import gc
 import os
 import socket
 import sys
@@ -19,6 +20,7 @@ def main(descriptor: int, embedded: bool) -> None:
     if embedded:
         os.environ.update(PREFECT_UI_ENABLED="false", PREFECT_API_BLOCKS_REGISTER_ON_START="false")
 
+    gc.disable()  # imports and routes make many objects and no garbage
     import uvicorn
     from prefect.server.api.server import create_app
 
@@ -34,6 +36,8 @@ def main(descriptor: int, embedded: bool) -> None:
         serving.start()
         while serving.is_alive() and not server.started:
             time.sleep(0.02)
+    gc.freeze()
+    gc.enable()
     while serving.is_alive() and not parent_gone.wait(0.5):
         continue
     server.should_exit = True

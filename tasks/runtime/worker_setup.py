@@ -17,6 +17,7 @@ def dask_setup(worker: object) -> None:
     for module in ("tasks.ingest", "wfdb"):
         import_module(module)
     gc.enable()
+    gc.set_threshold(100_000)  # and torch is imported later
     tune_memory()
 
 
