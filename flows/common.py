@@ -20,7 +20,6 @@ from tasks.dashboard.champions import publish_last_failure
 from tasks.runtime.alerts import ALERTED, RUN_FAILED, alert
 from tasks.runtime.cluster import Cluster
 from tasks.runtime.environment import TAG
-from tasks.runtime.lost_runs import tidy_dead_runs
 from tasks.runtime.parameters import over_the_deployments
 from tasks.runtime.run_names import name_of_run
 from tasks.runtime.run_watch import is_being_cancelled, watching_the_server
@@ -85,7 +84,6 @@ def _take_steps(
         tags = TagsContext.get().current_tags - {TAG}
         stack.enter_context(TagsContext(current_tags=tags))
         stack.enter_context(watching_the_server(run))
-        tidy_dead_runs()
         if steps.__name__ != "annotate":  # which needs no store
             (store := store_of(given["settings"])).check()
             store.create()

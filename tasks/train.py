@@ -26,8 +26,6 @@ from tasks.runtime.cluster import Cluster
 
 #: About the most that one training needs.
 _TRAINING_BYTES = 3 * 2**30
-#: With fewer, an ensemble is trained before two workers have imported torch.
-_FEWEST_ROWS_TO_SHARE = 20_000
 
 
 @arrhy_task("train-model")
@@ -100,10 +98,12 @@ def _train(cluster: Cluster, plans: Sequence[TrainingPlan], progress: Progress) 
             apart = cluster.is_named and not here
             yield from _calls(plan, rounds[plan.model_id], apart, gpus, partial(hear, plan))
 
-    if any(rounds.values()):  # most workers would else wait for the material, and only then import
-        cluster.preload("arrhy.training.networks.ensemble_parts", min(count, most or count))
-    elif here and cluster.is_started:  # the workers are idle, and will score the model
-        cluster.preload(type(plans[0].method.learner()).__module__, 1)
+    # Workers that would be idle import torch meanwhile: for their members, or to score the model.
+    if here and cluster.is_started:
+        cluster.preload(type(plans[0].method.learner()).__module__)
+    elif not here and len(plans) == 1:
+        cluster.start_local_workers(min(count, most or count))
+        cluster.preload("arrhy.training.networks.ensemble_parts", spare=1)
     for call, _ in cluster.run_all(calls(), count, here, most):
         done += 1
         if count > 1:
@@ -161,11 +161,7 @@ def _placement(cluster: Cluster, plans: Sequence[TrainingPlan]) -> tuple[bool, i
     if cluster.is_named:  # this machine's GPU goes before the workers' processors
         return bool(cards), None, 0
     most = min(cluster.slots, cards or settings.workers or max(1, MEMORY_LIMIT // _TRAINING_BYTES))
-    first, *others = plans
-    is_brief = len(first.split.train) < _FEWEST_ROWS_TO_SHARE and not (
-        first.parent or settings.workers
-    )
-    is_one_task = not others and (is_brief or not parts_to_train(first))
+    is_one_task = len(plans) == 1 and not parts_to_train(plans[0])
     return is_one_task or most == 1 or settings.devices > 1, most, 0
 
 

@@ -1,11 +1,13 @@
 """Fitting a learner of any kind. Only the libraries that its kind needs are imported."""
 
 from pkgutil import resolve_name
+from typing import cast
 
 from arrhy.base.errors import InputError
 from arrhy.base.threads import one_thread
 from arrhy.models.ensemble import Ensemble
 from arrhy.models.learner import Learner
+from arrhy.training.augmentation.shared_material import material_for, save_material
 from arrhy.training.inputs import MATERIAL, Fitted, Training
 
 #: By the name of the learner's class. The other kinds only serve saved models.
@@ -41,6 +43,10 @@ def parts_of(learner: Learner) -> list[list[str]]:
 
 def fit_part(learner: Learner, training: Training, part: str) -> None:
     """Leave one part among the checkpoints, where `fit` finds it."""
-    work = resolve_name("arrhy.training.networks.ensemble_parts:fit_part")
+    if part == MATERIAL:
+        with one_thread():
+            save_material(training, material_for(cast(Ensemble, learner), training))
+        return
+    work = resolve_name("arrhy.training.networks.ensemble_parts:fit_member")
     with one_thread():
-        work(learner, training, part)
+        work(learner, training, int(part.removeprefix("member")))

@@ -61,15 +61,14 @@ class Cluster(ExitStack):
         elif wanted > len(self._local.worker_spec):
             self._local.scale(wanted)
 
-    def preload(self, module: str, tasks: int) -> None:
-        """Have the local workers import a slow module now, and not each when its turn comes."""
+    def preload(self, module: str, spare: int = 0) -> None:
+        """Have all but `spare` of the local workers import a slow module now."""
         from distributed import fire_and_forget
 
         if self.is_named:
             return
-        self.start_local_workers(tasks)
         client = self._connected()
-        for worker in client.nthreads():
+        for worker in list(client.nthreads())[spare:]:
             fire_and_forget(client.submit(_import, module, workers=[worker], pure=False))
 
     def run_here(self, call: "Call") -> Any:

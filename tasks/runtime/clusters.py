@@ -87,21 +87,26 @@ def start_local_cluster(workers: int) -> "LocalCluster":
     dask.config.set(
         {
             "distributed.worker.profile.enabled": False,
+            # The scheduler shares its process with a training that runs here.
+            "distributed.admin.tick.interval": "1s",
+            "distributed.admin.system-monitor.interval": "2s",
             # By default, a worker that takes 15 s to restart after a crash is closed for good.
             "distributed.deploy.lost-worker-timeout": "1h",
         }
     )
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     cluster: LocalCluster = LocalCluster(
-        n_workers=workers,
+        n_workers=0,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
         worker_dashboard_address=None,
-        memory_limit=MEMORY_LIMIT,  # a training needs more than one core's share
         silence_logs=logging.CRITICAL,
         preload=["tasks.runtime.worker_setup"],
     )
+    # A training needs more than one core's share. With no workers yet, the argument is ignored.
+    cluster.new_spec["options"]["memory_limit"] = MEMORY_LIMIT
+    cluster.scale(workers)  # which does not wait for them
     return cluster
 
 

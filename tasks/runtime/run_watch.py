@@ -16,7 +16,7 @@ from prefect.states import Running
 
 from tasks.runtime.alerts import alert
 from tasks.runtime.api import if_server_answers
-from tasks.runtime.lost_runs import LOST
+from tasks.runtime.lost_runs import LOST, tidy_dead_runs
 from tasks.runtime.server import server_fault, shown
 
 _EVERY_S, SILENT_LIMIT_S = 5.0, 45.0
@@ -45,6 +45,7 @@ def is_being_cancelled(run: FlowRun) -> bool:
 def _watch(run: FlowRun, ended: threading.Event, stops_itself: bool) -> None:
     url, answered, is_told = PREFECT_API_URL.value(), time.monotonic(), False
     with get_client(sync_client=True) as client:
+        tidy_dead_runs()
         while url and not ended.wait(_EVERY_S):
             if fault := server_fault(url, 10):
                 if not is_told and time.monotonic() - answered > SILENT_LIMIT_S:

@@ -25,6 +25,7 @@ from arrhy.store.raw import load_reference
 from arrhy.store.schemas import features_in
 from arrhy.synthetic.cohort import simulate_record, write_record
 from arrhy.synthetic.fibrillation import simulate_fibrillation
+from arrhy.training.augmentation import shared_material
 from tests.pipeline.retrain.test_decision import gate, patient
 from tests.records.test_other_formats import FRAME, FS, SIGNAL, WRITERS
 from tests.support.networks import write_method
@@ -150,6 +151,7 @@ def _fine_tuning():
     from arrhy.training.networks import fine_tuning
 
     numbers = {name: value for name, value in vars(fine_tuning).items() if name.isupper()}
+    numbers["MORE_RUNS"] = shared_material.MORE_RUNS
     with patch.object(fine_tuning, "STEPS", (4, 4)):
         return _trained(_settings(2, start_from="shipped")) | {"own numbers": str(numbers)}
 

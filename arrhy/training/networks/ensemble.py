@@ -1,7 +1,6 @@
 """Training an ensemble: folds of patients, a member for each, and calibration on what each missed."""
 
 from collections.abc import Sequence
-from itertools import compress
 
 import numpy as np
 import torch
@@ -13,7 +12,7 @@ from arrhy.models.ensemble import Ensemble
 from arrhy.records.labels.allowed import ALLOWED
 from arrhy.store.rows import Rows
 from arrhy.training.augmentation.material import bank_of
-from arrhy.training.folds import group_k_fold
+from arrhy.training.augmentation.shared_material import folds_of
 from arrhy.training.inputs import Fitted, Training
 from arrhy.training.lightning.devices import choose_accelerator
 from arrhy.training.lightning.modules import SetClassifier, main_lead
@@ -30,9 +29,8 @@ class FirstTraining(Members):
     def __init__(self, learner: Ensemble, training: Training) -> None:
         self.learner, self.training = learner, training
         self.rows = training.train.joined(training.validation)
-        fold = group_k_fold(self.rows, learner.members)
-        self.count, self.epochs = int(fold.max()) + 1, training.epochs or learner.epochs
-        self.folds = [list(compress(self.rows.records, fold == n)) for n in range(self.count)]
+        self.folds = folds_of(learner, training)
+        self.count, self.epochs = len(self.folds), training.epochs or learner.epochs
 
     def module_of(self, number: int, seed: int) -> SetClassifier:
         learner, material = self.learner, self.material

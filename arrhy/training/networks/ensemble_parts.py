@@ -1,8 +1,7 @@
 """Training an ensemble in one go, or a part at a time. The weights are the same either way."""
 
 from arrhy.models.ensemble import Ensemble
-from arrhy.training.augmentation.stored_material import save_material
-from arrhy.training.inputs import MATERIAL, Fitted, Training
+from arrhy.training.inputs import Fitted, Training
 from arrhy.training.networks.ensemble import FirstTraining
 from arrhy.training.networks.fine_tuning import FineTuning
 from arrhy.training.networks.members import Members
@@ -13,11 +12,8 @@ def fit_ensemble(learner: Ensemble, training: Training) -> Fitted:
     return members.joined([members.checkpoint_of(number) for number in range(members.count)])
 
 
-def fit_part(learner: Ensemble, training: Training, part: str) -> None:
-    members = _members(learner, training)
-    if part == MATERIAL:
-        save_material(training, members.material)
-    elif (number := int(part.removeprefix("member"))) < members.count:
+def fit_member(learner: Ensemble, training: Training, number: int) -> None:
+    if number < (members := _members(learner, training)).count:
         members.checkpoint_of(number)
 
 

@@ -7,7 +7,6 @@ the way from the parent's to the tuned ones.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import torch
@@ -28,22 +27,16 @@ from arrhy.training.torch_layers import TorchNetwork
 EPOCHS, LEARNING_RATE, SHARE_OF_THE_WAY = 3, 1e-3, 0.5
 #: The steps of an epoch are those of one pass over the rows, within these limits.
 STEPS = (100, 1000)
-#: So many more runs are made for each row than in a first training, since there are fewer rows.
-MORE_RUNS = 2
 
 
 class FineTuning(Members):
     def __init__(self, learner: Ensemble, training: Training) -> None:
         if not (example := next(iter(WholeRuns(training.train, learner)), None)):
             raise InputError("The training records have no labels that this method can learn from.")
-        if runs := learner.extra_runs:
-            more = replace(runs, for_1000_rows=MORE_RUNS * runs.for_1000_rows)
-            learner = replace(learner, extra_runs=more)
         self.learner, self.training, self.example = learner, training, example
         self.parent = training.parent or {}
         self.starts = members_of(self.parent)
         self.count, self.epochs = len(self.starts), training.epochs or EPOCHS
-        self.folds = [training.train.records]
 
     def module_of(self, number: int, seed: int) -> FineTuner:
         learner, rows, options = self.learner, self.training.train, self.training.options

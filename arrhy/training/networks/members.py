@@ -10,9 +10,8 @@ import numpy as np
 
 from arrhy.base.figures import Epoch
 from arrhy.models.ensemble import Ensemble
-from arrhy.store.entries import Entry
-from arrhy.training.augmentation.material import Material, make_material
-from arrhy.training.augmentation.stored_material import load_material
+from arrhy.training.augmentation.material import Material
+from arrhy.training.augmentation.shared_material import material_for
 from arrhy.training.inputs import Fitted, Training
 from arrhy.training.lightning.modules import SetClassifier
 from arrhy.training.lightning.trainer import finished_stage, run_stage
@@ -27,8 +26,6 @@ class Members(ABC):
     training: Training
     count: int
     epochs: int
-    #: The records that each portion of the material is made from.
-    folds: list[list[Entry]]
 
     @abstractmethod
     def module_of(self, number: int, seed: int) -> SetClassifier:
@@ -40,10 +37,7 @@ class Members(ABC):
 
     @cached_property
     def material(self) -> list[Material]:
-        if stored := load_material(self.training):
-            return stored
-        self.training.progress(0, 1, "making noise and rhythms")
-        return make_material(self.learner, self.training, self.folds)
+        return material_for(self.learner, self.training)
 
     def checkpoint_of(self, number: int) -> Checkpoint:
         """Train a member, unless it is finished."""
