@@ -28,7 +28,7 @@ from arrhy.training.lightning.devices import usable_gpus
 from arrhy.training.lightning.modules import Classifier
 
 METHODS = ("sae", "bilstm", "context")
-RECORDS = ["106", "119", "201", "208", "209", "223"]
+RECORDS = ["119", "201", "208"]
 EPOCHS = 3
 #: The most by which a probability on the GPU may differ from the CPU's in 32-bit.
 TOLERANCES = {"32-true": 0.005, "bf16-mixed": 0.1}

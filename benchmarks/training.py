@@ -26,7 +26,7 @@ def folds(source: Path, scratch: Path, other: Path | None) -> None:
     job = ["mitdb", "--source", source, "--method", "bilstm"]
     seconds(ARRHY, "ingest", *job, "--store", scratch / "1")
     shutil.copytree(scratch / "1", scratch / "2")
-    job += ["--folds", 4, "--epochs", 3]
+    job += ["--folds", 4]
     one, two = (
         seconds(ARRHY, "run", *job, "--store", scratch / str(n), "--workers", n) for n in (1, 2)
     )

@@ -17,11 +17,12 @@ FROM base AS wheel
 COPY . /src
 RUN pip wheel --no-deps --wheel-dir /wheel /src
 
-# Torch's default Linux build brings its own CUDA libraries; the host supplies the driver.
+# Torch's default Linux build brings its own CUDA libraries; the host supplies the driver, 580 or later.
 FROM base AS cuda
 RUN pip install -r /tmp/requirements.lock
 RUN --mount=from=wheel,source=/wheel,target=/wheel pip install --no-deps /wheel/*.whl
-ENV NVIDIA_VISIBLE_DEVICES=all NVIDIA_DRIVER_CAPABILITIES=compute,utility
+# The image has no C compiler, which torch would need in order to build some operators at run time.
+ENV NVIDIA_VISIBLE_DEVICES=all NVIDIA_DRIVER_CAPABILITIES=compute,utility TORCH_DISABLE_NATIVE_JIT=1
 USER 10001
 WORKDIR /home/arrhy
 CMD ["arrhy", "--help"]

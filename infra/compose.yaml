@@ -21,6 +21,7 @@ x-client: &client
   ARRHY_STORE: s3://arrhy
   ARRHY_STORE_ENDPOINT: http://s3:8333
   ARRHY_CLUSTER: tcp://dask-scheduler:8786
+  DATABASE: ${DATABASE:-}  # one or several; by default, those that suit the method
   ARRHY_SOURCE: ${ARRHY_SOURCE:-}
   ARRHY_METHOD: ${ARRHY_METHOD:-}
   ARRHY_WEBHOOK_URL: ${ARRHY_WEBHOOK_URL:-}
@@ -42,7 +43,7 @@ services:
     # Before 4.18, its conditional writes are not atomic, and a registry event could be lost.
     image: chrislusf/seaweedfs:4.18
     restart: unless-stopped
-    command: [server, -dir=/data, -s3, -master.volumeSizeLimitMB=1024, -volume.max=0]
+    command: [server, -dir=/data, -s3, -master.volumeSizeLimitMB=1024, -volume.max=0, -master.telemetry=false, -s3.port.iceberg=0]
     environment: *store-keys
     ports: ["127.0.0.1:8333:8333"]
     volumes: ["s3:/data"]
@@ -79,11 +80,19 @@ services:
   deploy:
     <<: *arrhy
     restart: on-failure
-    command: [arrhy, deploy, "${DATABASE:-mitdb}"]
+    command: [sh, -c, "exec arrhy deploy $$DATABASE"]
     environment: *client
     depends_on:
       prefect: {condition: service_healthy}
       bucket: {condition: service_completed_successfully}
+
+  # Keeps `champions` true between runs, and raises the alert for a run that was lost.
+  watch:
+    <<: *arrhy
+    command: [sh, -c, "exec arrhy deploy $$DATABASE --watch"]
+    environment: *client
+    depends_on:
+      deploy: {condition: service_completed_successfully}
 
   # Takes both queues. With a GPU machine, add `--work-queue cpu` here and run the gpu queue there.
   worker:
@@ -100,7 +109,7 @@ services:
 
   dask-worker:
     <<: *arrhy
-    command: [dask, worker, "tcp://dask-scheduler:8786", --nthreads, "1", --memory-limit, 2GB, --no-dashboard]
+    command: [dask, worker, "tcp://dask-scheduler:8786", --nthreads, "1", --memory-limit, 4GB, --no-dashboard]
     environment: *client
     deploy: {replicas: 2}
     depends_on: [dask-scheduler]

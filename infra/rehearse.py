@@ -1,7 +1,7 @@
 """Run compose.yaml's topology as plain processes on loopback, and retrain once on it.
 
 Each of arrhy's services gets its own command and environment from that file, with host names and
-ports replaced. PostgreSQL comes from `--postgres-bin`, and moto stands in for the S3 store.
+ports replaced. PostgreSQL's programs and SeaweedFS's `weed` come from `--bin`.
 """
 
 import argparse
@@ -73,7 +73,29 @@ class Rehearsal(ExitStack):
             "PREFECT_UI_STATIC_DIRECTORY": f"{home}/ui",
         }
         environment |= {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1"}
-        return self.start([BIN / program, *words, *more], port, env=environment)
+        words = [word.replace("$$", "$") for word in words]
+        return self.start([program, *words, *more], port, env=environment)
+
+    def seaweedfs(self, binaries: Path) -> None:
+        """Each of its servers gets free ports on loopback."""
+        (data := self.folder / "s3").mkdir()
+        words = [word.replace("/data", str(data)) for word in SERVICES["s3"]["command"]]
+        ports = [
+            f"{server}.port{kind}"
+            for server in ("master", "volume", "filer", "s3")
+            for kind in ("", ".grpc")
+        ]
+        with ExitStack() as holders:
+            free = {
+                name: holders.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
+                for name in ports
+            }
+        words += [
+            f"-{name}={port}" for name, port in (free | {"s3.port": self.ports[8333]}).items()
+        ]
+        keys = {name: self.localise(value) for name, value in SERVICES["s3"]["environment"].items()}
+        local = ["-ip=127.0.0.1", "-ip.bind=127.0.0.1"]
+        self.start([binaries / "weed", *words, *local], 8333, env=keys, stderr=subprocess.DEVNULL)
 
     def postgres(self, binaries: Path) -> None:
         data, password = self.folder / "postgres", self.folder / "password"
@@ -107,30 +129,28 @@ class Rehearsal(ExitStack):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", type=Path, help="a folder laid out like PhysioNet")
-    parser.add_argument("--postgres-bin", type=Path, default=Path("/usr/lib/postgresql/15/bin"))
+    parser.add_argument("--bin", type=Path, required=True, help="where postgres and weed are")
     options = parser.parse_args()
     variables = {
         name: secrets.token_hex(12)
         for name in ("POSTGRES_PASSWORD", "S3_ACCESS_KEY", "S3_SECRET_KEY")
     }
-    variables |= {"PREFECT_AUTH": f"operator:{secrets.token_hex(12)}", "ARRHY_METHOD": "gsnn"}
+    variables |= {"PREFECT_AUTH": f"operator:{secrets.token_hex(12)}", "ARRHY_METHOD": "sae"}
     with Rehearsal(variables | {"ARRHY_SOURCE": str(options.source.resolve())}) as stack:
         loopback = ["--dashboard-address", "127.0.0.1:0"]
-        stack.postgres(options.postgres_bin)
-        stack.start(
-            [BIN / "moto_server", "-H", "127.0.0.1", "-p", stack.ports[8333]],
-            8333,
-            stderr=subprocess.DEVNULL,
-        )
+        stack.postgres(options.bin)
+        stack.seaweedfs(options.bin)
         stack.service("dask-scheduler", *loopback, port=8786)
         stack.service("prefect", port=4200)
         for _ in range(SERVICES["dask-worker"]["deploy"]["replicas"]):
             stack.service("dask-worker", "--host", "127.0.0.1", *loopback)
         statuses = {name: stack.service(name).wait() for name in ("bucket", "deploy")}
         stack.service("worker")
+        stack.service("watch")
         for command in (
             ["prefect", "deployment", "run", "retrain/weekly", "--watch"],
             ["arrhy", "models", "list"],
+            ["arrhy", "store", "info"],
         ):
             statuses[" ".join(command[:3])] = stack.service("deploy", command=command).wait()
         refused = httpx.post(stack.localise("http://prefect:4200/api/flow_runs/filter")).status_code

@@ -31,7 +31,10 @@ def train(databases: Databases, settings: "Settings", as_json: Json = False) -> 
     """Train a model of each method."""
     settings = settings.but(folds=None)  # which arrhy.toml may hold for `run`
     plan, summary = _look_ahead(databases, settings, evaluated=False)
-    return finish(summary or run_flow("train", settings, plan, databases=databases), as_json)
+    return finish(
+        summary or run_flow("train", settings, plan, len(settings.methods), databases=databases),
+        as_json,
+    )
 
 
 @with_settings(*INGEST, *TRAINING, "folds")
@@ -69,7 +72,8 @@ def evaluate(
 
 def run_job(databases: list[str], settings: "Settings") -> "RunSummary":
     plan, summary = _look_ahead(databases, settings, evaluated=True)
-    return summary or run_flow("run", settings, plan, databases=databases)
+    trainings = len(settings.methods) * (settings.folds or 1)
+    return summary or run_flow("run", settings, plan, trainings, databases=databases)
 
 
 def _look_ahead(

@@ -19,8 +19,14 @@ def is_verbose() -> bool:
     return logging.getLogger("arrhy").isEnabledFor(logging.DEBUG)
 
 
-def run_flow(name: str, settings: "Settings", plan: "Plan | None" = None, **parameters: Any) -> Any:
-    """The flow's summary. With the plan of its ingest, Dask starts beside the Prefect server."""
+def run_flow(
+    name: str,
+    settings: "Settings",
+    plan: "Plan | None" = None,
+    trainings: int = 0,
+    **parameters: Any,
+) -> Any:
+    """The flow's summary. Dask starts beside Prefect, for the plan's jobs and the trainings."""
     from rich.console import Console
 
     from arrhy.pipeline.tables import store_of
@@ -41,6 +47,8 @@ def run_flow(name: str, settings: "Settings", plan: "Plan | None" = None, **para
         Cluster(settings) as cluster,
     ):
         cluster.start_local_workers(len(plan.jobs) if plan else 0)
+        if trainings > 1 and settings.workers != 1:
+            cluster.start_local_workers(trainings)
         # These imports are slow, so they are done while the server starts.
         import httpx
         from prefect import tags

@@ -37,7 +37,9 @@ def sweep(
     if plan.jobs or not (summary := finished_sweep(summarise(settings, plan), values, settings)):
         for _, own in trials:
             check_networks(own)
-        summary = run_flow("sweep", settings, plan, databases=databases, grid=values)
+        summary = run_flow(
+            "sweep", settings, plan, 2 * len(trials), databases=databases, grid=values
+        )
     status = report_failures(summary)
     if as_json:
         print(summary.model_dump_json(ensure_ascii=True))

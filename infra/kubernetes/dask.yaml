@@ -13,13 +13,13 @@ spec:
       containers:
         - name: worker
           image: arrhy:cpu
-          args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, 2GB, --no-dashboard]
+          args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, 4GB, --no-dashboard]
           securityContext: {allowPrivilegeEscalation: false}
           envFrom:
             - configMapRef: {name: arrhy}
             - secretRef: {name: arrhy}
           resources:
-            requests: {cpu: "1", memory: 2Gi}
+            requests: {cpu: "1", memory: 4Gi}
   scheduler:
     spec:
       enableServiceLinks: false

@@ -60,23 +60,27 @@ spec:
   ports:
     - {name: http, port: 4200}
 ---
-apiVersion: batch/v1
-kind: Job
+# Registers the deployments, and stays to keep the dashboard true between runs.
+apiVersion: apps/v1
+kind: Deployment
 metadata:
   name: arrhy-deploy
 spec:
-  backoffLimit: 10
-  ttlSecondsAfterFinished: 600
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {app: arrhy-deploy}
   template:
+    metadata:
+      labels: {app: arrhy-deploy}
     spec:
       enableServiceLinks: false
       automountServiceAccountToken: false
       securityContext: {runAsNonRoot: true, runAsUser: 10001}
-      restartPolicy: OnFailure
       containers:
         - name: deploy
           image: arrhy:cpu
-          args: [arrhy, deploy, mitdb, --gpu-pool, arrhy-gpu]
+          args: [arrhy, deploy, --watch, --gpu-pool, arrhy-gpu]
           securityContext: {allowPrivilegeEscalation: false}
           envFrom:
             - configMapRef: {name: arrhy}

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 from prefect import State, Task, task
 from prefect.cache_policies import NO_CACHE
-from prefect.client.schemas.objects import TaskRun
 from prefect.utilities.annotations import quote
 
 P = ParamSpec("P")
@@ -50,7 +50,17 @@ class Lost(NamedTuple):
 
 def arrhy_task(name: str) -> Callable[[Callable[P, R]], Task[P, R]]:
     """The store says what is already done, so Prefect neither caches nor keeps results."""
-    return task(name=name, cache_policy=NO_CACHE, persist_result=False, on_running=[_tell_start])
+
+    def decorate(function: Callable[P, R]) -> Task[P, R]:
+        @wraps(function)
+        def started(*arguments: P.args, **options: P.kwargs) -> R:
+            with suppress(ValueError):  # there is no worker in the flow's own process
+                tell_flow()
+            return function(*arguments, **options)
+
+        return task(name=name, cache_policy=NO_CACHE, persist_result=False)(started)
+
+    return decorate
 
 
 def result_of(state: State[Any]) -> Any:
@@ -77,8 +87,3 @@ def is_wanted() -> bool:
         own = worker.state.tasks.get(worker.get_current_task())
         return bool(own) and own.state != "cancelled"  # type: ignore[union-attr]
     return True
-
-
-def _tell_start(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> None:
-    with suppress(ValueError):  # it runs in the flow's own process
-        tell_flow()
