@@ -22,6 +22,10 @@ from tasks.runtime.api import if_server_answers
 from tasks.runtime.environment import HEARTBEAT_S, TAG
 
 LOST = "Its heartbeats stopped, as when its process is killed or its machine is lost."
+HEARTBEAT = "prefect.flow-run.heartbeat"
+OF_ARRHY = {"prefect.resource.id": f"prefect.tag.{TAG}", "prefect.resource.role": "tag"}
+#: The automation misses a run whose server was away at the time. After so long, it is lost anyhow.
+_LONG_SILENT = timedelta(minutes=10)
 _AUTOMATION, _ALERTED = "arrhy: crash lost runs", "lost"
 #: The last states of a run's tasks may arrive after its own.
 _SETTLED = timedelta(seconds=15)
@@ -34,11 +38,8 @@ def watch_heartbeats() -> None:
         "type": "event",
         "posture": "Proactive",
         "match": {"prefect.resource.id": "prefect.flow-run.*"},
-        "match_related": {
-            "prefect.resource.id": f"prefect.tag.{TAG}",
-            "prefect.resource.role": "tag",
-        },
-        "after": ["prefect.flow-run.heartbeat"],
+        "match_related": OF_ARRHY,
+        "after": [HEARTBEAT],
         "expect": ["prefect.flow-run.*"],
         "for_each": ["prefect.resource.id"],
         "threshold": 1,
@@ -54,6 +55,9 @@ def watch_heartbeats() -> None:
 @if_server_answers
 def tidy_dead_runs() -> None:
     with get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(flow_run_filter=_of_ours("RUNNING")):
+            if _is_long_silent(client, run):
+                client.set_flow_run_state(run.id, Crashed(message=LOST), force=True)
         for run in ended_runs(client, "CRASHED", limit=20):
             if run.state and run.state.message == LOST and _ALERTED not in run.tags:
                 client.update_flow_run(run.id, tags=[*run.tags, _ALERTED])
@@ -78,6 +82,18 @@ def ended_runs(client: SyncPrefectClient, *states: str, limit: int) -> list[Flow
     return client.read_flow_runs(
         flow_run_filter=_of_ours(*states), sort=FlowRunSort.END_TIME_DESC, limit=limit
     )
+
+
+def _is_long_silent(client: SyncPrefectClient, run: FlowRun) -> bool:
+    since = datetime.now(UTC) - _LONG_SILENT
+    if not run.state or run.state.timestamp > since:
+        return False
+    wanted = {
+        "occurred": {"since": since.isoformat()},
+        "resource": {"id": [f"prefect.flow-run.{run.id}"]},
+    }
+    found = client.request("POST", "/events/filter", json={"filter": wanted, "limit": 1})
+    return not found.json()["events"]
 
 
 def _of_ours(*states: str) -> FlowRunFilter:

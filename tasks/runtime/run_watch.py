@@ -10,13 +10,15 @@ from contextvars import copy_context
 import httpx
 from prefect import get_client
 from prefect.client.schemas.objects import FlowRun
+from prefect.events import emit_event
 from prefect.exceptions import PrefectException
-from prefect.settings import PREFECT_API_URL
+from prefect.settings import PREFECT_API_URL, get_current_settings
 from prefect.states import Running
 
 from tasks.runtime.alerts import alert
 from tasks.runtime.api import if_server_answers
-from tasks.runtime.lost_runs import LOST, tidy_dead_runs
+from tasks.runtime.environment import HEARTBEAT_S, TAG
+from tasks.runtime.lost_runs import HEARTBEAT, LOST, OF_ARRHY, tidy_dead_runs
 from tasks.runtime.server import server_fault, shown
 
 _EVERY_S, SILENT_LIMIT_S = 5.0, 45.0
@@ -44,9 +46,21 @@ def is_being_cancelled(run: FlowRun) -> bool:
 
 def _watch(run: FlowRun, ended: threading.Event, stops_itself: bool) -> None:
     url, answered, is_told = PREFECT_API_URL.value(), time.monotonic(), False
+    # As under a deployment that an earlier release registered. It must not be taken for lost.
+    beats_slowly = (
+        TAG in run.tags and get_current_settings().flows.heartbeat_frequency != HEARTBEAT_S
+    )
+    beaten = answered
     with get_client(sync_client=True) as client:
         tidy_dead_runs()
         while url and not ended.wait(_EVERY_S):
+            if beats_slowly and time.monotonic() - beaten > HEARTBEAT_S:
+                beaten = time.monotonic()
+                emit_event(
+                    HEARTBEAT,
+                    {"prefect.resource.id": f"prefect.flow-run.{run.id}"},
+                    related=[OF_ARRHY],
+                )
             if fault := server_fault(url, 10):
                 if not is_told and time.monotonic() - answered > SILENT_LIMIT_S:
                     text = (

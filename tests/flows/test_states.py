@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import threading
+from datetime import timedelta
 from pathlib import Path
 
 import httpx
@@ -13,6 +14,7 @@ import pytest
 from arrhy.store.files import Store
 from arrhy.store.registry import Registry
 from tasks.dashboard.artifacts import plain
+from tasks.runtime.lost_runs import tidy_dead_runs
 from tasks.runtime.report_links import link_to
 from tasks.runtime.report_pages import report_route
 from tests.support.processes import eventually, started
@@ -108,3 +110,29 @@ def test_links_open_the_reports_of_a_bucket_and_say_when_one_was_pruned(s3_serve
 
 def test_a_name_stays_text_in_markdown():
     assert plain("a_b _c_ *d* <e> &lt;") == r"a_b \_c\_ \*d\* &lt;e> &amp;lt;"
+
+
+@pytest.mark.slow
+def test_a_run_that_was_lost_while_its_server_was_away_is_found(prefect_api, address, monkeypatch):
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    flow = ask(address, "flows/", name="any")
+    for name, tags in {"long gone": ["arrhy"], "not ours": []}.items():
+        ask(
+            address,
+            "flow_runs/",
+            flow_id=flow["id"],
+            name=name,
+            tags=tags,
+            state={"type": "RUNNING"},
+        )
+
+    def tidied():
+        with temporary_settings({PREFECT_API_URL: prefect_api}):
+            tidy_dead_runs()
+        return finished(address, "long gone")
+
+    assert not tidied()
+    monkeypatch.setattr("tasks.runtime.lost_runs._LONG_SILENT", timedelta(seconds=2))
+    assert eventually(tidied, limit_s=30)["state_type"] == "CRASHED"
+    assert not finished(address, "not ours")
