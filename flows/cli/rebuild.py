@@ -59,6 +59,6 @@ def rebuild(
             rebuild_detector(parts, Path(settings.source), out)
         if not all(is_built(parts, method, out) for method in methods):
             where = {"recipe_file": str(file), "prepared": converted, "out": str(out)}
-            run_flow("rebuild", settings.but(method=methods, cluster=None), None, **where)
+            run_flow("rebuild", settings.but(method=methods, cluster=None), None, 0, **where)
     print(f"{out} holds the detector and {', '.join(methods)}, as the recipe gives them.")
     return 0

@@ -16,7 +16,7 @@ R = TypeVar("R")
 TOPIC = "arrhy"
 
 
-class Quoted(quote[Any]):
+class Quoted(quote):
     """It stops Prefect from searching an argument. Prefect's own `quote` does not survive pickling."""
 
     def __reduce__(self) -> tuple[Any, ...]:
