@@ -20,7 +20,7 @@ from arrhy.base.errors import InputError
 from arrhy.base.locations import FOLDER_VARIABLE
 from arrhy.base.versions import VERSION
 from arrhy.store.files import Store
-from deployments.definitions import CPU_QUEUE, GPU_QUEUE, POOL, USUAL_SETTINGS, Deployment
+from deployments.definitions import CPU_QUEUE, GPU_QUEUE, INBOX, POOL, USUAL_SETTINGS, Deployment
 from tasks.dashboard.champions import show_store
 from tasks.runtime.environment import HEARTBEATS, TAG
 from tasks.runtime.lost_runs import watch_heartbeats
@@ -64,6 +64,10 @@ def apply(
             form = _form(flow.parameters.model_dump_for_openapi(), deployment)
             client.update_deployment(deployment_id, DeploymentUpdate(parameter_openapi_schema=form))
             _set_our_schedule(client, deployment_id, before, deployment.cron)
+    if INBOX not in [(each.flow, each.name) for each in deployments]:
+        with get_client(sync_client=True) as client, suppress(ObjectNotFound):
+            earlier = client.read_deployment_by_name("/".join(INBOX))
+            _set_our_schedule(client, earlier.id, earlier, None)
     watch_heartbeats()
     return champions
 

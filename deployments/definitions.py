@@ -7,9 +7,10 @@ from typing import Any
 from arrhy.pipeline.settings import Settings
 
 POOL = "arrhy"
+INBOX = "annotate", "inbox"
 #: Training waits on its own queue, so that a machine with a GPU takes it and others the rest.
 CPU_QUEUE, GPU_QUEUE = "cpu", "gpu"
-NIGHTLY, WEEKLY = "0 2 * * *", "0 4 * * 0"
+HOURLY, NIGHTLY, WEEKLY = "0 * * * *", "0 2 * * *", "0 4 * * 0"
 #: The settings that come first in a form.
 USUAL_SETTINGS = (
     "method",
@@ -98,3 +99,18 @@ def standard_deployments(
             shared | {"out": f"{settings.store}/labels"},
         ),
     ]
+
+
+def inbox_deployment(
+    inbox: str, out: str | None, models: Sequence[str], settings: Settings, cron: str | None
+) -> Deployment:
+    parameters = {
+        "paths": [inbox],
+        "out": out or f"{settings.store}/cohort",
+        "settings": settings.model_dump(mode="json"),
+        "models": list(models),
+        "skip_done": True,
+        "format": "parquet",
+    }
+    about = "Labels what is new or changed in the inbox, into Parquet."
+    return Deployment(*INBOX, CPU_QUEUE, about, parameters, cron)

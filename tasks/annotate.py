@@ -1,40 +1,34 @@
-"""Annotating as Prefect tasks on Dask, one for each file."""
+"""Annotating as Prefect tasks on Dask, one for each long recording or pack of short ones."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
 from prefect import State
-from prefect.states import Completed, Failed
 
 from arrhy.base.errors import abridge
 from arrhy.base.threads import one_thread
+from arrhy.pipeline.annotate.batch import AnnotateSummary, Packs, annotate_all, in_packs
 from arrhy.pipeline.annotate.cohort import NotAnnotated
 from arrhy.pipeline.annotate.inputs import Input
-from arrhy.pipeline.annotate.job import (
-    AnnotateSummary,
-    AnnotationJob,
-    Outcome,
-    annotate_all,
-    annotate_file,
-)
+from arrhy.pipeline.annotate.job import AnnotationJob, Outcome, annotate_file
 from tasks.dashboard.artifacts import publish_annotated
 from tasks.dashboard.progress import watched
 from tasks.runtime.alerts import alert
 from tasks.runtime.calls import Call, Lost, Quoted, arrhy_task
 from tasks.runtime.cluster import Cluster
+from tasks.runtime.states import state_of_pack
 from tasks.runtime.worker_setup import tune_memory
 
 
 @arrhy_task("annotate-file")
-def annotate_task(job: AnnotationJob, item: Input) -> State[Any]:
-    """Read, label and report one recording."""
+def annotate_task(job: AnnotationJob, items: list[Input]) -> State[Any]:
+    """Read and label some recordings."""
     tune_memory()
     with one_thread():
-        outcome = annotate_file(job, item)
-    if isinstance(outcome, NotAnnotated):
-        return Failed(message=outcome.reason, data=outcome)
-    return Completed(data=outcome)
+        outcomes = [annotate_file(job, item) for item in items]
+    failures = [f"{o.record} failed: {o.reason}" for o in outcomes if isinstance(o, NotAnnotated)]
+    return state_of_pack(outcomes, failures)
 
 
 def annotate(cluster: Cluster, job: AnnotationJob, items: Sequence[Input]) -> AnnotateSummary:
@@ -50,11 +44,15 @@ def annotate(cluster: Cluster, job: AnnotationJob, items: Sequence[Input]) -> An
 def _label(
     cluster: Cluster, job: AnnotationJob, items: Sequence[Input]
 ) -> Iterator[tuple[Input, Outcome]]:
-    calls = (
-        Call(annotate_task, f"annotate {item.name}", {"job": Quoted(job), "item": item}, about=item)
-        for item in items
-    )
-    for call, result in cluster.run(calls, len(items)):
-        if isinstance(result, Lost):
-            result = NotAnnotated(record=call.about.location, reason=result.reason)
-        yield call.about, result
+    def call_of(pack: list[Input]) -> Call:
+        name = f"annotate {pack[0].name}" + (f" and {len(pack) - 1} more" if pack[1:] else "")
+        return Call(annotate_task, name, {"job": Quoted(job), "items": Quoted(pack)}, about=pack)
+
+    def run(packs: Packs) -> Iterator[tuple[list[Input], list[Outcome] | None]]:
+        for call, result in cluster.run(map(call_of, packs), len(packs)):
+            if isinstance(result, Lost):
+                late = [NotAnnotated(record=i.location, reason=result.reason) for i in call.about]
+                result = late if result.is_overdue else None
+            yield call.about, result
+
+    return in_packs(run, items, cluster.slots)

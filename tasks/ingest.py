@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from prefect import State, get_run_logger
-from prefect.states import Completed, Failed
+from prefect import State
 
 from arrhy.base.errors import ArrhyError, RecordError, abridge
 from arrhy.base.locations import is_local
@@ -20,7 +19,7 @@ from tasks.dashboard.progress import watched
 from tasks.runtime.alerts import alert
 from tasks.runtime.calls import Call, Lost, Quoted, arrhy_task
 from tasks.runtime.cluster import Cluster
-from tasks.runtime.states import SOME_FAILED
+from tasks.runtime.states import state_of_pack
 from tasks.runtime.worker_setup import tune_memory
 
 
@@ -36,11 +35,7 @@ def ingest_task(store: Store, jobs: list[Job], leads: list[str]) -> State[Any]:
     tune_memory()
     outcomes = ingest_records(store, jobs, leads)
     failures = [f"{each.record} failed: {each.reason}" for each in outcomes if not each.entry]
-    for failure in failures:
-        get_run_logger().error(failure)
-    if len(failures) == len(outcomes):
-        return Failed(message=failures[0], data=outcomes)
-    return Completed(name=SOME_FAILED if failures else "Completed", data=outcomes)
+    return state_of_pack(outcomes, failures)
 
 
 def ingest(

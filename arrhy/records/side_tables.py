@@ -41,15 +41,17 @@ class Row(NamedTuple):
 Rows = dict[str, list[Row]]
 
 
-def read_patients(data: bytes, what: str, records: Sequence[RecordId]) -> dict[RecordId, str]:
-    """A user's table of `record` and `patient`."""
+def read_patients(
+    data: bytes, what: str, records: Sequence[RecordId], as_written: bool = False
+) -> dict[RecordId, str]:
+    """A user's table of `record` and `patient`. Unless `as_written`, case and padding are dropped."""
     patients = {}
     for record, rows in _assign(_read(data, what, [_RECORD], [_PATIENT]), records, what):
         names = {_without_padding(row.values[0]).casefold() for row in rows}
         if len(names) > 1:
             lines = abridge(str(row.line) for row in rows)
             raise InputError(f"{what} gives {record.record} different patients, in lines {lines}.")
-        patients[record] = names.pop()
+        patients[record] = rows[0].values[0] if as_written else names.pop()
     return patients
 
 

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from arrhy.base.locations import normalise
 from arrhy.reports.numbers import duration
 from flows.cli.options import DEADLINES, STORE, TABLE, Json, with_settings
 from flows.cli.output import print_json, print_table, warn
 from flows.cli.running import run_flow
 
 if TYPE_CHECKING:
-    from arrhy.pipeline.annotate.job import AnnotateSummary
+    from arrhy.pipeline.annotate.batch import AnnotateSummary
     from arrhy.pipeline.settings import Settings
 
 Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Recordings, folders or URLs.")]
@@ -26,7 +27,15 @@ Fs = Annotated[
 
 
 @with_settings(
-    "lead", "detector", *TABLE, *STORE, "source_endpoint", "cluster", "workers", *DEADLINES
+    "lead",
+    "detector",
+    *TABLE,
+    *STORE,
+    "source_endpoint",
+    "cluster",
+    "workers",
+    "patients",
+    *DEADLINES,
 )
 def annotate(
     paths: Paths,
@@ -38,29 +47,34 @@ def annotate(
     skip_done: Annotated[
         bool, typer.Option("--skip-done", help="Skip what the same models have labelled in --out.")
     ] = False,
+    form: Annotated[
+        str, typer.Option("--format", metavar="NAME", help="files, or parquet for a whole cohort.")
+    ] = "files",
     as_json: Json = False,
 ) -> int:
     """Label the beats and episodes of any recordings, with a Holter summary of each."""
     from arrhy.base.allocator import keep_freed_memory
     from arrhy.base.compiling import announce_compiling
+    from arrhy.pipeline.annotate.here import annotate_here
     from arrhy.pipeline.annotate.inputs import find_inputs
-    from arrhy.pipeline.annotate.job import annotate_here, make_job
+    from arrhy.pipeline.annotate.job import make_job
     from tasks.dashboard.bars import progress_bar
 
     announce_compiling()
     keep_freed_memory()
-    job = make_job(out, model or [], fs, settings, page, skip_done)
-    items = find_inputs(paths, settings.source_endpoint)
+    job = make_job(out, model or [], fs, settings, page, skip_done, form)
+    items = find_inputs(paths, settings.source_endpoint, may_be_empty=skip_done and job.is_parquet)
     if settings.cluster:
         summary = run_flow(
             "annotate",
             settings,
-            paths=[item.location for item in items],
+            paths=[normalise(path) for path in paths],
             out=job.out.url,
             models=model,
             fs=fs,
             page=page,
             skip_done=skip_done,
+            format=form,
         )
     else:
         with progress_bar("annotate", transient=True) as progress:
@@ -72,9 +86,14 @@ def annotate(
             warn(f"WARNING: {each.record}: {warning}")
     if as_json:
         print_json(summary.model_dump())
+    elif job.is_parquet:
+        print(
+            f"{summary.labelled:,} labelled, {summary.skipped:,} labelled before, "
+            f"{len(summary.failed):,} failed.\nThe data sets are in {job.out.url}"
+        )
     elif summary.annotated:
         print_annotated(summary)
-    return 0 if not summary.failed else 1 if summary.annotated else 2
+    return 0 if not summary.failed else 1 if summary.labelled + summary.skipped else 2
 
 
 def print_annotated(summary: "AnnotateSummary") -> None:
@@ -101,7 +120,7 @@ def print_annotated(summary: "AnnotateSummary") -> None:
         text_columns=4,
     )
     if summary.table:
-        skipped = sum(each.skipped for each in summary.annotated)
+        skipped = summary.skipped
         print(
             f"{skipped:,} were labelled before. " * bool(skipped)
             + f"All in one table: {summary.table}"

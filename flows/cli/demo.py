@@ -36,8 +36,9 @@ def demo(
     """Run the whole workflow offline, on a simulated cohort."""
     if serve:
         return _serve(settings, out / "served", port, browser)
+    from arrhy.pipeline.annotate.here import annotate_here
     from arrhy.pipeline.annotate.inputs import find_inputs
-    from arrhy.pipeline.annotate.job import annotate_here, make_job
+    from arrhy.pipeline.annotate.job import make_job
     from arrhy.pipeline.settings import Settings
     from arrhy.synthetic.cohort import simulate_record, write_cohort, write_record
 

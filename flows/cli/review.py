@@ -43,6 +43,7 @@ def review(
     from arrhy.base.threads import one_thread
     from arrhy.pipeline.annotate.cohort import record_review
     from arrhy.pipeline.annotate.inputs import find_inputs, on_this_machine
+    from arrhy.pipeline.annotate.names import named_in
     from arrhy.records.formats.read import open_recording
     from arrhy.records.recording import Options
     from arrhy.review.app import Reviews
@@ -63,6 +64,9 @@ def review(
             return open_recording(path, options)
 
         items = find_inputs(paths, settings.source_endpoint)
+        items = named_in(Store(folder, scratch=""), items, options.fs, settings)
+        for item in (item for item in items if item.warning):
+            warn(f"WARNING: {item.location}: {item.warning}")
         label = partial(_label, folder, model or [], fs, settings)
         is_as_asked = partial(_is_as_asked, model or [], settings)
         if not (usable := _labelled(items, Path(folder), open_one, is_as_asked, label)):
@@ -146,7 +150,8 @@ def _label(
 ) -> dict[str, str]:
     """Why each recording that could not be labelled could not."""
     from arrhy.base.compiling import announce_compiling
-    from arrhy.pipeline.annotate.job import annotate_here, make_job
+    from arrhy.pipeline.annotate.here import annotate_here
+    from arrhy.pipeline.annotate.job import make_job
     from tasks.dashboard.bars import progress_bar
 
     announce_compiling()

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from arrhy.base.errors import InputError
+from arrhy.base.locations import is_local, normalise
+from flows.cli.annotate import Models
 from flows.cli.options import INGEST, RETRAINING, with_settings
 from flows.cli.running import is_verbose
 from tasks.runtime.environment import configure_prefect
@@ -32,6 +34,16 @@ IngestCron = Annotated[
 RetrainCron = Annotated[
     str | None, typer.Option(metavar="CRON", help="UTC, or off. Default: Sundays, 04:00.")
 ]
+Inbox = Annotated[
+    str | None, typer.Option(metavar="URL", help="A folder or bucket to label on a schedule.")
+]
+AnnotateCron = Annotated[
+    str | None, typer.Option(metavar="CRON", help="For the inbox: UTC, or off. Default: hourly.")
+]
+InboxOut = Annotated[
+    str | None,
+    typer.Option(metavar="DIR", help="Where the inbox's labels go. Default: STORE/cohort."),
+]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="Of the UI, on 127.0.0.1.")]
 _SETTINGS = (*INGEST, *RETRAINING)
 
@@ -43,10 +55,15 @@ def serve(
     port: Port = 4200,
     ingest_cron: IngestCron = None,
     retrain_cron: RetrainCron = None,
+    inbox: Inbox = None,
+    annotate_cron: AnnotateCron = None,
+    out: InboxOut = None,
+    model: Models = None,
 ) -> int:
     """Start the Prefect server, its UI and a worker, with arrhy's deployments."""
+    deployments = deployments_for(databases, settings, ingest_cron, retrain_cron)
     serve_deployments(
-        deployments_for(databases, settings, ingest_cron, retrain_cron), settings, port
+        deployments + _for_inbox(inbox, annotate_cron, out, model, settings), settings, port
     )
     return 0
 
@@ -85,6 +102,10 @@ def deploy(
     databases: Scheduled = None,
     ingest_cron: IngestCron = None,
     retrain_cron: RetrainCron = None,
+    inbox: Inbox = None,
+    annotate_cron: AnnotateCron = None,
+    out: InboxOut = None,
+    model: Models = None,
     gpu_pool: Annotated[
         str, typer.Option(metavar="NAME", help="The work pool for training.")
     ] = "arrhy",
@@ -98,6 +119,7 @@ def deploy(
             "Set PREFECT_API_URL to your Prefect server, or run `arrhy serve` for one."
         )
     deployments = deployments_for(databases, settings, ingest_cron, retrain_cron)
+    deployments += _for_inbox(inbox, annotate_cron, out, model, settings)
     configure_prefect(is_verbose())
     with prefect_server():
         from arrhy.pipeline.tables import store_of
@@ -128,6 +150,31 @@ def deployments_for(
     store_of(settings).check()
     check_networks(settings)
     return standard_deployments(databases or usual_databases(settings), settings, *crons)
+
+
+def _for_inbox(
+    inbox: str | None,
+    cron: str | None,
+    out: str | None,
+    models: list[str] | None,
+    settings: "Settings",
+) -> list["Deployment"]:
+    from arrhy.pipeline.annotate.job import make_job
+    from deployments.definitions import HOURLY, inbox_deployment
+
+    if not inbox:
+        if cron or out or models:
+            raise InputError(
+                "--annotate-cron, --out and --model are for an inbox. Give --inbox too."
+            )
+        return []
+    if is_local(inbox := normalise(inbox)) and not Path(inbox).is_dir():
+        raise InputError(f"The inbox {inbox} is not a folder. Make it, or correct --inbox.")
+    own = inbox_deployment(
+        inbox, out and normalise(out), models or [], settings, _checked(cron or HOURLY)
+    )
+    make_job(own.parameters["out"], models or [], None, settings, form="parquet")
+    return [own]
 
 
 def _checked(cron: str) -> str | None:

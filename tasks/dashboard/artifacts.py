@@ -20,7 +20,7 @@ from tasks.runtime.api import if_server_answers, publish_link
 from tasks.runtime.report_links import link_to
 
 if TYPE_CHECKING:
-    from arrhy.pipeline.annotate.job import AnnotateSummary
+    from arrhy.pipeline.annotate.batch import AnnotateSummary
     from arrhy.pipeline.sweep.summary import Sweep
 
 _MOST_ROWS = 1000

@@ -1,9 +1,10 @@
-"""The state in which a run ends. Its name says what an operator needs to know."""
+"""The state in which a run or a task ends. Its name says what an operator needs to know."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from prefect import State
-from prefect.states import Completed
+from prefect import State, get_run_logger
+from prefect.states import Completed, Failed
 
 from arrhy.base.errors import ArrhyError
 
@@ -20,6 +21,15 @@ class AllFailedError(ArrhyError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ArrhyError, self.args  # Prefect keeps a pickle of it
+
+
+def state_of_pack(outcomes: Sequence[Any], failures: Sequence[str]) -> State[Any]:
+    """That of a task, which gives its flow every outcome even if it is Failed."""
+    for failure in failures:
+        get_run_logger().error(failure)
+    if len(failures) == len(outcomes):
+        return Failed(message=failures[0], data=outcomes)
+    return Completed(name=SOME_FAILED if failures else "Completed", data=outcomes)
 
 
 def end_state(summary: Any) -> State[Any]:

@@ -90,7 +90,7 @@ def test_bad_input_is_one_line(cohort, prefect_api, words, message):
     [
         ("import flows.cli.app", {"torch", "prefect", "scipy", "wfdb", "distributed"}),
         ("import arrhy", {"torch", "numpy"}),
-        ("import flows.cli.app, arrhy.pipeline.annotate.job", {"torch", "pyarrow", "filelock"}),
+        ("import flows.cli.app, arrhy.pipeline.annotate.here", {"torch", "pyarrow", "filelock"}),
         (
             "import flows.run, arrhy.methods.catalogue as m; [*map(m.find_method, m.METHOD_NAMES)]",
             {"torch"},

@@ -10,8 +10,9 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from arrhy.holter.findings.files import SUFFIXES, findings_in
+from arrhy.pipeline.annotate.here import annotate_here
 from arrhy.pipeline.annotate.inputs import find_inputs
-from arrhy.pipeline.annotate.job import annotate_here, make_job
+from arrhy.pipeline.annotate.job import make_job
 from arrhy.pipeline.evaluate.plan import plan_evaluation
 from arrhy.pipeline.evaluate.result import evaluate_model
 from arrhy.pipeline.ingest.plan import pack_jobs, plan_ingest

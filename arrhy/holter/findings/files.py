@@ -28,12 +28,16 @@ REVIEW_SUFFIX, FINISHED = ".review", "finished.json"
 Mark = tuple[int, int, str, int, str]
 
 
-def tables_of(findings: Findings, is_reviewed: bool = False) -> dict[str, bytes]:
+def tables_of(
+    findings: Findings, is_reviewed: bool = False, recording_id: str = ""
+) -> dict[str, bytes]:
     """Each file but the page, by its suffix. They hold only numbers and our own labels."""
     beats = (f"{s},{t:.3f},{label},{c:.3f}\n" for s, t, label, c in findings.beats.tolist())
     contents = (
         encode_annotations(
-            to_annotations(findings), findings.fs, provenance_comments(findings, is_reviewed)
+            to_annotations(findings),
+            findings.fs,
+            provenance_comments(findings, is_reviewed, recording_id),
         ),
         "".join(["sample,time_s,label,confidence\n", *beats]).encode(),
         _span_table(findings.episodes),

@@ -30,6 +30,8 @@ class Provenance(BaseModel, frozen=True):
     #: Whether these are a review's labels, and no longer the model's own.
     is_reviewed: bool = False
     measured: Measured = Measured()
+    #: A digest of where the recording was when `annotate` labelled it.
+    recording_id: str = ""
 
     def find_in(self, recording: Recording) -> Recording | None:
         """The recording at the rate that was labelled, if it is the one that was."""
@@ -86,10 +88,11 @@ def fingerprint(recording: Recording, channels: Sequence[int]) -> str:
     return f"{recording.n_samples}-{zlib.crc32(np.packbits(signal[1:] > signal[:-1]).data):08x}"
 
 
-def provenance_comments(findings: Findings, is_reviewed: bool) -> list[str]:
+def provenance_comments(findings: Findings, is_reviewed: bool, recording_id: str) -> list[str]:
     if not findings.recording:
         return []
-    text = json.dumps(provenance_of(findings, findings.recording, is_reviewed).model_dump())
+    provenance = provenance_of(findings, findings.recording, is_reviewed)
+    text = json.dumps(provenance.model_dump() | {"recording_id": recording_id})
     return [_PREFIX + text[at : at + _PIECE] + _END for at in range(0, len(text), _PIECE)]
 
 

@@ -10,10 +10,13 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
 
+from arrhy.base.arrays import Array
 from arrhy.base.text import decode_text
 from arrhy.holter.findings.tables import CLASSES, INTERVALS, KINDS, Findings
 from arrhy.holter.findings.variability import FIGURES, variability
@@ -32,6 +35,11 @@ COLUMNS = (
 REVIEWED = "A person has reviewed its labels."
 _WRITE_EVERY_S = 1.0
 _BETWEEN = " | "
+_DIGITS = {
+    **dict.fromkeys(["duration_s", *(f"{kind}_s" for kind in RHYTHM_KINDS)], ".3f"),
+    **dict.fromkeys(["readable_share", "AF_burden"], ".4f"),
+    **dict.fromkeys(["S_burden", "V_burden"], ".5f"),
+}
 #: A spreadsheet would run such text as a formula, or turn it into a number or a date.
 _UNSAFE = re.compile(r"[\s'=+\-@\uff1d\uff0b\uff0d\uff20]|0\d+$|\d{12,}$|\d+[-/eE][\d/-]+$")
 
@@ -57,6 +65,15 @@ class Annotated(BaseModel, frozen=True):
     variability: dict[str, float | None]
     #: Whether these are the figures of an earlier run.
     skipped: bool = False
+
+
+class Labelled(NamedTuple):
+    """One recording's rows for the Parquet data sets."""
+
+    summary: Annotated
+    start: datetime | None
+    #: Its beats, episodes and rhythms.
+    tables: dict[str, Array]
 
 
 class NotAnnotated(BaseModel, frozen=True):
@@ -107,6 +124,10 @@ class CohortTable:
     def row(self, name: str) -> Mapping[str, str] | None:
         return self._rows.get(name)
 
+    def records(self) -> dict[str, str]:
+        """By name: where its recording was."""
+        return {name: row["record"] for name, row in self._rows.items()}
+
     def done(self, name: str, key: str) -> Annotated | None:
         """An earlier outcome, if it was reached from the same file in the same way."""
         row = self._rows.get(name)
@@ -140,47 +161,53 @@ def _read(out: Store) -> Iterator[dict[str, str]]:
                 yield {column: row.get(column, "").removeprefix("'") for column in COLUMNS}
 
 
+def figures_of(outcome: Annotated) -> dict[str, Any]:
+    """The columns that the summary table and the data set `recordings/` share."""
+    beats = sum(outcome.beats.values())
+    return {
+        "duration_s": outcome.duration_s,
+        "readable_share": outcome.readable_share,
+        "leads": outcome.leads,
+        "fs": outcome.fs,
+        "beats": beats,
+        **{f"{label}_beats": count for label, count in outcome.beats.items()},
+        **{f"{label}_burden": outcome.beats[label] / beats for label in "SV" if beats},
+        "AF_burden": outcome.af_burden,
+        **{f"{kind}_episodes": count for kind, count in outcome.episodes.items()},
+        "warnings": outcome.warnings,
+        **{f"{kind}_s": seconds for kind, seconds in outcome.rhythms.items()},
+        **outcome.intervals,
+        **outcome.variability,
+    }
+
+
+def from_figures(row: Mapping[str, Any]) -> Annotated:
+    """The reverse, from numbers or from their text, with `record`, `name` and `report`."""
+    return Annotated(
+        **{name: row[name] for name in ("record", "name", "report", "leads", "warnings")},
+        **{name: row[name] for name in ("duration_s", "fs", "readable_share")},
+        af_burden=row["AF_burden"],
+        beats={label: row[f"{label}_beats"] for label in CLASSES},
+        episodes={kind: row[f"{kind}_episodes"] for kind in KINDS},
+        rhythms={kind: row[f"{kind}_s"] for kind in RHYTHM_KINDS},
+        intervals={name: row[name] for name in INTERVALS},
+        variability={name: row[name] for name in FIGURES},
+        skipped=True,
+    )
+
+
 def _to_row(outcome: Annotated | NotAnnotated) -> dict[str, str]:
     if isinstance(outcome, NotAnnotated):
         return {"record": outcome.record, "failure": outcome.reason}
-    beats = sum(outcome.beats.values())
-    return {
-        "record": outcome.record,
-        "duration_s": f"{outcome.duration_s:.3f}",
-        "readable_share": f"{outcome.readable_share:.4f}",
-        "leads": _BETWEEN.join(outcome.leads),
-        "fs": f"{outcome.fs:.10g}",
-        "beats": str(beats),
-        **{f"{label}_beats": str(count) for label, count in outcome.beats.items()},
-        **{f"{label}_burden": f"{outcome.beats[label] / beats:.5f}" for label in "SV" if beats},
-        "AF_burden": f"{outcome.af_burden:.4f}",
-        **{f"{kind}_episodes": str(count) for kind, count in outcome.episodes.items()},
-        "warnings": _BETWEEN.join(outcome.warnings),
-        "report": outcome.report or "",
-        **{f"{kind}_s": f"{seconds:.3f}" for kind, seconds in outcome.rhythms.items()},
-        **{
-            n: f"{v:.10g}"
-            for n, v in (outcome.intervals | outcome.variability).items()
-            if v is not None
-        },
+    return {"record": outcome.record, "report": outcome.report or ""} | {
+        name: _BETWEEN.join(value)
+        if isinstance(value, list)
+        else format(value, _DIGITS.get(name, ".10g"))
+        for name, value in figures_of(outcome).items()
+        if value is not None
     }
 
 
 def _from_row(row: Mapping[str, str]) -> Annotated:
-    return Annotated(
-        record=row["record"],
-        name=row["name"],
-        duration_s=float(row["duration_s"]),
-        fs=float(row["fs"]),
-        leads=row["leads"].split(_BETWEEN),
-        warnings=list(filter(None, row["warnings"].split(_BETWEEN))),
-        readable_share=float(row["readable_share"]),
-        af_burden=float(row["AF_burden"]),
-        beats={label: int(row[f"{label}_beats"]) for label in CLASSES},
-        episodes={kind: int(row[f"{kind}_episodes"]) for kind in KINDS},
-        report=row["report"] or None,
-        rhythms={kind: float(row[f"{kind}_s"]) for kind in RHYTHM_KINDS},
-        intervals={name: float(row[name]) if row[name] else None for name in INTERVALS},
-        variability={name: float(row[name]) if row[name] else None for name in FIGURES},
-        skipped=True,
-    )
+    lists = {name: list(filter(None, row[name].split(_BETWEEN))) for name in ("leads", "warnings")}
+    return from_figures({name: text or None for name, text in row.items()} | lists)

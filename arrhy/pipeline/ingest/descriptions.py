@@ -1,23 +1,18 @@
 """Each record's patient and reading: from the user, from the database's tables, or as before."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from arrhy.base.errors import InputError, RecordError, TransientError
-from arrhy.base.locations import is_local
-from arrhy.base.retries import with_retries
 from arrhy.pipeline.settings import Settings
+from arrhy.pipeline.user_tables import fetch_table, patients_given, require_some
 from arrhy.records.databases import DATABASES, Database, RecordId, find_database
 from arrhy.records.formats.read import format_of
 from arrhy.records.labels.conventions import Reading, RecordLabel, SideTable
 from arrhy.records.labels.reference import label_by_text
 from arrhy.records.patients import Patient, patient_by_name, patient_named_by_user
 from arrhy.records.recording import TableOptions
-from arrhy.records.side_tables import LARGEST_BYTES, read_labels, read_patients, read_side_table
+from arrhy.records.side_tables import read_labels, read_side_table
 from arrhy.records.sources.listing import Listing
-from arrhy.records.sources.transport import open_transport
 from arrhy.store.entries import Entry
 
 _NOT_TOLD = Reading()
@@ -70,11 +65,11 @@ def describe_records(
         names = [name for name in listings if name not in DATABASES] or list(listings)
         told.annotators = dict.fromkeys(names, settings.annotator)
     if settings.patients:
-        found = _patients(settings.patients, settings, records)
+        found = patients_given(settings.patients, settings, records)
         told.patients |= {record: patient_named_by_user(name) for record, name in found.items()}
     if settings.labels:
-        labels = read_labels(_fetch(settings.labels, settings), settings.labels, records)
-        _require_some(labels, f"No row of {settings.labels} names", records, settings)
+        labels = read_labels(fetch_table(settings.labels, settings), settings.labels, records)
+        require_some(labels, f"No row of {settings.labels} names", records, settings)
         told.labels |= labels
         databases = {record.database for record in labels}
         told.relabelled |= {name for name in databases if not find_database(name).labels.table}
@@ -97,46 +92,3 @@ def _read_own_tables(
         told.patients[record] = Patient(f"{database.name}/patient {name}", "catalogue")
     for record, text in values(database.labels.table).items():
         told.labels[record] = label_by_text(text, database.labels)
-
-
-def _patients(given: str, settings: Settings, records: Sequence[RecordId]) -> dict[RecordId, str]:
-    if settings.patients_are_in_a_file:
-        found = read_patients(_fetch(given, settings), given, records)
-        _require_some(found, f"No row of {given} names", records, settings)
-        return found
-    unknown = [r for r in records if not find_database(r.database).patients.known] or records
-    matches = ((record, re.search(given, record.record)) for record in unknown)
-    found = {record: match[1 if match.re.groups else 0] for record, match in matches if match}
-    found = {record: name for record, name in found.items() if name}
-    _require_some(found, f"The pattern {given} finds no patient in", unknown, settings)
-    return found
-
-
-def _require_some(
-    found: Mapping[RecordId, object], what: str, records: Sequence[RecordId], settings: Settings
-) -> None:
-    """A few chosen records may well be absent from a table of all."""
-    if records and not found and not settings.records:
-        raise InputError(f"{what} any of the records. They have names like {records[0].record}.")
-
-
-def _fetch(url: str, settings: Settings) -> bytes:
-    too_large = InputError(f"{url} is over the limit of {LARGEST_BYTES // 10**6} MB.")
-    if is_local(url) and Path(url).is_file() and Path(url).stat().st_size > LARGEST_BYTES:
-        raise too_large
-    root, _, name = url.rpartition("/")
-
-    def attempt() -> bytes:
-        data = bytearray()
-        for block in open_transport(root or "/", settings.source_endpoint).blocks(name):
-            data += block
-            if len(data) > LARGEST_BYTES:
-                raise too_large
-        return bytes(data)
-
-    try:
-        return with_retries(attempt, attempts=3)
-    except FileNotFoundError as error:
-        raise InputError(f"There is no file {url}.") from error
-    except (TransientError, RecordError) as error:
-        raise InputError(f"Cannot read {url} ({error}).") from error

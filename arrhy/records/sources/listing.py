@@ -12,12 +12,14 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from arrhy.base import locations
+from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError, RecordError, TransientError, unknown_name
 from arrhy.base.locations import STORE_MARKER, is_local
 from arrhy.base.retries import with_retries
 from arrhy.base.text import decode_lines, decode_text
 from arrhy.records.databases import DATABASES, REVIEWED_DATABASE, Database
 from arrhy.records.formats.read import WFDB, WFDB_PARTS, format_of
+from arrhy.records.formats.sidecars import sidecar_names
 from arrhy.records.formats.suffixes import stem_of
 from arrhy.records.sources.transport import Transport, open_transport
 
@@ -31,7 +33,7 @@ _DEEPEST_FOLDER = 8
 _OFFLINE_REMEDY = "Point --source at a mirror or a folder of records, or try `arrhy demo` offline."
 _NOT_RECORDINGS = re.compile(
     r"(^|/)(\.|~\$|(sha256sums|readme|licen[cs]e|records\.|annotators)[^/]*$)"
-    r"|\.(beats|episodes)\.csv$|(^|/)arrhy-summary\.csv$"
+    r"|\.(beats|episodes|rhythms)\.csv$|(^|/)arrhy-summary\.csv$"
 )
 
 
@@ -110,12 +112,53 @@ def list_database(
     return _find(last, database, open_transport(last, endpoint), look)
 
 
-def list_folder(root: str, endpoint: str | None) -> list[str]:
-    """The recordings under a folder. Over HTTP, only what RECORDS lists."""
+def list_folder(root: str, endpoint: str | None) -> dict[str, str]:
+    """The recordings under a folder, each with its stamp. Over HTTP, only what RECORDS lists."""
     transport = open_transport(root, endpoint)
-    if (files := _walk(transport)) is None:
-        return [name for name in _read_records(transport, ["RECORDS"]) if ".." not in name]
-    return _records_among(transport, list(files))
+    if (files := _walk(transport)) is not None:
+        return {
+            n: stamp_of_record(transport, n, files) for n in _records_among(transport, list(files))
+        }
+    names = [name for name in _read_records(transport, ["RECORDS"]) if ".." not in name]
+    with ThreadPoolExecutor(CONNECTIONS) as pool:
+        return dict(zip(names, pool.map(partial(stamp_of_record, transport), names), strict=True))
+
+
+def stamp_of_record(
+    transport: Transport, name: str, listed: Mapping[str, str] | None = None
+) -> str:
+    """Its size in bytes, and a text that changes when one of its files does; empty if unknown.
+
+    `listed` has the stamps of all files under the root, where it can be listed.
+    """
+
+    def stamps_of(*files: str) -> list[str]:
+        found = []
+        for file in (file for file in files if listed is None or file in listed):
+            with suppress(FileNotFoundError):
+                found.append((listed or {}).get(file) or transport.stamp(file))
+        return found
+
+    try:
+        if format_of(name) != WFDB:
+            stamps = stamps_of(name, *sidecar_names(name))
+        elif len(stamps := stamps_of(*(name + part for part in WFDB_PARTS))) == 1:
+            # Its header names other signal files, or segments.
+            folder = name[: name.rfind("/") + 1]
+            named = dict.fromkeys(
+                line.split()[0] for line in _read_lines(transport, f"{name}.hea")[1:]
+            )
+            stamps += stamps_of(
+                *(folder + n + end for n in named if _is_inside(n) for end in ("", *WFDB_PARTS))
+            )
+    except (TransientError, RecordError):
+        return ""
+    sizes = [stamp.partition(" ")[0] for stamp in stamps]
+    return (
+        f"{sum(int(size) for size in sizes if size.isdigit())} {key_of(stamps)}"
+        if stamps and all(stamps)
+        else ""
+    )
 
 
 def _find(

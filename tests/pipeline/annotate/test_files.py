@@ -7,10 +7,12 @@ import pandas as pd
 import pytest
 import wfdb
 
+from arrhy.pipeline.annotate.here import annotate_here
 from arrhy.pipeline.annotate.inputs import find_inputs
-from arrhy.pipeline.annotate.job import annotate_here, make_job
+from arrhy.pipeline.annotate.job import make_job
 from arrhy.pipeline.settings import Settings
 from arrhy.store.files import Store
+from arrhy.synthetic.cohort import simulate_record
 from tests.support.running import arrhy, arrhy_json, train
 
 SUFFIXES = (".arrhy", ".beats.csv", ".episodes.csv", ".rhythms.csv", ".html")
@@ -132,3 +134,47 @@ def test_a_long_table_gives_the_same_outputs_on_one_core_as_on_several(source):
     for name in ("long.beats.csv", "long.rhythms.csv"):
         assert Path("by3", name).read_text() == Path("by1", name).read_text()
     assert pd.read_csv("by3/long.beats.csv")["time_s"].iloc[-1] > 5395
+
+
+def write_strip(path, seed):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    lead = simulate_record(seed, 12).signal[:, 0]
+    pd.DataFrame({"time": np.arange(len(lead)) / 360, "ECG": lead}).to_csv(path, index=False)
+
+
+def names_of(*paths):
+    summary = annotate_here(make_job("out", (), None, Settings(), page=False), find_inputs(paths))
+    assert not summary.failed
+    return [each.name for each in summary.annotated], [
+        w for e in summary.annotated for w in e.warnings
+    ]
+
+
+def test_another_recordings_outputs_are_never_replaced():
+    for seed, folder in enumerate(["n1", "n2"]):
+        write_strip(f"{folder}/holter.csv", seed)
+    assert names_of("n1") == (["holter"], [])
+    first = Path("out/holter.beats.csv").read_text()
+    (name,), (warning,) = names_of("n2")
+    assert (name in warning, Path("out/holter.beats.csv").read_text()) == (True, first)
+    assert names_of("n2") == ([name], [])
+    assert names_of("n2", "n1")[0] == [name, "holter"]
+    assert sorted(pd.read_csv("out/arrhy-summary.csv")["name"]) == ["holter", name]
+
+
+def test_a_recording_keeps_its_name_when_it_changes_moves_or_gets_a_namesake():
+    write_strip("in/a/holter.csv", 0)
+    names_of("in")
+    write_strip("in/a/holter.csv", 1)
+    assert names_of("in")[0] == ["holter"]
+    Path("in").rename("moved")
+    write_strip("moved/b/holter.csv", 2)
+    assert names_of("moved")[0] == names_of("moved")[0] == ["holter", "b-holter"]
+    assert len(list(Path("out").glob("*.arrhy"))) == len(pd.read_csv("out/arrhy-summary.csv")) == 2
+
+
+def test_a_name_that_is_too_long_for_its_outputs_is_shortened():
+    for seed, name in enumerate(["\u00e9" * 125, "\u00e9" * 124 + "x", "short"]):
+        write_strip(f"in/{name}.csv", seed)
+    names, warnings = names_of("in")
+    assert (len(set(names)), len(warnings), names_of("in")[0]) == (3, 2, names)
