@@ -14,9 +14,10 @@ P = ParamSpec("P")
 R = TypeVar("R")
 #: Dask's topic for messages from tasks to their flows.
 TOPIC = "arrhy"
+_QUOTE: Any = quote  # mypy cannot follow its generic tuple
 
 
-class Quoted(quote):
+class Quoted(_QUOTE):  # type: ignore[misc]
     """It stops Prefect from searching an argument. Prefect's own `quote` does not survive pickling."""
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -2,7 +2,8 @@
 
 Recordings are written in parts, and a part has a file of its name in each data set. A recording stays
 in its part for good, so labelling it again replaces whole files, and never adds a second copy. A
-part's file in `recordings/` is written after the others. Files without one are a killed run's, and are removed.
+part's file in `recordings/` is written after the others. Files without one are a killed run's,
+and are removed.
 """
 
 import io
