@@ -14,9 +14,12 @@ if TYPE_CHECKING:
     from arrhy.evaluation.score_files import score
     from arrhy.holter.annotate import annotate
     from arrhy.holter.delineate import delineate
+    from arrhy.holter.model_inputs import model_inputs
     from arrhy.methods.own.network import network_method
+    from arrhy.methods.own.strips import strip_method
     from arrhy.pipeline.api.evaluate import evaluate
     from arrhy.pipeline.api.load_beats import load_beats
+    from arrhy.pipeline.api.load_strips import load_strips
     from arrhy.records.formats.read import read
     from arrhy.review.groups import group_beats
     from arrhy.signal.detectors.detect import detect_beats
@@ -31,9 +34,12 @@ __all__ = [
     "evaluate",
     "group_beats",
     "load_beats",
+    "load_strips",
+    "model_inputs",
     "network_method",
     "read",
     "score",
+    "strip_method",
 ]
 
 _HOMES = {
@@ -42,6 +48,9 @@ _HOMES = {
     "evaluate": "arrhy.pipeline.api.evaluate",
     "load_beats": "arrhy.pipeline.api.load_beats",
     "network_method": "arrhy.methods.own.network",
+    "load_strips": "arrhy.pipeline.api.load_strips",
+    "model_inputs": "arrhy.holter.model_inputs",
+    "strip_method": "arrhy.methods.own.strips",
     "group_beats": "arrhy.review.groups",
     "read": "arrhy.records.formats.read",
     "detect_beats": "arrhy.signal.detectors.detect",

@@ -30,6 +30,7 @@ _NEW_TO_THE_SHIPPED = {
     "vf": ["cudb", "vfdb"],
     "af": ["challenge-2017"],
     "waves": ["ludb"],
+    "strip-resnet": ["ptb-xl"],
 }
 
 

@@ -9,7 +9,7 @@ from arrhy.pipeline.retrain.round import (
 )
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.tables import store_of
-from arrhy.pipeline.train.checks import check_networks
+from arrhy.pipeline.train.checks import check_databases, check_networks
 from flows.common import arrhy_flow
 from tasks import ingest as ingesting
 from tasks import retrain as retraining
@@ -26,6 +26,7 @@ def retrain(
 ) -> Retraining:
     """Ingest what is new, train a challenger, and promote it if it wins on the gate patients."""
     check_retraining_settings(settings)
+    check_databases(databases, settings)
     check_networks(settings)
     ingested, store = ingesting.ingest(cluster, databases, settings, plan), store_of(settings)
     decisions, challenges = {}, {}

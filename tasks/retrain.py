@@ -27,7 +27,11 @@ def drift_task(round_: Round) -> list[Drift]:
 
 @arrhy_task("judge-challenger")
 def judge_task(
-    round_: Round, challenger: Result, champion: Result | None, shipped: Result, drift: list[Drift]
+    round_: Round,
+    challenger: Result,
+    champion: Result | None,
+    shipped: Result | None,
+    drift: list[Drift],
 ) -> Decision:
     return round_.decide(challenger, champion, shipped, drift)
 

@@ -43,6 +43,14 @@ def resampled_totals(counts: Floats, patients: Sequence[str]) -> Floats:
     return np.reshape(totals, (_RESAMPLES, *counts.shape[1:]))
 
 
+def patient_weights(patients: Sequence[str]) -> Iterator[Floats]:
+    """For each seeded draw of as many patients: how often each row's patient was drawn."""
+    names, patient = np.unique(patients, return_inverse=True)
+    rng = np.random.default_rng(0)
+    for _ in range(_RESAMPLES):
+        yield np.bincount(rng.integers(len(names), size=len(names)), minlength=len(names))[patient]
+
+
 def intervals_of_counts(
     counts: Mapping[str, Floats], patients: Sequence[str]
 ) -> dict[str, dict[str, Interval]]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from arrhy.base.figures import Baseline
+from arrhy.evaluation.diagnoses import Diagnoses
 from arrhy.evaluation.end_to_end import EndToEnd
 from arrhy.evaluation.metrics import Scores
 
@@ -48,6 +49,8 @@ class Result(Scores, frozen=True):
     #: For a rhythm model, where each recording has one label: by its commonest answer.
     by_recording: Scores | None = None
     baselines: list[Baseline] = []
+    #: For a model of strips.
+    diagnoses: Diagnoses | None = None
 
 
 def new_patient_warnings(results: Sequence[Result]) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -16,6 +17,7 @@ from arrhy.base.spans import at_least, inside, subtract
 from arrhy.base.threads import one_thread
 from arrhy.holter.beats.among_waves import MEASURES
 from arrhy.holter.beats.labels import label_beats
+from arrhy.holter.diagnose import diagnose
 from arrhy.holter.evidence import Evidence
 from arrhy.holter.findings.episodes import BREAKS, derive, of_kinds
 from arrhy.holter.findings.intervals import measure_intervals
@@ -59,7 +61,7 @@ def annotate(
             series; 5 seconds to 31 days long. Unit, offset and polarity do not matter.
         fs: The sampling rate in hertz of an array, or of a data frame with no time.
         model: IDs of models in `store`, or "champion". Each replaces the shipped model that does
-            the same job.
+            the same job. A model of strips adds `diagnoses`, from class to probability.
         store: The folder or URL that holds those models.
         leads: One or two lead names, the main lead first. By default they are chosen for you.
         detector: A detector of `arrhy.detect_beats`. By default, the beat model's own.
@@ -138,9 +140,10 @@ def annotate_with(
         raise RecordError(f"it has one ECG lead, and {model.card.method} needs two")
     check_stated_rate(recording, channels[0])
     chosen = DETECTORS[detector or model.card.settings["detector"] or model.method.detector]
-    return findings_from(
-        scan_recording(recording, channels, models, chosen, workers, progress), choice, models
-    )
+    diagnoses = diagnose(models.strips, recording) if models.strips else {}
+    evidence = scan_recording(recording, channels, models, chosen, workers, progress)
+    findings = findings_from(evidence, choice, models)
+    return replace(findings, measured=findings.measured.model_copy(update={"diagnoses": diagnoses}))
 
 
 def findings_from(evidence: Evidence, choice: Choice, models: AnnotationModels) -> Findings:

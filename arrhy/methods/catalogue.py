@@ -26,6 +26,8 @@ _PRESENT = _modules_in("ours") | _modules_in("published")
 #: Earlier versions that saved models may have, as NAME@VERSION.
 _EARLIER = {"@".join(name.rsplit("-", 1)): own for name, own in _modules_in("earlier").items()}
 METHOD_NAMES = tuple(sorted(_PRESENT))
+#: It labels no beat or window, and its models are saved like those of a user's own network.
+STRIP_METHOD = "strip-resnet"
 
 
 def check_method_name(name: str) -> str:
@@ -33,12 +35,12 @@ def check_method_name(name: str) -> str:
     name = name.strip()
     if is_file(name):
         return normalise(name)
-    if name.lower() in METHOD_NAMES:
+    if name.lower() in (*METHOD_NAMES, STRIP_METHOD):
         return name.lower()
     if is_saved_name(name) or MODULE.fullmatch(name) or name in installed_methods():
         return name
     remedy = "Your own is given as its file, FILE.py, or as PACKAGE.MODULE."
-    raise unknown_name("method", name, (*METHOD_NAMES, *installed_methods()), remedy)
+    raise unknown_name("method", name, (*METHOD_NAMES, STRIP_METHOD, *installed_methods()), remedy)
 
 
 def find_method(name: str) -> "Method":
@@ -48,9 +50,15 @@ def find_method(name: str) -> "Method":
     """
     if module := _PRESENT.get(name) or _EARLIER.get(name):
         return cast("Method", resolve_name(f"{module}:METHOD"))
+    if name == STRIP_METHOD:
+        return cast("Method", resolve_name("arrhy.methods.strip_resnet:METHOD"))
+    if _is_spec(name) and "@strips=" in name:
+        return cast(
+            "Method", resolve_name("arrhy.methods.own.strips:strip_method_without_code")(name)
+        )
     if _is_spec(name):
         return cast("Method", resolve_name("arrhy.methods.own.network:method_without_code")(name))
-    if (method := load_method(check_method_name(name))).name in METHOD_NAMES:
+    if (method := load_method(check_method_name(name))).name in (*METHOD_NAMES, STRIP_METHOD):
         raise InputError(
             f"{name} calls its method {method.name}, which is one of arrhy's. Rename it."
         )
@@ -87,4 +95,6 @@ def _lacking(card: "ModelCard") -> NoReturn:
 
 
 def _is_spec(name: str) -> bool:
-    return bool(re.fullmatch(r"[\w-]+@rate_hz=[\w.;=+-]+", name)) and not is_file(name)
+    return bool(
+        re.fullmatch(r"[\w-]+@(rate_hz=[\w.;=+-]+|strips=[\w.%~-]+)", name)
+    ) and not is_file(name)

@@ -7,6 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from arrhy.base.arrays import Features, Floats, Ints, Predictor
+from arrhy.features.strips import Strips
 from arrhy.methods.parts import UNPUBLISHED, FeatureSet, Filtered, Filtering, Paper, Targets
 from arrhy.methods.shipped import shipped_store, shipped_waves_id
 from arrhy.models.learner import Learner
@@ -37,10 +38,12 @@ class Method:
     #: Of a user's own method: all that decides its features, as text; and a key of its code.
     inputs: str = ""
     source_key: str = ""
+    #: Of a method that diagnoses whole strips. They take the place of its filtering and features.
+    strips: Strips | None = None
 
     @property
     def classes(self) -> tuple[str, ...]:
-        return self.targets.class_map.classes
+        return tuple(self.strips.classes) if self.strips else self.targets.class_map.classes
 
     def feature_extractor(
         self, signal: Floats, fs: float, noise_db: float | None = None

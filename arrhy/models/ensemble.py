@@ -15,7 +15,7 @@ from arrhy.models.networks.saved_layers import SavedLayers
 
 #: Rows that are predicted at a time, so that a layer's values stay in the processor's cache.
 _BLOCK_ROWS = 384
-_SURELY_ORDINARY = 0.9
+SURELY_ORDINARY = 0.9
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ class Ensemble(Learner):
             outputs = softmax(total * scale / len(members[:first]), axis=-1)
             others = members if self.run_context else members[first:]
             if self.is_plain and others and (doubted := ~self.is_plain(outputs)).any():
-                rows = self.with_context(rows, outputs[..., 0] > _SURELY_ORDINARY)
+                rows = self.with_context(rows, outputs[..., 0] > SURELY_ORDINARY)
                 # Each doubted row keeps all that it can see, so the rest may be cut out.
                 seen = maximum_filter1d(doubted, 2 * self.reach + 1)
                 rest = self._summed_logits(others, {n: rows[n][seen] for n in self.inputs})

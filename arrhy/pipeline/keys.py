@@ -15,6 +15,8 @@ from arrhy.records.labels.conventions import Reading
 from arrhy.signal.detectors.catalogue import DETECTORS
 from arrhy.store.entries import Entry
 
+_OF_STRIPS = ("codes", "are_the_users", "fold")
+
 
 def key_of_records(entries: Iterable[Entry]) -> str:
     """Which records they are, whose they are, and the versions of their signals and labels."""
@@ -31,7 +33,8 @@ def reading_key(database: str, file_format: str, reading: Reading) -> str:
         version_of(f"reading {file_format}"),
         version_of("reading labels"),
         find_database(database).labels.model_dump(exclude_defaults=True),
-        asdict(reading),
+        # Those that only strips need count only where they are given.
+        {n: v for n, v in asdict(reading).items() if v or n not in _OF_STRIPS},
         *([] if database in DATABASES else [shipped_ids().get("vf")]),  # it chooses their leads
     )
 
@@ -44,6 +47,8 @@ def detection_key(detector: str) -> str:
 
 def features_key(method: Method) -> str:
     """One method's filter, features and labels, and the model whose waves they hold."""
+    if method.strips:
+        return key_of(version_of("features of strips"), method.inputs)
     if method.inputs:
         return key_of(version_of("features of your own network"), method.inputs)
     waves = [shipped_waves_id()] if method.features.reads_waves else []
@@ -52,6 +57,8 @@ def features_key(method: Method) -> str:
 
 def training_key(method: Method) -> str:
     """The split, and one method's network, training and baselines."""
+    if method.strips:
+        return key_of(version_of("training on strips"), method.source_key)
     if method.inputs:
         return key_of(version_of("training your own network"), method.source_key)
     return key_of(version_of(f"training {method.name}"))
@@ -62,6 +69,6 @@ def evaluation_key() -> str:
     folder = files("arrhy.reports") / "templates"
     pages = [
         (folder / f"{name}.html").read_text("utf-8")
-        for name in ("base", "parts", "evaluation", "end_to_end")
+        for name in ("base", "parts", "evaluation", "end_to_end", "diagnoses")
     ]
     return key_of(version_of("labelling"), version_of("scoring"), pages)

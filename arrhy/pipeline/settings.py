@@ -22,7 +22,7 @@ from pydantic import (
 from arrhy.base.errors import InputError, unknown_name
 from arrhy.base.locations import absolute_in, normalise
 from arrhy.base.text import decode_text, detect_encoding
-from arrhy.methods.catalogue import DEFAULT_METHOD, METHOD_NAMES, check_method_name
+from arrhy.methods.catalogue import DEFAULT_METHOD, METHOD_NAMES, STRIP_METHOD, check_method_name
 from arrhy.methods.own.user_code import is_file
 from arrhy.records.databases import REVIEWED_DATABASE
 from arrhy.records.formats.read import table_options
@@ -122,8 +122,8 @@ class Settings(
     )
     method: Names = Field(
         [],
-        description=f"Some of {', '.join(METHOD_NAMES)}; or your own, as FILE.py or PACKAGE.MODULE. "
-        f"Empty: {DEFAULT_METHOD}.",
+        description=f"Some of {', '.join(METHOD_NAMES)}, {STRIP_METHOD}; or your own, as FILE.py or "
+        f"PACKAGE.MODULE. Empty: {DEFAULT_METHOD}.",
     )
     protocol: Protocol = Field("inter-patient", description="How beats are split.")
     start_from: str | None = Field(
@@ -217,7 +217,9 @@ class Settings(
         """With none named, that of the model to start from, if its name says it."""
         kind, _, method = (self.start_from or "").partition(":")
         implied = method or kind.rpartition("-")[0]
-        return self.method or [implied if implied in METHOD_NAMES else DEFAULT_METHOD]
+        return self.method or [
+            implied if implied in (*METHOD_NAMES, STRIP_METHOD) else DEFAULT_METHOD
+        ]
 
     def but(self, **changes: object) -> "Settings":
         """A copy with some settings changed."""

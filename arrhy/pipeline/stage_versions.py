@@ -36,6 +36,8 @@ STAGE_VERSIONS = {
     "features of knn": 1,
     "features of your own network": 1,
     "training your own network": 1,
+    "features of strips": 1,
+    "training on strips": 1,
     "training waves": 2,
     "training context": 6,
     "training vf": 6,

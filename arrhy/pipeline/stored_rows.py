@@ -16,4 +16,6 @@ def rows_of(
     table = method_output(settings, method).table
     databases = {entry.database for entry in entries}
     held = (stored for database in databases for stored in table.scan(database))
-    return index_rows(table.store, entries, held, find_method(method).classes, detected)
+    return index_rows(
+        table.store, entries, held, find_method(method).targets.class_map.classes, detected
+    )

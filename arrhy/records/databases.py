@@ -35,6 +35,8 @@ class Patients(BaseModel, frozen=True, extra="forbid"):
     #: Databases that hold some of its patients, though nobody has said which.
     shared_with: tuple[str, ...] = ()
     groups: tuple[tuple[str, ...], ...] = ()
+    #: Patterns of record names, and a name of the ECG that each holds, which all its copies share.
+    originals: dict[str, str] = {}
     #: A pattern whose first group, found in a record's name, identifies the patient.
     pattern: str = ""
     #: Whether the numbers 2k - 1 and 2k in that group are one patient.
@@ -57,6 +59,14 @@ class Database(BaseModel, frozen=True, extra="forbid"):
     standard_split: str = ""
     standard_train: tuple[str, ...] = ()
     standard_test: tuple[str, ...] = ()
+    #: A table of the folds in which its benchmark on strips is split. The last tests, and the one
+    #: before it validates.
+    folds: SideTable | None = None
+    test_fold: int = 0
+    #: Whether its table of labels holds statements, as {'CODE': likelihood, ...}.
+    has_statements: bool = False
+    #: The most leads that its records have.
+    lead_count: int = 12
     #: Records of noise with no heart in it.
     noise_records: tuple[str, ...] = ()
 

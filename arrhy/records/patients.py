@@ -39,6 +39,20 @@ def patient_by_name(record: RecordId) -> Patient:
     return Patient(f"{record.database}/patient {name}", basis)
 
 
+def original_of(record: RecordId) -> str:
+    """DATABASE/NUMBER of an ECG that is published more than once; otherwise empty."""
+    for pattern, original in find_database(record.database).patients.originals.items():
+        if match := re.fullmatch(pattern, record.record.rpartition("/")[2]):
+            return match.expand(original)
+    return ""
+
+
+def copied_from(record: RecordId) -> str:
+    """The other database of whose record this is a copy; otherwise empty."""
+    database = original_of(record).partition("/")[0]
+    return database if database != record.database else ""
+
+
 def patient_in_header(record: RecordId, comments: Sequence[str]) -> Patient | None:
     pattern = find_database(record.database).patients.comment
     if REVIEWED_COMMENT in comments:  # a person typed the ID, and it holds across databases

@@ -13,7 +13,7 @@ from arrhy.base.errors import InputError, abridge, unknown_name
 from arrhy.base.text import decode_text
 from arrhy.records.databases import RecordId
 from arrhy.records.formats.read import SUFFIXES
-from arrhy.records.labels.conventions import RECORD_LABELS, RecordLabel, SideTable
+from arrhy.records.labels.conventions import RECORD_LABELS, Code, RecordLabel, SideTable
 
 LARGEST_BYTES = 200 * 10**6
 _RECORD = r"(record(ing)?|file|path)(name|id)?|name"
@@ -56,14 +56,22 @@ def read_patients(
 
 
 def read_labels(
-    data: bytes, what: str, records: Sequence[RecordId]
-) -> dict[RecordId, tuple[RecordLabel, ...]]:
-    """A user's table of `record` and `label`, and optionally `start_s` and `end_s`."""
-    table = _read(data, what, [_RECORD], [_LABEL, _START, _END])
-    return {
-        record: tuple(dict.fromkeys(_label(row, what) for row in rows))
-        for record, rows in _assign(table, records, what)
-    }
+    data: bytes, what: str, records: Sequence[RecordId], any_word: bool = False
+) -> dict[RecordId, tuple[tuple[RecordLabel, ...], tuple[Code, ...]]]:
+    """A user's table of `record` and `label`, and optionally `start_s` and `end_s`.
+
+    It gives each record's rhythms. With `any_word`, it also gives all its words, several to a cell.
+    """
+    table, found = _read(data, what, [_RECORD], [_LABEL, _START, _END]), {}
+    for record, rows in _assign(table, records, what):
+        codes = dict.fromkeys(code for row in rows for code in _codes(row, what, any_word))
+        labels = (
+            RecordLabel(_SPELLINGS[code.text.casefold()], code.start_s, code.end_s)
+            for code in codes
+            if code.text.casefold() in _SPELLINGS
+        )
+        found[record] = tuple(dict.fromkeys(labels)), tuple(codes) * any_word
+    return found
 
 
 def read_side_table(
@@ -140,14 +148,15 @@ def _assign(
             yield record, rows[name]
 
 
-def _label(row: Row, what: str) -> RecordLabel:
+def _codes(row: Row, what: str, any_word: bool) -> list[Code]:
     name, start, end = row.values
-    if name.casefold() not in _SPELLINGS:
+    if not any_word and name.casefold() not in _SPELLINGS:
         raise unknown_name(f"label in line {row.line} of {what}:", name, RECORD_LABELS)
     start_s, end_s = (_seconds(cell, row.line, what) for cell in (start, end))
     if end_s is not None and end_s <= max(start_s or 0, 0):
         raise InputError(f"Line {row.line} of {what} does not end after it starts.")
-    return RecordLabel(_SPELLINGS[name.casefold()], start_s or 0.0, end_s)
+    words = re.split("[,;|]", name) if any_word else [name]
+    return [Code(word.strip(), start_s or 0.0, end_s) for word in words]
 
 
 def _seconds(cell: str, line: int, what: str) -> float | None:

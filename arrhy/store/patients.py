@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from arrhy.records.databases import DATABASES, RecordId, find_database, names_of
-from arrhy.records.patients import patient_by_name
+from arrhy.records.patients import copied_from, original_of, patient_by_name
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
 from arrhy.store.tables import records_table
@@ -32,7 +32,12 @@ def patients_of(entries: Sequence[Entry]) -> list[str]:
     owner: dict[str, str] = {}
     for entry in entries:
         join(owner.setdefault(entry.signal_checksum, entry.patient), entry.patient)
-        if entry.database in DATABASES:
+        if entry.database not in DATABASES:
+            continue
+        if original := original_of(entry.id):
+            join(owner.setdefault(original, entry.patient), entry.patient)
+        # Where a table numbers the patients, the number in a record's name may be another's.
+        if not DATABASES[entry.database].patients.table:
             join(patient_by_name(entry.id).name, entry.patient)
     return [root(entry.patient) for entry in entries]
 
@@ -97,5 +102,11 @@ def perhaps_same_patients(entries: Sequence[Entry], others: Sequence[Entry]) -> 
         entry
         for entry in entries
         if entry.database in shared
+        # A copy does not name its patient, who may have other records in its own database.
+        or ((source := copied_from(entry.id)) in theirs and not DATABASES[source].patients.known)
         or theirs & set(find_database(entry.database).patients.shared_with)
     ]
+
+
+def in_published_test_fold(entries: Sequence[Entry]) -> list[Entry]:
+    return [e for e in entries if 0 < e.reading.fold == find_database(e.database).test_fold]

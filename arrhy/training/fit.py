@@ -14,6 +14,7 @@ from arrhy.training.inputs import MATERIAL, Fitted, Training
 _FITTERS = {
     "Ensemble": "networks.ensemble_parts:fit_ensemble",
     "OwnNetwork": "networks.own_network:fit_own_network",
+    "StripNetwork": "networks.strip_network:fit_strip_network",
     "SingleNetwork": "networks.single_network:train_network",
     "WaveNetwork": "networks.wave_network:fit_waves",
     "KernelMachine": "estimators.kernel_machine:fit_kernel_machine",

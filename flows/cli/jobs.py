@@ -81,10 +81,11 @@ def _look_ahead(
 ) -> tuple["Plan", "RunSummary | None"]:
     from arrhy.pipeline.evaluate.runs import finished_run
     from arrhy.pipeline.ingest.plan import plan_ingest
-    from arrhy.pipeline.train.checks import check_networks, check_settings
+    from arrhy.pipeline.train.checks import check_databases, check_networks, check_settings
     from arrhy.pipeline.train.plan import refuse_impossible_split
 
     check_settings(settings)
+    check_databases(databases, settings)
     plan = plan_ingest(databases, settings, prefer_store=not evaluated)
     refuse_impossible_split(plan, settings)
     if not (summary := finished_run(plan, settings, evaluated)):

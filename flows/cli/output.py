@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from arrhy.reports.numbers import percent
 
 if TYPE_CHECKING:
+    from arrhy.evaluation.diagnoses import Diagnoses
     from arrhy.evaluation.end_to_end import EndToEnd
     from arrhy.evaluation.metrics import ClassScores
     from arrhy.evaluation.results import Result
@@ -90,6 +91,8 @@ def print_result(result: "Result") -> None:
             f"Accuracy {percent(result.accuracy)}%, mean class accuracy "
             f"{percent(result.mean_class_accuracy)}%, macro F1 {percent(result.macro_f1)}%"
         )
+    if result.diagnoses:
+        _print_diagnoses(result.diagnoses)
     if result.by_recording:
         own = result.by_recording.per_class
         print(
@@ -115,6 +118,29 @@ def _print_classes(scores: Mapping[str, "ClassScores"]) -> None:
             for name, s in scores.items()
         ],
     )
+
+
+def _print_diagnoses(found: "Diagnoses") -> None:
+    print("\nPer cent, with 95% intervals over patients:")
+    print_table(
+        ["class", "AUROC", "average precision", "F1", "strips"],
+        [
+            [
+                name,
+                *(
+                    with_interval(getattr(own, figure), own.intervals.get(figure))
+                    for figure in ("auroc", "average_precision", "f1")
+                ),
+                f"{own.support:,}",
+            ]
+            for name, own in [*found.per_class.items(), ("mean", found.macro)]
+        ],
+    )
+
+
+def with_interval(value: float | None, interval: Sequence[float] | None) -> str:
+    bounds = " to ".join(percent(bound, 1) for bound in interval or ())
+    return percent(value) + (f" ({bounds})" if bounds else "")
 
 
 def _print_end_to_end(figures: "EndToEnd") -> None:

@@ -4,11 +4,10 @@ from typing import TYPE_CHECKING
 
 from arrhy.reports.numbers import percent
 from flows.cli.options import FITTING, INGEST, Json, with_settings
-from flows.cli.output import print_json, print_table, report_failures, warn
+from flows.cli.output import print_json, print_table, report_failures, warn, with_interval
 from flows.cli.running import run_flow
 
 if TYPE_CHECKING:
-    from arrhy.evaluation.comparison import Reproduced
     from arrhy.pipeline.settings import Settings
 
 
@@ -36,8 +35,8 @@ def reproduce(settings: "Settings", as_json: Json = False) -> int:
                 row.method,
                 row.figure.replace("_", " "),
                 percent(row.published),
-                _with_interval(row.paper),
-                _with_interval(row.inter_patient),
+                with_interval(row.paper.value, row.paper.interval),
+                with_interval(row.inter_patient.value, row.inter_patient.interval),
             ]
             for row in summary.comparison
         ],
@@ -45,8 +44,3 @@ def reproduce(settings: "Settings", as_json: Json = False) -> int:
     )
     print(f"Report:  {summary.report}")
     return status
-
-
-def _with_interval(reproduced: "Reproduced") -> str:
-    bounds = " to ".join(percent(bound, 1) for bound in reproduced.interval or ())
-    return percent(reproduced.value) + (f" ({bounds})" if bounds else "")

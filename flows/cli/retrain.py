@@ -16,9 +16,10 @@ def retrain(databases: Databases, settings: "Settings", as_json: Json = False) -
     from arrhy.pipeline.ingest.plan import plan_ingest
     from arrhy.pipeline.ingest.summary import summarise
     from arrhy.pipeline.retrain.round import check_retraining_settings, unchanged
-    from arrhy.pipeline.train.checks import check_networks
+    from arrhy.pipeline.train.checks import check_databases, check_networks
 
     check_retraining_settings(settings)
+    check_databases(databases, settings)
     plan = plan_ingest(databases, settings)
     if plan.jobs or not (summary := unchanged(summarise(settings, plan), settings)):
         check_networks(settings)

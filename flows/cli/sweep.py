@@ -28,10 +28,11 @@ def sweep(
     from arrhy.pipeline.ingest.summary import summarise
     from arrhy.pipeline.sweep.plan import parse_grid, trials_of
     from arrhy.pipeline.sweep.summary import finished_sweep
-    from arrhy.pipeline.train.checks import check_networks
+    from arrhy.pipeline.train.checks import check_databases, check_networks
     from arrhy.pipeline.train.plan import refuse_impossible_split
 
     trials = trials_of(values := parse_grid(grid), settings)
+    check_databases(databases, settings)
     plan = plan_ingest(databases, settings, prefer_store=True)
     refuse_impossible_split(plan, settings.but(folds=None))
     if plan.jobs or not (summary := finished_sweep(summarise(settings, plan), values, settings)):

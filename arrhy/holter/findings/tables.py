@@ -42,6 +42,7 @@ class Measured(BaseModel, frozen=True):
     onset_ms: float | None = None
     #: Spans of unreadable signal that may be VF or VT.
     possible: list[tuple[int, int]] = []
+    diagnoses: dict[str, float] = {}
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,11 @@ class Findings:
     def intervals(self) -> dict[str, float | None]:
         """PR, QRS, QT and Fridericia's QTc in milliseconds; None where there is none to measure."""
         return dict(self.measured.intervals)
+
+    @property
+    def diagnoses(self) -> dict[str, float]:
+        """Each class's probability, if a model of strips was asked for."""
+        return dict(self.measured.diagnoses)
 
     @property
     def possible_ventricular(self) -> Ints:

@@ -19,6 +19,8 @@ from arrhy.store.models import ModelCard
 
 #: Each role, and the method of the shipped model that has it.
 ROLES = {"beats": "context", "vf": "vf", "af": "af", "waves": "waves"}
+#: The role that no shipped model has.
+STRIPS = "strips"
 #: Probabilities of version 1, and those that mean as much today. They pair the thresholds at which
 #: an episode was held and begun then with those of now.
 _VF_1_SCALE = (0, 0.3, 0.5, 1), (0, 0.55, 0.9, 1)
@@ -46,7 +48,7 @@ def role_of(card: ModelCard) -> str:
 def role_of_method(method: Method) -> str:
     """A rhythm method's job follows from its classes, whatever it is called."""
     if not method.targets.of_windows:
-        return "beats"
+        return STRIPS if method.strips else "beats"
     roles = {VENTRICULAR.classes: "vf", ATRIAL.classes: "af", WAVES.classes: "waves"}
     if role := roles.get(method.classes):
         return role
@@ -61,6 +63,8 @@ def adapt_to_role(model: Model) -> AdaptedModel:
     card, method, role = model.card, model.method, role_of(model.card)
     if (labels := method.targets.partial) and (labels.allowed or role == "waves"):
         return AdaptedModel(card, method, model.predict_outputs)
+    if role == STRIPS:
+        return AdaptedModel(card, method, model.predict)
     if role == "beats":
         return AdaptedModel(card, method, partial(_as_beat_outputs, method, model.predict))
     if role == "af":

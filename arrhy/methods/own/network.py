@@ -57,15 +57,19 @@ def network_method(
         >>> network_method("mine", Net).classes
         ('N', 'S', 'V', 'F', 'Q')
     """
-    if not (isinstance(name, str) and NAME.fullmatch(name)):
-        raise InputError(f"A method's name is small letters, digits, - and _, and not {name!r}.")
-    if not callable(network) or (hasattr(network, "state_dict") and not isinstance(network, type)):
-        raise InputError("network_method takes the module's class, and not an instance of it.")
+    check_name_and_network(name, network)
     if not (isinstance(window_s, tuple | list) and len(window_s) == 2):
         raise InputError("window_s is a pair: the seconds before and after the R peak.")
     values = {"rate_hz": rate_hz, "before_s": window_s[0], "after_s": window_s[1], "leads": leads}
     method, windows = _method(name, values, class_map)
     return replace(method, learner=partial(OwnNetwork, network, windows))
+
+
+def check_name_and_network(name: object, network: object) -> None:
+    if not (isinstance(name, str) and NAME.fullmatch(name)):
+        raise InputError(f"A method's name is small letters, digits, - and _, and not {name!r}.")
+    if not callable(network) or (hasattr(network, "state_dict") and not isinstance(network, type)):
+        raise InputError("A method takes the module's class, and not an instance of it.")
 
 
 def method_without_code(spec: str) -> Method:

@@ -5,6 +5,7 @@ The table is also how a stopped run goes on: it is rewritten as the run proceeds
 
 import csv
 import io
+import json
 import re
 import time
 from collections.abc import Iterator, Mapping
@@ -30,7 +31,7 @@ COLUMNS = (
     "S_burden", "V_burden", "AF_burden",
     *(f"{kind}_episodes" for kind in KINDS),
     "warnings", "failure", "report", "model", "key",
-    *INTERVALS, *FIGURES, *(f"{kind}_s" for kind in RHYTHM_KINDS),
+    *INTERVALS, *FIGURES, *(f"{kind}_s" for kind in RHYTHM_KINDS), "diagnoses",
 )  # fmt: skip
 REVIEWED = "A person has reviewed its labels."
 _WRITE_EVERY_S = 1.0
@@ -63,6 +64,7 @@ class Annotated(BaseModel, frozen=True):
     rhythms: dict[str, float]
     intervals: dict[str, float | None]
     variability: dict[str, float | None]
+    diagnoses: dict[str, float] = {}
     #: Whether these are the figures of an earlier run.
     skipped: bool = False
 
@@ -102,6 +104,7 @@ def outcome_of(record: str, name: str, findings: Findings, pages: Store | None) 
             k: round(np.diff(findings.rhythm_spans(k)).sum() / findings.fs, 3) for k in RHYTHM_KINDS
         },
         intervals=findings.intervals,
+        diagnoses=findings.diagnoses,
         variability={n: (value := getattr(hrv, n, None)) and round(value, 4) for n in FIGURES},
     )
 
@@ -192,6 +195,7 @@ def from_figures(row: Mapping[str, Any]) -> Annotated:
         rhythms={kind: row[f"{kind}_s"] for kind in RHYTHM_KINDS},
         intervals={name: row[name] for name in INTERVALS},
         variability={name: row[name] for name in FIGURES},
+        diagnoses=dict(row["diagnoses"] or {}),
         skipped=True,
     )
 
@@ -199,7 +203,11 @@ def from_figures(row: Mapping[str, Any]) -> Annotated:
 def _to_row(outcome: Annotated | NotAnnotated) -> dict[str, str]:
     if isinstance(outcome, NotAnnotated):
         return {"record": outcome.record, "failure": outcome.reason}
-    return {"record": outcome.record, "report": outcome.report or ""} | {
+    return {
+        "record": outcome.record,
+        "report": outcome.report or "",
+        "diagnoses": json.dumps(outcome.diagnoses, ensure_ascii=False) if outcome.diagnoses else "",
+    } | {
         name: _BETWEEN.join(value)
         if isinstance(value, list)
         else format(value, _DIGITS.get(name, ".10g"))
@@ -210,4 +218,8 @@ def _to_row(outcome: Annotated | NotAnnotated) -> dict[str, str]:
 
 def _from_row(row: Mapping[str, str]) -> Annotated:
     lists = {name: list(filter(None, row[name].split(_BETWEEN))) for name in ("leads", "warnings")}
-    return from_figures({name: text or None for name, text in row.items()} | lists)
+    return from_figures(
+        {name: text or None for name, text in row.items()}
+        | lists
+        | {"diagnoses": json.loads(row["diagnoses"] or "{}")}
+    )

@@ -24,7 +24,7 @@ from arrhy.base.errors import InputError, one_line
 from arrhy.base.versions import FORMAT_VERSION, check_format
 from arrhy.holter.findings.tables import CLASSES, INTERVALS, KINDS
 from arrhy.holter.findings.variability import FIGURES
-from arrhy.methods.loading.roles import ROLES
+from arrhy.methods.loading.roles import ROLES, STRIPS
 from arrhy.pipeline.annotate.cohort import (
     Annotated,
     Labelled,
@@ -55,7 +55,8 @@ _COLUMNS = {
         **dict.fromkeys((f"{kind}_episodes" for kind in KINDS), _COUNT),
         **dict.fromkeys([*INTERVALS, *FIGURES, *(f"{kind}_s" for kind in RHYTHM_KINDS)], _NUMBER),
         "warnings": pa.list_(_TEXT),
-        **dict.fromkeys([*(f"{role}_model" for role in ROLES), "key"], _TEXT),
+        **dict.fromkeys([*(f"{role}_model" for role in (*ROLES, STRIPS)), "key"], _TEXT),
+        "diagnoses": pa.map_(_TEXT, _NUMBER),
     },
 }
 _STAMP = {"arrhy": json.dumps({"format": FORMAT_VERSION})}
@@ -78,10 +79,10 @@ class DataSets:
     """Its user must be the sole writer. `before_writing` fails if they no longer are."""
 
     def __init__(
-        self, out: Store, models: Sequence[str], before_writing: Callable[[], None]
+        self, out: Store, models: Mapping[str, str], before_writing: Callable[[], None]
     ) -> None:
         self._out, self._before_writing = out, before_writing
-        self._models = {f"{role}_model": model for role, model in zip(ROLES, models, strict=True)}
+        self._models = {f"{role}_model": model for role, model in models.items()}
         self._files = {
             name: {n for n in out.names(name) if n.startswith("part-")} for name in SCHEMAS
         }
@@ -103,7 +104,8 @@ class DataSets:
             if rows["failures"] == held.failure:
                 return
         else:
-            about = {"start": outcome.start, "key": key, **self._models}
+            about: dict[str, Any] = {"start": outcome.start, "key": key, **self._models}
+            about["diagnoses"] = list(outcome.summary.diagnoses.items())
             rows = {"recordings": origin | figures_of(outcome.summary) | about, **outcome.tables}
             self._beats += len(rows["beats"])
         self._waiting[held.part][own] = rows

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,12 +17,9 @@ from arrhy.pipeline.api.ingest import ingest_here, settings_from
 from arrhy.pipeline.stored_rows import rows_of
 from arrhy.pipeline.train.patient_splits import split_by_patient
 from arrhy.store.patients import patients_of
-from arrhy.store.rows import Rows
+from arrhy.store.rows import Block, Rows
 
 SPLITS = ("train", "test", "all")
-FIELDS = (*COLUMNS, "label", "record", "patient", "sample")
-#: About this many beats are held and shuffled at a time.
-_POOL_ROWS = 65_536
 
 
 class Beats:
@@ -30,6 +27,11 @@ class Beats:
 
     An item by number is one beat's fields, as a torch `DataLoader` wants them.
     """
+
+    FIELDS: ClassVar[tuple[str, ...]] = (*COLUMNS, "label", "record", "patient", "sample")
+    _WORD: ClassVar = "beats"
+    #: About this many are held and shuffled at a time.
+    _pool_rows = 65_536
 
     beat: Array
     rr: Array
@@ -48,17 +50,19 @@ class Beats:
         return len(self._rows)
 
     def __repr__(self) -> str:
-        return f"<{len(self):,} beats of {len(self._rows.records):,} records: {self.description}>"
+        return f"<{len(self):,} {self._WORD} of {len(self._rows.records):,} records: {self.description}>"
 
     def keys(self) -> tuple[str, ...]:
-        return FIELDS
+        return self.FIELDS
 
     def __contains__(self, name: object) -> bool:
-        return name in FIELDS
+        return name in self.FIELDS
 
     def __getattr__(self, name: str) -> Array:
-        if name not in FIELDS:
-            raise AttributeError(f"Beats have no {name!r}. They have {', '.join(FIELDS)}.")
+        if name not in self.FIELDS:
+            raise AttributeError(
+                f"The {self._WORD} have no {name!r}. They have {', '.join(self.FIELDS)}."
+            )
         return self._whole[name]
 
     def __getitem__(self, key: Any) -> Any:
@@ -80,7 +84,9 @@ class Beats:
             raise InputError(f"A batch needs a size of 1 or more, and not {size}.")
         rng, sizes = np.random.default_rng(seed), self._rows.group_sizes()
         groups = rng.permutation(list(sizes)) if shuffle else np.array(list(sizes))
-        pools = np.cumsum([sizes[group] for group in groups]) // (_POOL_ROWS if shuffle else size)
+        pools = np.cumsum([sizes[group] for group in groups]) // (
+            self._pool_rows if shuffle else size
+        )
         left: list[Features] = []
         for number in np.unique(pools):
             pool = _joined(
@@ -100,10 +106,9 @@ class Beats:
         return _joined(list(self._parts(self._rows)))
 
     def _parts(self, rows: Rows) -> Iterator[Features]:
-        for block in rows.blocks(COLUMNS):
+        for block, examples in self._examples(rows):
             own, entry = block.offsets, block.entry
-            yield {name: values.astype(np.float32) for name, values in block.selected().items()} | {
-                "label": block.labels[own],
+            yield examples | {
                 "record": np.full(
                     len(own), entry.record if self._has_one_database else str(entry.id)
                 ),
@@ -111,13 +116,18 @@ class Beats:
                 "sample": block.samples[own],
             }
 
+    def _examples(self, rows: Rows) -> Iterator[tuple[Block, Features]]:
+        for block in rows.blocks(COLUMNS):
+            inputs = {name: values.astype(np.float32) for name, values in block.selected().items()}
+            yield block, inputs | {"label": block.labels[block.offsets]}
+
     @cached_property
     def _has_one_database(self) -> bool:
         return len({entry.database for entry in self._rows.entries}) == 1
 
 
 def _joined(parts: Sequence[Features]) -> Features:
-    return {name: np.concatenate([part[name] for part in parts]) for name in FIELDS}
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def load_beats(

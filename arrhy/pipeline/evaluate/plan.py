@@ -7,10 +7,11 @@ from typing import Any
 
 from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError
+from arrhy.evaluation.metrics import Scores
 from arrhy.evaluation.results import Result
 from arrhy.methods.catalogue import method_of
-from arrhy.methods.loading.roles import ROLES, role_of
-from arrhy.methods.shipped import shipped_ids, shipped_store
+from arrhy.methods.loading.roles import ROLES, STRIPS, role_of
+from arrhy.methods.shipped import copies_of_shipped_training, shipped_ids, shipped_store
 from arrhy.pipeline.evaluate.caveats import ingest_settings
 from arrhy.pipeline.evaluate.packs import Members
 from arrhy.pipeline.ingest.summary import Failure
@@ -20,7 +21,7 @@ from arrhy.pipeline.tables import method_output, store_of
 from arrhy.records.databases import RecordId, find_database
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
-from arrhy.store.models import ModelCard, load_card
+from arrhy.store.models import FOLD_MODELS, ModelCard, has_model, load_card, save_figures
 from arrhy.store.patients import (
     as_known_now,
     is_assumed,
@@ -55,7 +56,7 @@ class ModelInRole:
 
 def models_in_roles(card: ModelCard, store: Store) -> list[ModelInRole]:
     """This model first."""
-    others = (method for role, method in ROLES.items() if role != role_of(card))
+    others = (method for role, method in ROLES.items() if role_of(card) not in (role, STRIPS))
     cards = [card, *(load_card(shipped_store(), shipped_ids()[method]) for method in others)]
     return [ModelInRole(role_of(each), each, as_known_now(store, each.train)) for each in cards]
 
@@ -108,6 +109,22 @@ class EvaluationPlan:
         if not store.exists(path):
             return None
         return store.read_as(path, Result).model_copy(update={"report": self.report_url})
+
+    def save_result(self, result: Result, page: str) -> None:
+        """metrics.json goes last, since it says that the evaluation is done."""
+        store, card = store_of(self.settings), self.card
+        store.write(f"{self.folder}/report.html", page.encode())
+        if result.split == card.split and self.has_own_settings and has_model(store, card.id):
+            kept = {
+                *Scores.model_fields,
+                "test_ids",
+                "settings",
+                *["diagnoses"] * bool(result.diagnoses),
+            }
+            save_figures(store, card.id, result.model_dump(include=kept))
+        if self.parts:
+            store.write_json(f"{self.folder}/{FOLD_MODELS}", {"models": list(card.folds)})
+        store.write_json(f"{self.folder}/metrics.json", result)
 
     @property
     def used(self) -> dict[str, Any]:
@@ -176,7 +193,7 @@ def default_test_records(
     card: ModelCard, entries: Sequence[Entry], trained_on: Sequence[Entry]
 ) -> list[Entry]:
     """For each database, the first of these choices that leaves any record."""
-    chosen = []
+    chosen, entries = [], without(entries, copies_of_shipped_training(entries)) or entries
     for database in dict.fromkeys(entry.database for entry in entries):
         own = [entry for entry in entries if entry.database == database]
         chosen += (

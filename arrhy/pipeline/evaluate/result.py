@@ -1,6 +1,7 @@
 """Scoring a planned evaluation, pack by pack, and writing its result and its report."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from arrhy.evaluation.end_to_end import (
     score_end_to_end,
     scoring_start_s,
 )
-from arrhy.evaluation.metrics import Scores, score_confusion, score_recordings
+from arrhy.evaluation.metrics import score_confusion, score_recordings
 from arrhy.evaluation.results import RecordScores, Result
 from arrhy.methods.catalogue import find_method, method_of
 from arrhy.methods.loading.champions import locate_model
@@ -28,12 +29,13 @@ from arrhy.pipeline.evaluate.caveats import (
 )
 from arrhy.pipeline.evaluate.packs import Pack, PackScores, pack_records, score_pack
 from arrhy.pipeline.evaluate.plan import EvaluationPlan
+from arrhy.pipeline.evaluate.strips import StripPack, StripScoring
 from arrhy.pipeline.ingest.summary import unlabelled_databases
 from arrhy.pipeline.stored_rows import rows_of
 from arrhy.records.databases import RecordId
 from arrhy.reports.mistakes import Mistake, draw_mistakes
 from arrhy.store.entries import Entry
-from arrhy.store.models import FOLD_MODELS, has_model, load_held_out, save_figures
+from arrhy.store.models import load_held_out
 from arrhy.store.patients import patients_of
 from arrhy.store.rows import Rows
 
@@ -84,22 +86,25 @@ class Scoring:
         plan, card, store = self.plan, self.plan.card, self._rows.store
         result, mistakes = self.result(scores)
         strips = draw_mistakes(store, mistakes, result, plan.settings.lead)
-        store.write(f"{plan.folder}/report.html", render_evaluation(result, card, strips).encode())
-        if result.split == card.split and plan.has_own_settings and has_model(store, card.id):
-            figures = result.model_dump(include={*Scores.model_fields, "test_ids", "settings"})
-            save_figures(store, card.id, figures)
-        if plan.parts:
-            store.write_json(f"{plan.folder}/{FOLD_MODELS}", {"models": list(card.folds)})
-        store.write_json(f"{plan.folder}/metrics.json", result)
+        plan.save_result(result, render_evaluation(result, card, strips))
         return result
+
+
+def scoring_of(plan: EvaluationPlan) -> Scoring | StripScoring:
+    return (StripScoring if find_method(method_of(plan.card)).strips else Scoring)(plan)
+
+
+def score(pack: Pack | StripPack) -> Any:
+    """What the pack's scoring takes."""
+    return pack.score() if isinstance(pack, StripPack) else score_pack(pack)
 
 
 def evaluate_model(plan: EvaluationPlan) -> Result:
     """The whole evaluation in this process, unless the store has its result."""
     if result := plan.stored_result():
         return result
-    scoring = Scoring(plan)
-    return scoring.write_report([score_pack(pack) for pack in scoring.packs()])
+    scoring = scoring_of(plan)
+    return scoring.write_report([score(pack) for pack in scoring.packs()])
 
 
 def score_model(plan: EvaluationPlan) -> tuple[Result, dict[tuple[int, int], Mistake]]:

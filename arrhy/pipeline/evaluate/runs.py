@@ -7,6 +7,7 @@ from itertools import compress
 from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError
 from arrhy.evaluation.results import Result
+from arrhy.methods.shipped import copies_of_shipped_training
 from arrhy.pipeline.evaluate.plan import EvaluationPlan, plan_evaluation
 from arrhy.pipeline.ingest.plan import Plan
 from arrhy.pipeline.ingest.summary import RunSummary, summarise
@@ -51,7 +52,7 @@ def plan_folds(
     sides = Sides(list(among), [], "") if among else split_by_patient(rows.records, settings.seed)
     everyone, parent = sides.train + sides.test, named_parent(method, settings)
     known = same_patients(everyone, as_known_now(rows.store, parent.train)) if parent else []
-    rows = rows.of_records(without(everyone, known))
+    rows = rows.of_records(without(everyone, known + copies_of_shipped_training(everyone)))
     if (patients := len(set(patients_of(rows.records)))) < count:
         new = " whom the parent never saw" * bool(parent)
         raise InputError(

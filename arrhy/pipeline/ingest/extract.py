@@ -7,10 +7,14 @@ import numpy as np
 import pyarrow as pa
 
 from arrhy.base.arrays import Array, Floats, Ints
+from arrhy.features.strips import Strips
 from arrhy.methods.catalogue import find_method
+from arrhy.methods.own.strips import NONE_OF_THEM
 from arrhy.pipeline.tables import Output
 from arrhy.records.databases import RecordId
 from arrhy.records.labels.annotations import Annotations
+from arrhy.records.labels.conventions import Reading
+from arrhy.records.labels.diagnoses import strip_classes
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.symbols import BEAT_SYMBOLS
 from arrhy.records.recording import Recording
@@ -44,11 +48,18 @@ def extract_rows(
     reference: Reference,
     outputs: Sequence[Output],
     chunk_s: float = CHUNK_S,
+    reading: Reading = Reading(),  # noqa: B008
 ) -> Iterator[tuple[Output, pa.Table]]:
     """Blocks of rows for each output, in time order. Each output gets at least one."""
     marks, fs = reference.marks, recording.fs
     is_beat = np.isin(marks.symbol, BEAT_SYMBOLS)
-    for chunk in split_into_chunks(recording.n_samples, fs, chunk_s):
+    of_strips = {o: own for o in outputs if o.method and (own := find_method(o.method).strips)}
+    for output, strips in of_strips.items():
+        yield from (
+            (output, rows) for rows in _strips(record, recording, reference, reading, strips)
+        )
+    outputs = [output for output in outputs if output not in of_strips]
+    for chunk in split_into_chunks(recording.n_samples, fs, chunk_s) if outputs else ():
         signal = recording.samples(chunk.start, chunk.stop, channels)
         in_view = chunk.sees(marks.sample)
         local = replace(reference, marks=marks.take(in_view | ~is_beat))
@@ -60,6 +71,27 @@ def extract_rows(
             for output in (output for output in outputs if output.detector == detector):
                 blocks = _features(excerpt, output) if output.method else _beats(excerpt)
                 yield from ((output, block) for block in blocks)
+
+
+def _strips(
+    record: RecordId, recording: Recording, reference: Reference, reading: Reading, strips: Strips
+) -> Iterator[pa.Table]:
+    present, names = strips.present_in(recording), np.array(list(strips.classes))
+    for spans, own in strips.cut(recording, present):
+        truth = strip_classes(
+            strips.classes, spans, record.record, recording.n_samples, reference, reading
+        )
+        last = names[::-1][truth[:, ::-1].argmax(axis=1)]
+        label = np.select([truth.max(axis=1) == n for n in (1, 0)], [last, NONE_OF_THEM], "")
+        whole = np.zeros((len(own), len(present), strips.samples), np.float16)
+        whole[:, present] = own
+        features = {
+            "strip": whole,
+            "present": np.tile(present, (len(own), 1)).astype(np.int8),
+            "truth": truth,
+        }
+        meanings = {"present": strips.leads, "truth": list(strips.classes)}
+        yield feature_rows(record.record, False, spans[:, 0], label, features, meanings)
 
 
 def _beats(excerpt: _Excerpt) -> Iterator[pa.Table]:

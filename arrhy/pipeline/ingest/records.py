@@ -103,7 +103,9 @@ def _ingest(store: Store, job: Job, leads: Sequence[str], short: _Pending) -> En
             reference = reference_in(folder, entry)
             channels = channels_to_ingest(entry.database, recording, reference, leads)
             counts: Counter[str] = Counter()
-            for output, rows in extract_rows(entry.id, recording, channels, reference, job.outputs):
+            for output, rows in extract_rows(
+                entry.id, recording, channels, reference, job.outputs, reading=job.reading
+            ):
                 sinks[output.table].append(rows)
                 if not output.method:
                     counts.update(_count_beats(rows, reference))

@@ -10,6 +10,7 @@ from arrhy.base.errors import ArrhyError, InputError
 from arrhy.evaluation.results import Result
 from arrhy.methods.catalogue import find_method
 from arrhy.methods.method import Method
+from arrhy.methods.shipped import copies_of_shipped_training
 from arrhy.pipeline.ingest.plan import Plan
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.stored_rows import rows_of
@@ -113,6 +114,7 @@ def summarise(settings: Settings, plan: Plan, outcomes: Sequence[Outcome] = ()) 
         warnings=[
             *plan.warnings,
             *assumed_patients(entries),
+            *_copies(entries),
             *(
                 warning
                 for method in settings.methods
@@ -124,6 +126,15 @@ def summarise(settings: Settings, plan: Plan, outcomes: Sequence[Outcome] = ()) 
         entries=entries,
         annotations_only=Entries(e for e in new + plan.done if e.no_signal and e.files[1:]),
     )
+
+
+def _copies(entries: Sequence[Entry]) -> Iterator[str]:
+    if copies := copies_of_shipped_training(entries):
+        yield (
+            f"{len(copies):,} records, such as {copies[0].id}, are copies from other databases, of "
+            "patients whom the shipped models were or may have been trained on. They may train a "
+            "model, but are kept out of every gate and test side."
+        )
 
 
 def assumed_patients(entries: Sequence[Entry]) -> Iterator[str]:
@@ -150,5 +161,5 @@ def unlabelled_databases(rows: Rows, method: Method, is_test: bool = False) -> I
             use = "cannot test it, and trains it only by what its labels rule out"
         else:
             use = "can neither train nor test it"
-        classes = " ".join(rows.classes)
+        classes = " ".join(method.classes)
         yield f"{database} gives {method.name} no labels in the classes {classes}, so it {use}."

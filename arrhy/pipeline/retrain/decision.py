@@ -1,11 +1,13 @@
 """Whether a challenger replaces the champion, by what `annotate` finds with each on the gate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from arrhy.base.arrays import Floats
+from arrhy.evaluation.diagnoses import Answers, figures_and_draws, macro_of
 from arrhy.evaluation.end_to_end import BEAT_CLASSES, WAVE_FINDINGS, RecordCounts
 from arrhy.evaluation.metrics import class_scores
 from arrhy.pipeline.evaluate.mean_f1 import (
@@ -56,13 +58,44 @@ def compare_with_champion(
     (new, old), resampled = mean_f1_of([challenger, rival], judged)
     name = "the champion" if champion else "always answering N"
     figures = f"{MEAN_F1} {percent(new)} against {percent(old)} for {name}"
+    faults = list(_losses(challenger, champion, role, margin)) if champion else []
+    return _verdict(new, old, figures, faults, list(resampled), is_first=not champion)
+
+
+def compare_on_strips(
+    challenger: Answers, champion: Answers | None, classes: Sequence[str], margin: float
+) -> Verdict:
+    """By AUROC, which needs no threshold. Without a champion, the rival is a guess."""
+    counts = np.minimum(*((challenger.truth == answer).sum(axis=0) for answer in (0, 1)))
+    if not len(judged := np.flatnonzero(counts >= FEWEST_EXAMPLES)):
+        return Verdict(
+            False,
+            f"not judged: the gate patients have no class with {FEWEST_EXAMPLES} strips that have it "
+            "and as many that lack it. Add labelled records",
+        )
+    guess = challenger._replace(probabilities=np.zeros_like(challenger.probabilities))
+    ours, theirs = (figures_and_draws(side) for side in (challenger, champion or guess))
+    new, old = (float(figures[judged, 0].mean()) for figures, _ in (ours, theirs))
+    rival = "the champion" if champion else "a guess"
+    told = f"mean AUROC {percent(new)} against {percent(old)} for {rival}"
+    faults = [
+        f"the AUROC of {classes[n]} fell from {percent(theirs[0][n, 0])} to {percent(ours[0][n, 0])}"
+        for n in judged
+        if champion and theirs[0][n, 0] - ours[0][n, 0] > margin
+    ]
+    draws = [macro_of(own[:, judged])[:, 0] for _, own in (ours, theirs)]
+    return _verdict(new, old, told, faults, draws, is_first=not champion)
+
+
+def _verdict(
+    new: float, old: float, figures: str, faults: list[str], draws: Sequence[Floats], is_first: bool
+) -> Verdict:
     if new <= old:
         return Verdict(False, f"rejected: {figures}", new, old)
-    faults = list(_losses(challenger, champion, role, margin)) if champion else []
-    if not champion and new - old < FIRST_LEAD:
+    if is_first and new - old < FIRST_LEAD:
         faults = [f"a first champion must lead by {100 * FIRST_LEAD:g} points"]
-    if (ahead := np.mean(resampled[0] > resampled[1])) < SURE:
-        faults.append(f"it is ahead in only {ahead:.0%} of resamplings of the gate's patients")
+    if (ahead := np.mean(draws[0] > draws[1])) < SURE:
+        faults = [*faults, f"it is ahead in only {ahead:.0%} of resamplings of the gate's patients"]
     for fault in faults:
         return Verdict(False, f"rejected: {fault}, despite {figures}", new, old)
     return Verdict(True, f"promoted: {figures}", new, old)

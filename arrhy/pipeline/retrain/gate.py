@@ -10,6 +10,7 @@ from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError, abridge
 from arrhy.methods.catalogue import find_method
 from arrhy.methods.loading.roles import role_of_method
+from arrhy.methods.shipped import copies_of_shipped_training
 from arrhy.pipeline.ingest.summary import unlabelled_databases
 from arrhy.pipeline.retrain.decision import has_examples
 from arrhy.pipeline.settings import Settings
@@ -123,7 +124,7 @@ def _eligible_rows(entries: Sequence[Entry], settings: Settings) -> Rows:
         for d in DATABASES.values()
         for r in d.standard_test
     }
-    outside = without(entries, published_test(entries))
+    outside = without(entries, published_test(entries) + copies_of_shipped_training(entries))
     return rows.labelled().of_records(e for e in outside if e.patient not in in_test)
 
 
@@ -148,7 +149,11 @@ def _with_examples(
             counts[labels.aami_class(name) if role == "beats" else name] += count
         return has_examples(counts, role)
 
-    if suffices(gate) or not {entry.id for entry in gate} <= {entry.id for entry in rows.records}:
+    if (
+        find_method(method).strips
+        or suffices(gate)
+        or not {entry.id for entry in gate} <= {entry.id for entry in rows.records}
+    ):
         return []
     return next((same_patients(spare, [entry]) for entry in spare if suffices([entry])), [])
 

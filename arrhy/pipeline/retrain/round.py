@@ -10,13 +10,14 @@ from arrhy.evaluation.metrics import Scores
 from arrhy.evaluation.results import Result
 from arrhy.methods.catalogue import find_method
 from arrhy.methods.loading.champions import SHIPPED, find_card, id_of, registry_for
-from arrhy.methods.loading.roles import ROLES, role_of_method
+from arrhy.methods.loading.roles import ROLES, STRIPS, role_of_method
 from arrhy.methods.loading.saved import find_model
 from arrhy.methods.shipped import shipped_ids
 from arrhy.pipeline.evaluate.mean_f1 import judged_findings, mean_f1_of, records_of
+from arrhy.pipeline.evaluate.strips import stored_answers
 from arrhy.pipeline.ingest.summary import IngestSummary
 from arrhy.pipeline.keys import key_of_records, training_key
-from arrhy.pipeline.retrain.decision import Verdict, compare_with_champion
+from arrhy.pipeline.retrain.decision import Verdict, compare_on_strips, compare_with_champion
 from arrhy.pipeline.retrain.drift import Drift, measure_drift
 from arrhy.pipeline.retrain.gate import Gate, fix_gate, training_side
 from arrhy.pipeline.retrain.history import Decision, prune
@@ -35,7 +36,7 @@ from arrhy.pipeline.train.plan import (
 from arrhy.reports.numbers import percent
 from arrhy.store.entries import Entry
 from arrhy.store.models import ModelCard, save_gate_figures
-from arrhy.store.patients import as_known_now
+from arrhy.store.patients import as_known_now, in_published_test_fold, same_patients, without
 from arrhy.store.registry import Registry
 
 _SPLIT = "the gate patients test; champions are chosen on them, so they flatter one a little"
@@ -75,9 +76,10 @@ class Round:
         return role_of_method(find_method(self.method))
 
     @property
-    def shipped(self) -> ModelCard:
-        """The shipped model that does the same job."""
-        return find_card(self.registry.store, f"{SHIPPED}:{ROLES[self.role]}")
+    def shipped(self) -> ModelCard | None:
+        """The shipped model that does the same job. There is none for strips."""
+        method = ROLES.get(self.role)
+        return find_card(self.registry.store, f"{SHIPPED}:{method}") if method else None
 
     @property
     def path(self) -> str:
@@ -126,7 +128,7 @@ class Round:
         return None
 
     def drift(self) -> list[Drift]:
-        if not self.incumbent:
+        if not self.incumbent or self.role == STRIPS:
             return []
         known = {(entry.id, entry.checksum) for entry in self.incumbent.train}
         new = [entry for entry in self.side if (entry.id, entry.checksum) not in known]
@@ -134,11 +136,15 @@ class Round:
         return measure_drift(store, find_model(store, self.incumbent.id), new)
 
     def decide(
-        self, challenger: Result, incumbent: Result | None, shipped: Result, drift: list[Drift]
+        self,
+        challenger: Result,
+        incumbent: Result | None,
+        shipped: Result | None,
+        drift: list[Drift],
     ) -> Decision:
         """Promote or not, then record it. A crash between the two is mended by the next run."""
         verdict, shipped_f1 = self._verdict(challenger, incumbent), None
-        if verdict.challenger_f1 is not None:
+        if shipped and verdict.challenger_f1 is not None:
             judged = judged_findings(records_of(challenger), self.role)
             (shipped_f1,), _ = mean_f1_of([records_of(shipped)], judged)
             store = self.registry.store
@@ -179,6 +185,19 @@ class Round:
                 False,
                 "not judged: this very model was rolled back; only `arrhy models promote` restores it",
             )
+        if self.role == STRIPS:
+            ours = stored_answers(store := self.registry.store, challenger)
+            theirs = stored_answers(store, incumbent) if incumbent else None
+            if (
+                incumbent
+                and theirs
+                and (incumbent.classes, len(theirs.truth)) != (challenger.classes, len(ours.truth))
+            ):
+                return Verdict(
+                    False,
+                    "not judged: the champion has other classes or strips; give the method another name",
+                )
+            return compare_on_strips(ours, theirs, challenger.classes, self.settings.margin)
         new, old = records_of(challenger), records_of(incumbent) if incumbent else None
         return compare_with_champion(new, old, self.role, self.settings.margin)
 
@@ -203,6 +222,8 @@ def check_retraining_settings(settings: Settings) -> None:
 def begin_round(entries: Sequence[Entry], method: str, settings: Settings) -> Round:
     store, settings = store_of(settings), settings.but(method=[method])
     registry = registry_for(store, find_method(method).name)
+    if find_method(method).strips:
+        entries = without(entries, same_patients(entries, in_published_test_fold(entries)))
     parent = parent_of_a_challenger(method, settings)
     serving = registry.champion()
     incumbent = find_card(store, serving) if serving else None

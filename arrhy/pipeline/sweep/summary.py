@@ -4,17 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from arrhy.base.arrays import Floats
 from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError, abridge
+from arrhy.evaluation.diagnoses import figures_and_draws, macro_of
 from arrhy.evaluation.leaderboard import Leaderboard, Trial
 from arrhy.evaluation.results import Result, new_patient_warnings
 from arrhy.methods.loading.roles import role_of_method
 from arrhy.pipeline.evaluate.mean_f1 import MEAN_F1, judged_findings, mean_f1_of, records_of
 from arrhy.pipeline.evaluate.runs import finished_results
+from arrhy.pipeline.evaluate.strips import stored_answers
 from arrhy.pipeline.ingest.summary import IngestSummary
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.sweep.plan import Grid, TrialPlan, plan_best, plan_sweep
 from arrhy.pipeline.tables import store_of
+from arrhy.pipeline.train.plan import TrainingPlan
 from arrhy.store.models import has_model
 
 
@@ -27,10 +31,7 @@ class Sweep(IngestSummary, Leaderboard, frozen=True):
 
 def rank(plans: Sequence[TrialPlan], results: Sequence[Result]) -> tuple[Leaderboard, TrialPlan]:
     """The leaderboard, and the leader's plan. Of equals, the earlier in the grid leads."""
-    records = [records_of(result) for result in results]
-    if not (findings := judged_findings(records[0], role_of_method(plans[0].folds[0].method))):
-        raise InputError("The training side has too few labels to rank the trials by. Add records.")
-    figures, draws = mean_f1_of(records, findings)
+    figures, draws, measure = _figures(plans[0].folds[0], results)
     order = np.argsort(np.negative(figures), kind="stable").tolist()
     trials = []
     for number in order:
@@ -48,11 +49,9 @@ def rank(plans: Sequence[TrialPlan], results: Sequence[Result]) -> tuple[Leaderb
                 report=results[number].report,
             )
         )
-    patients = len({record.patient for record in records[0]})
     board = Leaderboard(
         trials=trials,
-        measure=f"{MEAN_F1} over {', '.join(findings)}, on {patients} training patients in "
-        f"{len(plans[0].folds)} folds",
+        measure=f"{measure} in {len(plans[0].folds)} folds",
         within_noise=any(trial.within_noise for trial in trials),
         verdict=_verdict(trials),
     )
@@ -94,6 +93,25 @@ def finished_sweep(ingested: IngestSummary, grid: Grid, settings: Settings) -> S
     ):
         return None
     return summarise_sweep(ingested, board, results, best, settings)
+
+
+def _figures(plan: TrainingPlan, results: Sequence[Result]) -> tuple[list[float], Floats, str]:
+    """Each trial's figure, (trials, draws) of it with the patients resampled, and what it is."""
+    too_few = InputError("The training side has too few labels to rank the trials by. Add records.")
+    if plan.method.strips:
+        answers = [stored_answers(store_of(plan.settings), result) for result in results]
+        found = [[macro_of(each)[..., 0] for each in figures_and_draws(own)] for own in answers]
+        if np.isnan(found[0][0]):
+            raise too_few
+        draws = np.array([own for _, own in found])
+        measure = f"mean AUROC, on {len(set(answers[0].patients))} training patients"
+        return [float(own) for own, _ in found], draws[:, ~np.isnan(draws[0])], measure
+    records = [records_of(result) for result in results]
+    if not (findings := judged_findings(records[0], role_of_method(plan.method))):
+        raise too_few
+    patients = len({record.patient for record in records[0]})
+    measure = f"{MEAN_F1} over {', '.join(findings)}, on {patients} training patients"
+    return *mean_f1_of(records, findings), measure
 
 
 def _verdict(trials: Sequence[Trial]) -> str:

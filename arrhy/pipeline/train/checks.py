@@ -1,17 +1,22 @@
 """Refusing a method, its options or its parent, before anything is downloaded or started."""
 
 import json
+from collections.abc import Sequence
 from functools import cache
 from typing import cast
 
-from arrhy.base.errors import unknown_name
-from arrhy.methods.catalogue import find_method
+from arrhy.base.errors import InputError, unknown_name
+from arrhy.methods.catalogue import STRIP_METHOD, find_method
+from arrhy.methods.method import Method
 from arrhy.methods.own.user_code import mistakes_in
 from arrhy.models.options import options_of, with_options
 from arrhy.models.own_network import OwnNetwork
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.train.loggers import check_logger
 from arrhy.pipeline.train.parents import named_parent
+from arrhy.records.databases import DATABASES, REVIEWED_DATABASE, Database, find_database
+from arrhy.records.labels.conventions import Conventions
+from arrhy.records.labels.diagnoses import RHYTHM, SNOMED, WORD, kind_of_code
 
 
 def check_settings(settings: Settings) -> None:
@@ -45,3 +50,43 @@ def _try_network(name: str, source_key: str, options: str) -> None:
     learner = cast(OwnNetwork, method.learner())
     with mistakes_in(name):
         check_network(with_options(learner, json.loads(options)), method.classes)
+
+
+def check_databases(databases: Sequence[str], settings: Settings) -> None:
+    """Refuse a method that, by the catalogue, none of the databases can train."""
+    known = [find_database(name) for name in databases]
+    if settings.annotator or settings.labels or not all(each.name in DATABASES for each in known):
+        return
+    for method in map(find_method, settings.methods):
+        if known and all(faults := [_why_unfit(method, database) for database in known]):
+            raise InputError(
+                f"{method.name} cannot be trained on {' or '.join(databases)}: {faults[0]}"
+            )
+
+
+def _why_unfit(method: Method, database: Database) -> str:
+    labels, targets = database.labels, method.targets
+    if not (strips := method.strips):
+        if (
+            targets.of_windows
+            or targets.examples
+            or (labels.annotators and labels.has_beat_classes)
+        ):
+            return ""
+        return (
+            f"it learns the classes of beats, and {database.name} has none. "
+            f"For the labels of whole strips, use --method {STRIP_METHOD}, af, or arrhy.strip_method."
+        )
+    if not strips.leads_are_optional and len(strips.leads) > database.lead_count:
+        return f"it reads {len(strips.leads)} leads, and {database.name} has {database.lead_count}."
+    has_snomed = not labels.annotators and labels.by_text == Conventions().by_text
+    kinds = (
+        {RHYTHM, SNOMED} if has_snomed else {RHYTHM, WORD} if database.has_statements else {RHYTHM}
+    )
+    wanted = {kind_of_code(code) for codes in strips.classes.values() for code in codes}
+    if kinds & wanted or database.name == REVIEWED_DATABASE:
+        return ""
+    return (
+        f"its classes are given as {' and '.join(sorted(wanted))}, and {database.name} has "
+        f"{' and '.join(sorted(kinds))}. Add those to its classes, or give --labels."
+    )

@@ -75,7 +75,7 @@ def train_model(
         train=[side[record] for record in sorted(side)],
         validation_records=[str(entry.id) for entry in validated],
         test=split.test.records,
-        train_beats=dict(zip(method.classes, counts, strict=True)),
+        train_beats=dict(zip(learnt.classes, counts, strict=True)),
         settings=plan.settings.some(TRAINING_SETTINGS),
         versions=software_versions(),
         created=datetime.now(UTC).isoformat(timespec="milliseconds"),

@@ -6,9 +6,17 @@ from dataclasses import dataclass
 
 from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError, abridge
+from arrhy.methods.shipped import copies_of_shipped_training
 from arrhy.records.databases import find_database
 from arrhy.store.entries import Entry
-from arrhy.store.patients import is_assumed, named, patients_of, same_patients, without
+from arrhy.store.patients import (
+    in_published_test_fold,
+    is_assumed,
+    named,
+    patients_of,
+    same_patients,
+    without,
+)
 
 TEST_SHARE = 0.3
 
@@ -40,6 +48,21 @@ def split_by_patient(
     return sides
 
 
+def split_by_published_folds(entries: Sequence[Entry], seed: int, known: Sequence[Entry]) -> Sides:
+    """A database's last fold tests, as in its benchmark. Records without a fold go by the usual rule."""
+    folded = [entry for entry in entries if entry.reading.fold]
+    test = in_published_test_fold(folded)
+    others = without(entries, folded + same_patients(entries, test))
+    rest = _by_rule(others, seed, [*known, *without(folded, test)])
+    last = find_database(folded[0].database).test_fold
+    way = f"the folds of {folded[0].database}: 1 to {last - 2} train, {last - 1} validates, {last} tests"
+    return Sides(
+        without(folded, test) + rest.train,
+        test + rest.test,
+        way + f"; elsewhere {rest.description}" * bool(others),
+    )
+
+
 def _by_rule(entries: Sequence[Entry], seed: int, known: Sequence[Entry]) -> Sides:
     standard_train, standard_test, loose = [], [], []
     by_database = defaultdict(list)
@@ -53,7 +76,10 @@ def _by_rule(entries: Sequence[Entry], seed: int, known: Sequence[Entry]) -> Sid
         else:
             loose += records
     follow_test = same_patients(loose, standard_test)
-    follow_train = without(same_patients(loose, [*standard_train, *known]), follow_test)
+    follow_train = without(
+        same_patients(loose, [*standard_train, *known, *copies_of_shipped_training(loose)]),
+        follow_test,
+    )
     loose = without(loose, follow_test + follow_train)
     drawn = draw_patients(loose, TEST_SHARE, seed)
     ways = [_standard_split_name(standard_train, standard_test)] if standard_test else []
@@ -97,7 +123,7 @@ def _as_named(
     if not train_names:
         train = without(entries, same_patients(entries, test))
     elif not test_names:
-        test = without(entries, same_patients(entries, train))
+        test = without(entries, same_patients(entries, train) + copies_of_shipped_training(entries))
     elif shared := same_patients(test, train):
         raise InputError(
             f"The patient of {abridge(str(entry.id) for entry in shared)} is on both sides of the "

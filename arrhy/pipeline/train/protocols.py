@@ -12,7 +12,9 @@ from arrhy.base.errors import InputError
 from arrhy.methods.method import Method
 from arrhy.pipeline.ingest.summary import unlabelled_databases
 from arrhy.pipeline.settings import Settings
-from arrhy.pipeline.train.patient_splits import Sides, split_by_patient
+from arrhy.pipeline.train.patient_splits import Sides, split_by_patient, split_by_published_folds
+from arrhy.records.databases import find_database
+from arrhy.records.patients import original_of
 from arrhy.store.entries import Entry
 from arrhy.store.patients import patients_of, without
 from arrhy.store.rows import Rows
@@ -58,6 +60,11 @@ def make_split(
             )
         split = _mixed(rows, method, method.paper.test_share, rng)
     else:
+        if method.strips:
+            rows = _one_of_each_ecg(rows, method.strips.rate_hz)
+            is_named = settings.train_records or settings.test_records
+            if not (sides or is_named) and any(entry.reading.fold for entry in rows.records):
+                sides = split_by_published_folds(rows.records, settings.seed, parents_records or ())
         sides = sides or split_by_patient(
             rows.records,
             settings.seed,
@@ -81,7 +88,8 @@ def make_split(
 def _by_patient(rows: Rows, method: Method, sides: Sides, rng: np.random.Generator) -> Split:
     side = rows.of_records(sides.train)
     if len(set(patients_of(side.records))) > 1:
-        held = balanced_patients(side, VALIDATION_SHARE, rng)
+        held = _validation_fold(side.records) if method.strips else []
+        held = held or balanced_patients(side, VALIDATION_SHARE, rng)
         train, validation = side.of_records(without(side.records, held)), side.of_records(held)
     else:  # of a single patient, the last rows validate
         train, validation = _parted(
@@ -91,6 +99,19 @@ def _by_patient(rows: Rows, method: Method, sides: Sides, rng: np.random.Generat
         train = _draw(train, method.targets.beats_per_class, rng)
         validation = _draw(validation, method.targets.beats_per_class // 4, rng)
     return Split(train, validation, rows.of_records(sides.test), sides.description, False)
+
+
+def _validation_fold(entries: Sequence[Entry]) -> list[Entry]:
+    own = [e for e in entries if 0 < e.reading.fold == find_database(e.database).test_fold - 1]
+    return own if len(own) < len(entries) / 2 else []
+
+
+def _one_of_each_ecg(rows: Rows, rate_hz: float) -> Rows:
+    """Of an ECG that is there at two rates, the lowest that is enough."""
+    by_rate = sorted(
+        rows.records, key=lambda entry: (entry.fs >= rate_hz, -entry.fs, entry.reading.fold)
+    )
+    return rows.of_records({original_of(entry.id) or entry.id: entry for entry in by_rate}.values())
 
 
 def _mixed(rows: Rows, method: Method, share: float, rng: np.random.Generator) -> Split:

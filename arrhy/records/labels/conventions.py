@@ -49,6 +49,15 @@ class RecordLabel:
 
 
 @dataclass(frozen=True, slots=True)
+class Code:
+    """A diagnosis of a whole record or of a stretch, as its table words it."""
+
+    text: str
+    start_s: float = 0.0
+    end_s: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Reading:
     """What must be told about a record, because its own files do not say it."""
 
@@ -58,6 +67,11 @@ class Reading:
     #: The rate of a text file with no time column.
     fs: float | None = None
     table: TableOptions = TableOptions()  # noqa: RUF009
+    #: From the user's table, or else from the database's own.
+    codes: tuple[Code, ...] = ()
+    are_the_users: bool = False
+    #: Its place among the folds that its database publishes, from 1.
+    fold: int = 0
 
 
 #: By the SNOMED CT codes after `Dx:` in a header, as the 2020 and 2021 challenges give them.

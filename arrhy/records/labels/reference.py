@@ -20,6 +20,7 @@ from arrhy.records.labels.conventions import (
     REVIEWED_COMMENT,
     SEEN,
     UNCHECKED_BEAT,
+    Code,
     Conventions,
     Meaning,
     Reading,
@@ -70,6 +71,8 @@ class Reference:
     has_audited_beats: bool = True
     #: The marks of P waves, QRS complexes and T waves, if anyone made them.
     wave_marks: Annotations | None = None
+    #: The SNOMED CT codes of its header.
+    snomed: tuple[str, ...] = ()
 
     def beat_classes(self, beats: Annotations, class_map: ClassMap) -> Array:
         """The class of each of these beats; empty where it is not known."""
@@ -162,11 +165,12 @@ def read_reference(
         has_beat_classes=has_own_beats and conventions.has_beat_classes,
         has_ventricular_marks=len(audited.sample) > 0 or onset is not None,
         labelled=tuple(
-            Labelled(label.rhythm, _span(label, fs, n_samples), label.name or label.rhythm)
+            Labelled(label.rhythm, span_of(label, fs, n_samples), label.name or label.rhythm)
             for label in labels
         ),
         has_audited_beats=has_own_beats,
         wave_marks=waves if _marks_waves(waves) else None,
+        snomed=tuple(re.findall(r"\d+", " ".join(c for c in comments if re.match(r"\s*Dx:", c)))),
     )
 
 
@@ -190,7 +194,7 @@ def _record_labels(
     return tuple(named)[:1] or label_by_text("\n".join(comments), conventions)
 
 
-def _span(label: RecordLabel, fs: float, n_samples: int) -> Ints:
+def span_of(label: RecordLabel | Code, fs: float, n_samples: int) -> Ints:
     stop = n_samples if label.end_s is None else min(round(label.end_s * fs), n_samples)
     start = round(label.start_s * fs) + (stop if label.start_s < 0 else 0)
     return np.array([[max(start, 0), stop]]) if start < stop else NO_SPANS

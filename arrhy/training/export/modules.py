@@ -23,6 +23,11 @@ class WithSoftmax(nn.Module):
         return self.network(batch).softmax(dim=-1)
 
 
+class WithSigmoid(WithSoftmax):
+    def forward(self, batch: Batch) -> Tensor:
+        return self.network(batch).sigmoid()
+
+
 class _Members(nn.Module):
     """The mean of the members' logits, for one run of consecutive rows."""
 

@@ -167,6 +167,21 @@ class SetClassifier(Classifier):
         return -torch.expm1(-self.loss_q * losses) / self.loss_q, batch["weight"], is_right
 
 
+class StripClassifier(Classifier):
+    """Each class is a yes or a no of its own, or is unknown."""
+
+    #: Those of the stored leads that the network reads.
+    leads: list[int]
+
+    def _judge(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
+        logits = self.network({"strip": batch["strip"][:, self.leads]}).float()
+        truth = batch["truth"].float()
+        losses = functional.binary_cross_entropy_with_logits(
+            logits, truth.clamp(min=0), reduction="none"
+        )
+        return losses, (truth >= 0).float(), (logits > 0) == (truth > 0)
+
+
 class Unvalidated(Classifier):
     """Trains for a fixed number of epochs, and looks at no held-out patient meanwhile."""
 

@@ -29,14 +29,18 @@ class Batches(Stream):
         seed: int,
         rank: int = 0,
         world_size: int = 1,
+        pool_rows: int | None = None,
     ) -> None:
         super().__init__(seed)
         self.rows, self.columns, self.batch_size = rows, columns, batch_size
         self._rank, self._world_size = rank, world_size
+        self.pool_rows = pool_rows or POOL_ROWS
         self._whole: Features | None = None
 
     def shard(self, rank: int, world_size: int) -> "Batches":
-        return Batches(self.rows, self.columns, self.batch_size, self.seed, rank, world_size)
+        return Batches(
+            self.rows, self.columns, self.batch_size, self.seed, rank, world_size, self.pool_rows
+        )
 
     def __len__(self) -> int:
         return max(1, self._count // self._world_size)
@@ -55,7 +59,7 @@ class Batches(Stream):
     def _draw_all(self, rng: np.random.Generator) -> Iterator[Callable[[], Batch]]:
         held: list[Features] = []
         room = self.batch_size
-        for groups in pools_of(self.rows, rng, POOL_ROWS):
+        for groups in pools_of(self.rows, rng, self.pool_rows):
             pool = self._load(groups)
             order = rng.permutation(len(pool["label"]))
             while len(order):
@@ -70,7 +74,7 @@ class Batches(Stream):
             yield partial(_joined, held)
 
     def _load(self, groups: list[int]) -> Features:
-        if len(self.rows) > POOL_ROWS:
+        if len(self.rows) > self.pool_rows:
             return self.rows.of_groups(groups).load(self.columns)
         self._whole = self._whole or self.rows.load(self.columns)
         return self._whole

@@ -49,7 +49,7 @@ class _BatchesOnDevice(Stream):
         return len(self._streamed)
 
     def draw(self, rng: np.random.Generator) -> Iterator[Callable[[], Batch]]:
-        pools = pools_of(self._streamed.rows, rng, batches.POOL_ROWS)
+        pools = pools_of(self._streamed.rows, rng, self._streamed.pool_rows)
         places = (np.flatnonzero(np.isin(self._group_of_row, groups)) for groups in pools)
         order = np.concatenate([own[rng.permutation(len(own))] for own in places])
         parts = torch.from_numpy(order).to(self._device).split(self._streamed.batch_size)

@@ -2,7 +2,6 @@
 
 import inspect
 import sys
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,12 +12,13 @@ from torch import Tensor, nn
 
 from arrhy.base.arrays import ONNX_GRAPH, Features
 from arrhy.base.errors import InputError, one_line
-from arrhy.features.beat_windows import BAND_HZ
+from arrhy.features.beat_windows import BAND_HZ, BeatWindows
+from arrhy.features.strips import Strips
 from arrhy.methods.own.user_code import restore_module
 from arrhy.models.networks.layers import Batch, restore, to_batch
 from arrhy.models.own_network import OwnNetwork
 from arrhy.models.single_network import SingleNetwork
-from arrhy.training.export.modules import WithSoftmax
+from arrhy.training.export.modules import WithSigmoid, WithSoftmax
 from arrhy.training.export.to_onnx import OUTPUT, to_onnx
 from arrhy.training.inputs import Fitted, Training
 from arrhy.training.networks.single_network import train_network
@@ -27,10 +27,10 @@ _EXAMPLE_ROWS = 7
 
 
 class _OfBatch(nn.Module):
-    def __init__(self, module: nn.Module, made_by: Callable[..., Any]) -> None:
+    def __init__(self, module: nn.Module, learner: OwnNetwork) -> None:
         super().__init__()
-        self.module = module
-        self._code = getattr(made_by, "func", made_by).__module__
+        self.module, self._columns = module, learner.columns
+        self._code = getattr(learner.network, "func", learner.network).__module__
 
     def __reduce__(self) -> tuple[Any, ...]:
         """For the processes of several devices, which may be unable to import the user's file."""
@@ -41,10 +41,10 @@ class _OfBatch(nn.Module):
         )
 
     def forward(self, batch: Batch) -> Tensor:
-        beat, rr = batch["beat"].float(), batch["rr"].float()
-        if self.training and len(beat) == 1:  # batch normalisation refuses a single row
-            return self.module(beat.repeat(2, 1, 1), rr.repeat(2, 1))[:1]
-        return self.module(beat, rr)
+        inputs = [batch[name].float() for name in self._columns]
+        if self.training and len(inputs[0]) == 1:  # batch normalisation refuses a single row
+            return self.module(*(torch.cat([own, own]) for own in inputs))[:1]
+        return self.module(*inputs)
 
 
 def _after_its_code(module_name: str, file: str) -> _OfBatch:
@@ -55,12 +55,12 @@ def _after_its_code(module_name: str, file: str) -> _OfBatch:
 def fit_own_network(learner: OwnNetwork, training: Training) -> Fitted:
     options = {name: getattr(learner, name) for name in learner.OPTIONS}
     fitted = train_network(
-        SingleNetwork(partial(_build, learner), learner.columns, learner.epochs, **options),
+        SingleNetwork(partial(build_network, learner), learner.columns, learner.epochs, **options),
         training,
     )
-    graph = _graph(
+    graph = graph_of(
         learner,
-        restore(_build(learner, training.n_classes), fitted.weights),
+        restore(build_network(learner, training.n_classes), fitted.weights),
         training.train.classes,
     )
     return replace(fitted, weights=fitted.weights | {ONNX_GRAPH: np.frombuffer(graph, np.uint8)})
@@ -69,14 +69,15 @@ def fit_own_network(learner: OwnNetwork, training: Training) -> Fitted:
 def check_network(learner: OwnNetwork, classes: tuple[str, ...]) -> None:
     """Build it, run it forwards and backwards, and export it, as its training will."""
     with torch.random.fork_rng(devices=[]):
-        network, example = _build(learner, len(classes)), _example(learner)
+        network, example = build_network(learner, len(classes)), _example(learner)
         logits, wanted = network.train()(to_batch(example)), (_EXAMPLE_ROWS, len(classes))
         if getattr(logits, "shape", None) != wanted:
             found = (
                 tuple(logits.shape) if isinstance(logits, Tensor) else f"a {type(logits).__name__}"
             )
             raise InputError(
-                f"{_place_of(network.module.forward)}: for {_EXAMPLE_ROWS} beats, forward returns "
+                f"{_place_of(network.module.forward)}: for {_EXAMPLE_ROWS} {learner.columns[0]}s, "
+                "forward returns "
                 f"{found}. It must return logits of the shape (batch, n_classes), which is {wanted}."
             )
         if not logits.requires_grad:
@@ -86,10 +87,10 @@ def check_network(learner: OwnNetwork, classes: tuple[str, ...]) -> None:
         if not logits.isfinite().all():
             raise InputError(f"{_place_of(network.module.forward)}: it returns NaN or infinity.")
         logits.sum().backward()
-        _graph(learner, network, classes)
+        graph_of(learner, network, classes)
 
 
-def _build(learner: OwnNetwork, n_classes: int) -> _OfBatch:
+def build_network(learner: OwnNetwork, n_classes: int) -> _OfBatch:
     is_named = "n_classes" in inspect.signature(learner.network).parameters
     build = (
         partial(learner.network, n_classes=n_classes)
@@ -101,8 +102,11 @@ def _build(learner: OwnNetwork, n_classes: int) -> _OfBatch:
         raise InputError(
             f"The network must be a torch.nn.Module, and is a {type(module).__name__}."
         )
-    _check_call(partial(module.forward, None, None), "forward is given beat and rr")
-    network = _OfBatch(module, learner.network)
+    _check_call(
+        partial(module.forward, *learner.columns),
+        f"forward is given {' and '.join(learner.columns)}",
+    )
+    network = _OfBatch(module, learner)
     if any(map(nn.parameter.is_lazy, network.parameters())):
         with torch.no_grad():
             network.eval()(to_batch(_example(learner)))
@@ -111,22 +115,37 @@ def _build(learner: OwnNetwork, n_classes: int) -> _OfBatch:
 
 def _example(learner: OwnNetwork) -> Features:
     rng = np.random.default_rng(0)
+    if isinstance(strips := learner.windows, Strips):
+        return {
+            "strip": rng.normal(0, 0.2, (_EXAMPLE_ROWS, len(strips.leads), strips.samples)).astype(
+                np.float32
+            )
+        }
     shape = (_EXAMPLE_ROWS, learner.windows.leads, sum(learner.windows.samples))
     beat, rr = rng.normal(0, 0.2, shape), rng.uniform(0.5, 1.1, (_EXAMPLE_ROWS, 3))
     return {"beat": beat.astype(np.float32), "rr": rr.astype(np.float32)}
 
 
-def _graph(learner: OwnNetwork, network: _OfBatch, classes: tuple[str, ...]) -> bytes:
-    before, after = learner.windows.samples
-    about = {
-        "beat": f"(beats, leads, samples) at {learner.windows.rate_hz:g} Hz: {before} samples "
+def _about(windows: BeatWindows | Strips) -> dict[str, str]:
+    if isinstance(windows, Strips):
+        return {
+            "strip": f"(strips, leads, samples) at {windows.rate_hz:g} Hz, unfiltered, in millivolts. "
+            f"The leads are {', '.join(windows.leads)}."
+        }
+    before, after = windows.samples
+    return {
+        "beat": f"(beats, leads, samples) at {windows.rate_hz:g} Hz: {before} samples "
         f"before the R peak and {after} from it on. Filtered from {BAND_HZ[0]} to {BAND_HZ[1]} "
         "Hz, in units of the lead's median QRS height.",
         "rr": "The interval before the beat, the one after it and the local mean, in seconds.",
-        OUTPUT: f"Of {' '.join(classes)}.",
     }
+
+
+def graph_of(learner: OwnNetwork, network: _OfBatch, classes: tuple[str, ...]) -> bytes:
+    about = _about(learner.windows) | {OUTPUT: f"Of {' '.join(classes)}."}
+    with_probabilities = WithSigmoid if isinstance(learner.windows, Strips) else WithSoftmax
     try:
-        return to_onnx(WithSoftmax(network.cpu()), _example(learner), about)
+        return to_onnx(with_probabilities(network.cpu()), _example(learner), about)
     except Exception as error:  # the exporter raises many kinds
         first_line = str(error.__cause__ or error).strip().partition("\n")[0]
         raise InputError(

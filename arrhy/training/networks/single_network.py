@@ -18,7 +18,7 @@ from arrhy.training.lightning.trainer import run_stage
 from arrhy.training.loaders.batches import Batches
 
 #: The share of its learning rate at which a network goes on from a parent's weights.
-_FINE_TUNING_RATE = 0.1
+FINE_TUNING_RATE = 0.1
 
 
 def train_network(learner: SingleNetwork, training: Training) -> Fitted:
@@ -45,7 +45,7 @@ def train_network(learner: SingleNetwork, training: Training) -> Fitted:
         batches,
         Batches(training.validation, learner.columns, 512, training.seed),
         class_weights(training.train),
-        learner.learning_rate * (_FINE_TUNING_RATE if is_gentle else 1),
+        learner.learning_rate * (FINE_TUNING_RATE if is_gentle else 1),
         learner.patience,
         learner.weight_decay,
     )
