@@ -65,20 +65,24 @@ def _print_by_test_set(models: list[dict[str, Any]]) -> None:
     tables: dict[Any, list[list[object]]] = defaultdict(list)
     for m in models:
         figures, created = m["figures"], m["created"][:16].replace("T", " ")
-        test = figures and (tuple(figures["test_ids"]), tuple(figures["classes"]), m["protocol"])
+        tested = figures and (tuple(figures["test_ids"]), tuple(figures["classes"]))
         about = [m["id"], "champion" * m["champion"], m["parent"] or "", created]
-        f1 = percent(figures.get("macro_f1"))
-        tables[test or None].append([*about, len(m["train_records"]), f1])
+        strips = figures.get("diagnoses")
+        f1 = percent(strips["macro"]["auroc"] if strips else figures.get("macro_f1"))
+        test = (*tested, m["protocol"], bool(strips)) if tested else None
+        tables[test].append([*about, len(m["train_records"]), f1])
     for test, rows in tables.items():
+        records, classes, protocol, is_of_strips = test or ((), (), "", False)
         if test:
-            records, classes, protocol = test
+            where = "as strips" if is_of_strips else "at the reference positions"
             print(
-                f"Tested on {printable(abridge(records, 4))}, under {protocol}, at the reference "
-                f"positions, in the classes {' '.join(classes)}:"
+                f"Tested on {printable(abridge(records, 4))}, under {protocol}, {where}, "
+                f"in the classes {printable(' '.join(classes))}:"
             )
         else:
             print("Not evaluated:")
-        header = ["model", "", "from", "created, UTC", "training records", "macro F1"]
+        header = ["model", "", "from", "created, UTC", "training records"]
+        header.append("macro AUROC" if is_of_strips else "macro F1")
         print_table(header, rows, text_columns=4)
         print()
 
@@ -106,11 +110,7 @@ def show(model: Model, settings: "Settings", as_json: Json = False) -> int:
         },
         "Rows": _pairs(shown["train_beats"]),
         "Training": f"{duration(shown['train_seconds'])}; {_pairs(shown['facts'])}",
-        "Figures": "not evaluated on its own test side"
-        if not figures
-        else f"at the reference positions, accuracy {percent(figures['accuracy'])}%, macro F1 "
-        f"{percent(figures['macro_f1'])}%; F1 of "
-        + _pairs({n: percent(s["f1"]) for n, s in figures["per_class"].items() if s["support"]}),
+        "Figures": _figures(figures),
     }
     if gate:
         lines["Gate"] = (
@@ -119,6 +119,19 @@ def show(model: Model, settings: "Settings", as_json: Json = False) -> int:
     for name, text in [*lines.items(), *(("Report", report) for report in shown["reports"])]:
         print(f"{name + ':':<10}{printable(text)}")
     return 0
+
+
+def _figures(figures: dict[str, Any]) -> str:
+    if not figures:
+        return "not evaluated on its own test side"
+    if strips := figures.get("diagnoses"):
+        each = _pairs({name: percent(own["auroc"]) for name, own in strips["per_class"].items()})
+        return f"macro AUROC {percent(strips['macro']['auroc'])}%; {each}"
+    each = _pairs({n: percent(s["f1"]) for n, s in figures["per_class"].items() if s["support"]})
+    return (
+        f"at the reference positions, accuracy {percent(figures['accuracy'])}%, macro F1 "
+        f"{percent(figures['macro_f1'])}%; F1 of {each}"
+    )
 
 
 def _pairs(values: dict[str, Any]) -> str:

@@ -103,7 +103,7 @@ def test_a_schedule_retrains_and_the_dashboard_outlives_a_restart(source, tmp_pa
             in Path("arrhy-store/labels/sim00.html").read_text()
         )
 
-        arrhy("models", "rollback")
+        arrhy("models", "rollback", PREFECT_API_URL=None)
         eventually(lambda: "Rolled back to** no champion of gsnn" in champions(address), limit_s=60)
         eventually(lambda: events(address, "arrhy.") == ["arrhy.promoted", "arrhy.rolled-back"])
 

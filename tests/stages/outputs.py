@@ -31,6 +31,7 @@ from tests.records.test_other_formats import FRAME, FS, SIGNAL, WRITERS
 from tests.support.networks import write_method
 from tests.support.records import write_with_rhythms, write_with_waves
 from tests.support.running import evaluate, ingest, train
+from tests.support.strips import write_ptb_xl
 
 _FILES = {
     "WFDB": {"a.hea": lambda path: write_record(simulate_record(0, 10, FS), path.parent, "a")},
@@ -86,9 +87,9 @@ def _settings(patients=1, **changes):
     return Settings(source="sim", store="store", epochs=1, accelerator="cpu", **changes)
 
 
-def _table(output):
-    store, folder = output.table.store, f"tables/{output.table.name}/database=sim"
-    (name,) = store.names(folder)
+def _table(output, database="sim"):
+    store, folder = output.table.store, f"tables/{output.table.name}/database={database}"
+    name = min(store.names(folder))
     rows = pq.read_table(io.BytesIO(store.read(f"{folder}/{name}")))
     features = features_in(rows)
     return features | {n: str(rows[n].to_pylist()) for n in rows.column_names if n not in features}
@@ -145,6 +146,21 @@ def _training(method):
 
 def _own_network(stage):
     return stage(write_method())
+
+
+def _of_strips(is_trained):
+    write_ptb_xl(Path("source"), 40)
+    settings = Settings(source="source", store="store", epochs=1, method="strip-resnet")
+    if not is_trained:
+        ingest(settings, ["ptb-xl"])
+        return _table(method_output(settings, "strip-resnet"), "ptb-xl")
+    model = load_model(store_of(settings), train(settings, ["ptb-xl"]).id)
+    strips = np.random.default_rng(0).normal(0, 0.3, (4, 2, 1000)).astype(np.float32)
+    return {
+        "numbers": str({n: v for n, v in vars(model.method.learner()).items() if not callable(v)}),
+        "records": str([[e.record for e in side] for side in (model.card.train, model.card.test)]),
+        "answers": model.predict({"strip": strips}),
+    }
 
 
 def _fine_tuning():
@@ -242,6 +258,8 @@ STAGES = {
     **{f"training {m}": (partial(_training, m), _features_and_before(m)) for m in METHOD_NAMES},
     "features of your own network": (partial(_own_network, _features), _OWN[:-1]),
     "training your own network": (partial(_own_network, _training), _OWN),
+    "features of strips": (partial(_of_strips, False), _OWN[:2]),
+    "training on strips": (partial(_of_strips, True), [*_OWN[:2], "features of strips"]),
     "training the detector": (_training_the_detector, ["reading WFDB"]),
     "fine-tuning": (_fine_tuning, _SHIPPED),
     "labelling": (_labelling, _SHIPPED),

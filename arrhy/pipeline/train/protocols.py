@@ -78,8 +78,9 @@ def make_split(
             return Split(train, rows.of_records([]), test, sides.description, False)
         split = _by_patient(rows, method, sides, rng)
     if np.count_nonzero(split.train.class_counts().sum(axis=0)) < 2 or not len(split.validation):
+        what = "strips" if method.strips else "beats"
         raise InputError(
-            f"There are too few training beats: {method.name} needs at least two of its classes "
+            f"There are too few training {what}: {method.name} needs at least two of its classes "
             f"({', '.join(method.classes)}). Add records."
         )
     return split

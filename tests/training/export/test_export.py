@@ -8,7 +8,7 @@ import pytest
 
 import arrhy
 from arrhy.features.scaled_leads import scaled_leads
-from arrhy.methods.loading.saved import load_model, shipped_model
+from arrhy.methods.loading.saved import find_model, load_model, shipped_model
 from arrhy.models.ensemble import Ensemble
 from arrhy.models.networks.blocks import RUN_CONTEXT
 from arrhy.models.networks.unet import STEP
@@ -16,6 +16,7 @@ from arrhy.models.onnx_graph import open_graph
 from arrhy.pipeline.tables import store_of
 from arrhy.synthetic.cohort import simulate_record
 from arrhy.training.export.saved_model import export_model, ports_of
+from tests.support.networks import write_method
 from tests.support.running import arrhy_json, train
 
 pytestmark = pytest.mark.slow
@@ -69,3 +70,38 @@ def test_what_is_no_network_is_refused(settings):
     settings = settings.but(method=["ar-qdf"])
     with pytest.raises(arrhy.InputError, match="no network"):
         export_model(load_model(store_of(settings), train(settings).id))
+
+
+@pytest.mark.parametrize("method", ["shipped", "sae", "own"])
+def test_the_graph_on_model_inputs_gives_annotates_beats(settings, method):
+    """At another rate, and with hum that `annotate` takes out first."""
+    record = simulate_record(7, 50, 500)
+    signal = record.signal + 0.3 * np.sin(2 * np.pi * np.arange(25_000) / 10)[:, None]
+    if method != "shipped":
+        own = [write_method() if method == "own" else method]
+        method = train(settings.but(method=own, epochs=3, options={"batch_size": 8})).id
+    where = {"model": method, "store": settings.store}
+    model = find_model(store_of(settings), method)
+    inputs = arrhy.model_inputs(signal, 500, **where)
+    found, beats = run(export_model(model), inputs), arrhy.annotate(signal, 500, **where).beats
+    outputs = model.method.targets.partial.outputs if method == "shipped" else model.card.classes
+    is_normal = [name in ("N", "L", "R", "AF") for name in outputs]
+    np.testing.assert_allclose(inputs.time_s, beats.time_s, atol=0.01)
+    own = beats.label == "N"
+    # An ensemble's graph runs every member on every row, where `annotate` may stop at the first.
+    tolerance = 0.1 if method == "shipped" else 2e-3
+    assert own.sum() > 20
+    np.testing.assert_allclose(
+        found[own][:, is_normal].sum(axis=1), beats.confidence[own], atol=tolerance
+    )
+
+
+@pytest.mark.parametrize("method", ["vf", "af", "waves"])
+def test_the_other_shipped_graphs_take_model_inputs(method):
+    inputs = arrhy.model_inputs(RECORD.signal, RECORD.fs, model=f"shipped:{method}")
+    found = run(export_model(shipped_model(method)), inputs)
+    assert len(found) == len(inputs.time_s)
+    if method == "waves":
+        assert (np.interp(RECORD.peaks / RECORD.fs, inputs.time_s, found[:, 1]) > 0.5).all()
+    else:
+        assert not found.argmax(axis=-1).any()  # ordinary ECG, and sinus rhythm
