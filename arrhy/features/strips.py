@@ -60,6 +60,8 @@ class Strips(BaseModel, frozen=True, extra="forbid"):
         starts = np.minimum(np.arange(count) * length, max(recording.n_samples - length, 0))
         for own in np.array_split(starts, -(-count * self.duration_s // _BLOCK_S)):
             first = max(own[0] - round(_MARGIN_S * fs), 0)
+            if first and recording.skips(first, own[-1] + length):
+                continue
             signal = recording.samples(first, own[-1] + length + round(_MARGIN_S * fs), channels)
             missing = [np.isnan(signal[at : at + length]).mean(axis=0).max() for at in own - first]
             own = own[np.array(missing) <= _MOST_MISSING]

@@ -36,6 +36,7 @@ from arrhy.holter.scan import scan_recording
 from arrhy.records.formats.arrays import from_array
 from arrhy.records.labels.beat_runs import unbroken
 from arrhy.records.leads import choose_leads, leads_among
+from arrhy.records.long_gaps import Shortened
 from arrhy.records.recording import Options, Recording, check_rate
 from arrhy.signal.detectors.catalogue import DETECTORS
 from arrhy.store.files import Store
@@ -141,15 +142,18 @@ def annotate_with(
     check_stated_rate(recording, channels[0])
     chosen = DETECTORS[detector or model.card.settings["detector"] or model.method.detector]
     diagnoses = diagnose(models.strips, recording) if models.strips else {}
-    evidence = scan_recording(recording, channels, models, chosen, workers, progress)
-    findings = findings_from(evidence, choice, models)
+    shortened = Shortened(recording)
+    evidence = scan_recording(shortened.recording, channels, models, chosen, workers, progress)
+    findings = _findings_from(evidence, shortened, choice, models)
     return replace(findings, measured=findings.measured.model_copy(update={"diagnoses": diagnoses}))
 
 
-def findings_from(evidence: Evidence, choice: Choice, models: AnnotationModels) -> Findings:
+def _findings_from(
+    evidence: Evidence, shortened: Shortened, choice: Choice, models: AnnotationModels
+) -> Findings:
     """From what the models say: the rhythms, then the beats' labels, then all that follows."""
     recording, names = choice.recording, [choice.recording.leads[c] for c in choice.channels]
-    fs, n_samples = recording.fs, recording.n_samples
+    fs, n_samples = recording.fs, shortened.recording.n_samples
     if not len(at_least(subtract(np.array([[0, n_samples]]), evidence.dead), SHORTEST_S * fs / 2)):
         raise RecordError(f"the signal of {' and '.join(names)} is flat or missing throughout")
     rhythms, possible = _rhythms(evidence, fs, n_samples)
@@ -158,6 +162,9 @@ def findings_from(evidence: Evidence, choice: Choice, models: AnnotationModels) 
     if not len(rhythms["VF"]):
         _check_beats(np.diff(sample)[unbroken(sample, breaks)], possible, choice)
     label, confidence = label_beats(evidence, kept, rhythms, fs)
+    sample, possible = shortened.restored(sample), shortened.restored(possible)
+    rhythms = {kind: shortened.restored(spans) for kind, spans in rhythms.items()}
+    n_samples = recording.n_samples
     derived = derive(sample, label, rhythms, fs, n_samples)
     measured = measure_intervals(
         sample, label, evidence.measures[kept], derived.rhythms, fs, n_samples

@@ -79,7 +79,8 @@ def delineate_with(
 ) -> np.recarray:
     is_long_enough = recording.duration_s > _SHORTEST_S
     chunks = split_into_chunks(recording.n_samples, recording.fs) if is_long_enough else ()
-    parts = [delineate_chunk(model, recording, channels, chunk) for chunk in chunks]
+    held = (chunk for chunk in chunks if not recording.skips(chunk.start, chunk.stop))
+    parts = [delineate_chunk(model, recording, channels, chunk) for chunk in held]
     return np.concatenate([np.empty(0, WAVE_COLUMNS), *parts]).view(np.recarray)
 
 

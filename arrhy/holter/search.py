@@ -68,6 +68,8 @@ def measure_again(recording: Recording, channels: Sequence[int], sample: Ints) -
     model, parts = among_the_shipped([]).waves, []
     with one_thread():
         for chunk in split_into_chunks(recording.n_samples, recording.fs, margin_s=_MARGIN_S):
+            if recording.skips(chunk.start, chunk.stop):
+                continue
             waves = Leads(recording, channels, chunk).find_waves(model)
             parts.append(
                 measure_beats(sample[chunk.owns(sample)] - chunk.start, waves, recording.fs)

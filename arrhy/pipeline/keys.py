@@ -34,7 +34,8 @@ def reading_key(database: str, file_format: str, reading: Reading) -> str:
         version_of("reading labels"),
         find_database(database).labels.model_dump(exclude_defaults=True),
         # Those that only strips need count only where they are given.
-        {n: v for n, v in asdict(reading).items() if v or n not in _OF_STRIPS},
+        {n: v for n, v in asdict(reading).items() if v or n not in _OF_STRIPS}
+        | {"table": reading.table.for_key()},
         *([] if database in DATABASES else [shipped_ids().get("vf")]),  # it chooses their leads
     )
 

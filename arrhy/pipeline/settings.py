@@ -112,6 +112,7 @@ class Settings(
     time_column: str | None = Field(
         None, description="Its name or number, or none. Empty: guessed."
     )
+    lead_names: Names = Field([], description="The names of an array's channels, in their order.")
     connections: int | None = Field(
         None, ge=1, description="Most connections to a web source. Empty: 8 to PhysioNet's host."
     )
@@ -175,7 +176,8 @@ class Settings(
 
     @property
     def table(self) -> TableOptions:
-        return table_options(self.delimiter, self.decimal, self.skip_rows, self.time_column)
+        told = self.delimiter, self.decimal, self.skip_rows, self.time_column
+        return table_options(*told, self.lead_names)
 
     @model_validator(mode="after")
     def _table_is_possible(self) -> "Settings":

@@ -10,12 +10,17 @@ _SECOND_CHOICES = ("V1", "MV1", "MCL1", "V2", "MV2", "V5")
 _ECG_NAME = re.compile(
     r"(M?L?(I{1,3})|D[123]|DI{1,3}|ML[1-9]|AV[RLF]|V|M?V[1-9]R?|MCL[1-6]?|C[MCS][1-6]|V[XYZ]|ES|AS|AI)"
 )
+#: Scalp electrodes, alone or against another, with any padding or unit. C3 alone may be a chest lead.
+_SCALP = (
+    r"^\W*(RAW\W?_?)?((FP|AF|FC|FT|CP|TP|PO|[FPOT])(\d+|Z)|[CIN]Z|C\d(?=[.-]))"
+    r"[.\s]*([-:]\w+)?[.\s_]*([(\[]?[UΜM]V[)\]]?)?$"
+)
 _OTHER_SIGNAL = re.compile(
     r"EEG|EOG|EMG|RESP|PLETH|PPG|SPO2|SAO2|ABP|CVP|PAP|PRESS|TEMP|FLOW|SNORE|PULSE|GYRO|EDA|GSR|"
     r"CO2|ANNOT|MARKER|TRIGGER|STATUS|EVENT|LABEL|SYMBOL|QUALITY|BATTERY|BPM|PEAK|RATE|PHASE|ONSET|OFF|"
     r"(?<![A-Z])(ACC\w*|BP|ART|HR|RR|POS\w*)(?![A-Z])|"
     r"^(?!.*E[CK]G).*(THOR|ABDO)|"  # breathing belts, unless the name says ECG
-    r"^((FP|AF|FC|CP|PO|[FPOT])(\d+|Z)|CZ)(-\w+)?$"  # scalp electrodes
+    rf"(?<![A-Z])(TRIG\w*|TTL\d*|STIM\w*|SYNC\w*)(?![A-Z])|{_SCALP}"
 )
 
 

@@ -2,19 +2,22 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
-from arrhy.base.arrays import Floats
+from arrhy.base.arrays import Floats, Ints
 from arrhy.base.errors import RecordError
+from arrhy.base.spans import NO_SPANS
 
 LOWEST_RATE_HZ = 50.0
 HIGHEST_RATE_HZ = 20_000.0
 #: The header comment that makes every report of a record say that it is not real.
 SIMULATED_COMMENT = "simulated by arrhy"
+#: Of a format with a header. A table or an array may have fewer.
+MOST_SIGNALS = 1024
 _LONGEST_EVENT = 200
 
 _MILLIVOLTS = {"": 1e3, "n": 1e-6, "nano": 1e-6} | dict.fromkeys(
@@ -35,6 +38,11 @@ class TableOptions:
     skip_rows: int | None = None
     #: A name, a number from 1, or "none".
     time_column: str | None = None
+    #: Of an array's channels.
+    lead_names: tuple[str, ...] = ()
+
+    def for_key(self) -> dict[str, object]:
+        return {name: own for name, own in asdict(self).items() if own or name != "lead_names"}
 
 
 @dataclass(frozen=True)
@@ -78,6 +86,8 @@ class Recording:
     other_rates: tuple["Recording", ...] = field(default=(), repr=False)
     #: The channels that are known to be in millivolts.
     calibrated: frozenset[int] = field(default=frozenset(), repr=False)
+    #: Spans of samples that the file skips, in time order. There may be other gaps too.
+    gaps: Ints = field(default_factory=NO_SPANS.copy, repr=False, compare=False)
     #: Reads the file's event marks. Only a page needs them.
     read_events: Callable[[], Sequence[Event]] = field(default=tuple, repr=False, compare=False)
 
@@ -89,6 +99,10 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return self.n_samples / self.fs
+
+    def skips(self, start: int, stop: int) -> bool:
+        """Whether one of its `gaps` holds all of these samples."""
+        return bool(((self.gaps[:, 0] <= start) & (self.gaps[:, 1] >= stop)).any())
 
     def events(self) -> list[Event]:
         """Those within the recording, in time order, each as one line of limited length."""
@@ -134,3 +148,8 @@ def check_rate(fs: float) -> None:
             f"a sampling rate of {fs:g} Hz is outside the {LOWEST_RATE_HZ:g} to "
             f"{HIGHEST_RATE_HZ:,g} Hz that arrhy analyses"
         )
+
+
+def check_signal_count(count: int) -> None:
+    if count > MOST_SIGNALS:
+        raise RecordError(f"it has {count:,} channels, and the limit is {MOST_SIGNALS:,}")

@@ -13,6 +13,7 @@ from arrhy.base.errors import InputError, abridge, unknown_name
 from arrhy.base.text import decode_text
 from arrhy.records.databases import RecordId
 from arrhy.records.formats.read import SUFFIXES
+from arrhy.records.formats.suffixes import stem_of, suffix_of
 from arrhy.records.labels.conventions import RECORD_LABELS, Code, RecordLabel, SideTable
 
 LARGEST_BYTES = 200 * 10**6
@@ -201,8 +202,7 @@ def _without_padding(text: str) -> str:
 
 
 def _without_suffix(name: str) -> str:
-    stem, _, suffix = name.rpartition(".")
-    return stem if f".{suffix.lower()}" in SUFFIXES else name
+    return stem_of(name) if suffix_of(name) in SUFFIXES else name
 
 
 def _comparable(name: str) -> str:

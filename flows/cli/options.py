@@ -47,6 +47,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "decimal": (str, "MARK", "The decimal mark in text files."),
     "skip_rows": (int, "N", "Lines above the header of text files."),
     "time_column": (str, "NAME", "A table's time column, by name or number; or none."),
+    "lead_names": (list[str], "A,B", "The names of an array's channels, as in 'I (mV),II (mV)'."),
     "connections": (int, "N", "Most connections to a web source. Default: 8 to PhysioNet's host."),
     "lead": (list[str], "NAME", "Main lead, then second lead. Default: MLII or II, then V1."),
     "detector": (str, "NAME", "Beat detector. Default: the method's own."),
@@ -88,7 +89,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
 _WATCHED = ("ingest", "train", "evaluate", "run", "sweep", "reproduce", "retrain")
 STORE = ("store", "store_endpoint")
 DEADLINES = ("run_timeout_s", "task_timeout_s")
-TABLE = ("delimiter", "decimal", "skip_rows", "time_column")
+TABLE = ("delimiter", "decimal", "skip_rows", "time_column", "lead_names")
 INGEST = (
     "source",
     "source_endpoint",

@@ -248,3 +248,16 @@ def test_a_gzip_that_unpacks_past_the_limit_is_refused_from_its_start():
     Path("cut.csv.gz").write_bytes(gzip.compress(rows("{x}").encode())[:-99])
     with pytest.raises(arrhy.InputError, match="cut short"):
         arrhy.read("cut.csv.gz", fs=FS)
+
+
+def test_wellues_line_gives_its_rate_and_its_lead():
+    recording = read(f"F-0-01,{FS},II,405," + ",".join(map(str, ECG)))
+    assert_holds_the_ecg(recording, "II")
+
+
+@pytest.mark.parametrize("between", [" ", "   "])
+def test_a_bids_table_may_be_parted_by_spaces(between):
+    Path("sub-1_physio.json").write_text(f'{{"SamplingFrequency": {FS}, "Columns": ["a", "ecg"]}}')
+    rows = "".join(f"{n % 7 / 2}{between}{x}\n" for n, x in enumerate(ECG))
+    Path("sub-1_physio.tsv.gz").write_bytes(gzip.compress(rows.encode()))
+    assert_holds_the_ecg(arrhy.read("sub-1_physio.tsv.gz"), "ecg")

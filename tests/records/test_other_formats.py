@@ -120,7 +120,7 @@ def aecg(path, short_series=0):
     )
 
 
-def scp(path):
+def scp(path, first=1, fewer=0):
     """Sections 0, 3 and 6 of EN 1064: the pointers, the leads, and their samples, not compressed."""
 
     def checked(data):
@@ -131,7 +131,9 @@ def scp(path):
         return checked(struct.pack("<HIBB6s", number, 16 + len(body), 20, 20, mark) + body)
 
     count = len(MICROVOLTS)
-    leads = section(3, b"\2\x14" + b"".join(struct.pack("<IIB", 1, count, n) for n in (1, 2)))
+    leads = section(
+        3, b"\2\x14" + b"".join(struct.pack("<IIB", first, count - fewer, n) for n in (1, 2))
+    )
     header = struct.pack("<HHBBHH", 1000, 10**6 // FS, 0, 0, 2 * count, 2 * count)
     samples = section(6, header + MICROVOLTS.T.tobytes())
     places = [0, 46, 7, 3, len(leads), 53, 6, len(samples), 53 + len(leads)]
@@ -167,6 +169,8 @@ WRITERS = {
     "muse.xml": muse,
     "aecg.xml": aecg,
     "a.scp": scp,
+    "from 0 to the last.scp": lambda path: scp(path, 0, 1),
+    "from 0 to the length.scp": lambda path: scp(path, 0),
     "a.atc": kardia,
     "a.wav": lambda path: wavfile.write(path, FS, SIGNAL.astype(np.float32)),
 }

@@ -37,8 +37,8 @@ def test_a_table_as_people_save_it_gives_the_same_patients(how, encoding):
 def test_labels_are_of_a_whole_record_or_of_a_stretch():
     text = "record;label;start_s;end_s\n007;afib\nb;Normal;0;4,5\nb;VF;-10;\n"
     assert read_labels(text.encode(), "it", RECORDS) == {
-        RECORDS[0]: (RecordLabel("AF"),),
-        RECORDS[1]: (RecordLabel("N", 0, 4.5), RecordLabel("VF", -10)),
+        RECORDS[0]: ((RecordLabel("AF"),), ()),
+        RECORDS[1]: ((RecordLabel("N", 0, 4.5), RecordLabel("VF", -10)), ()),
     }
 
 

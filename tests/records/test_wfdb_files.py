@@ -7,6 +7,7 @@ import wfdb
 from hypothesis import given
 from hypothesis import strategies as st
 
+import arrhy
 from arrhy.base.errors import RecordError
 from arrhy.base.spans import inside
 from arrhy.records.formats.wfdb_files import open_wfdb
@@ -181,3 +182,9 @@ def test_segments_of_a_variable_layout_hold_their_signals_by_name():
     Path("r.hea").write_text("r/3 2 250 1010\nall 0\n")
     with pytest.raises(RecordError, match="promises 3 segments but lists 1"):
         open_wfdb(Path("r.hea"))
+
+
+def test_a_header_with_thousands_of_channels_is_refused():
+    Path("a.hea").write_text("a 5000 250 10\n" + "a.dat 16\n" * 5000)
+    with pytest.raises(arrhy.InputError, match="5,000 channels, and the limit is 1,024"):
+        arrhy.read("a.hea")

@@ -27,6 +27,7 @@ from arrhy.synthetic.cohort import simulate_record, write_record
 from arrhy.synthetic.fibrillation import simulate_fibrillation
 from arrhy.training.augmentation import shared_material
 from tests.pipeline.retrain.test_decision import gate, patient
+from tests.records.test_arrays import write_hdf5
 from tests.records.test_other_formats import FRAME, FS, SIGNAL, WRITERS
 from tests.support.networks import write_method
 from tests.support.records import write_with_rhythms, write_with_waves
@@ -46,6 +47,7 @@ _FILES = {
     "ATC": ["a.atc"],
     "NumPy": ["a.npz"],
     "MATLAB": ["a.mat", "struct.mat"],
+    "HDF5": {"a.h5": lambda path: write_hdf5(path, {"ecg": SIGNAL}, {"fs": FS})},
     "Parquet": ["a.parquet", "stamped.parquet"],
     "Excel": ["a.xlsx"],
     "DICOM or SCP": ["a.dcm"],

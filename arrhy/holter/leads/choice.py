@@ -11,7 +11,9 @@ from arrhy.holter.leads.rate_check import check_stated_rate
 from arrhy.methods.loading.roles import AdaptedModel
 from arrhy.models.networks.vf import NOISE
 from arrhy.records.leads import choose_leads, ecg_channels, is_named_as_ecg, other_channels
+from arrhy.records.long_gaps import Shortened
 from arrhy.records.recording import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Recording, check_rate
+from arrhy.signal.pulses import is_pulse_train
 from arrhy.signal.quality import dead_samples
 
 #: A long recording is judged by this many stretches of this length, spread over it.
@@ -57,7 +59,8 @@ def choose_channels(recording: Recording, quality: AdaptedModel) -> Choice:
     by_name = choose_leads(recording.leads) if ecg_channels(recording.leads) else ()
     named = [i for each in rates for i, name in enumerate(each.leads) if is_named_as_ecg(name)]
     total = sum(len(each.leads) for each in rates)
-    if by_name and (total == 1 or total == len(named) == len(by_name)):
+    is_all = by_name and (total == 1 or total == len(named) == len(by_name))
+    if is_all and not any(_holds_pulses(recording, channel) for channel in by_name):
         return Choice(recording, by_name)  # there is nothing else, and labelling judges these
     first = _judged(recording, by_name, quality) if recording in rates else []
     if first and all(c.readable > 0.9 and is_named_as_ecg(c.name) for c in first):
@@ -73,7 +76,7 @@ def choose_channels(recording: Recording, quality: AdaptedModel) -> Choice:
     live = [c for c in judged if not other_channels([c.name]) and c.readable >= _least(c.name)]
     live = live or [channel for channel in judged if channel.readable >= _MISNAMED]
     if not live:
-        if any(is_named_as_ecg(channel.name) for channel in first):
+        if any(is_named_as_ecg(c.name) and not _holds_pulses(recording, c.number) for c in first):
             return Choice(recording, by_name)  # it may be readable between the stretches
         doubted = [c for c in judged if c.may_be_ventricular and not other_channels([c.name])]
         raise no_ecg(recording, may_be_ventricular=bool(doubted))
@@ -118,6 +121,21 @@ def no_ecg(
     )
 
 
+def _holds_pulses(recording: Recording, channel: int) -> bool:
+    """Throughout: a Holter's tape may begin with minutes of calibration."""
+    recording = Shortened(recording, kept_s=1).recording
+    starts, length = _stretches(recording)
+    return all(is_pulse_train(recording.samples(at, at + length, [channel])[:, 0]) for at in starts)
+
+
+def _stretches(recording: Recording) -> tuple[list[int], int]:
+    """Their starts, and their length."""
+    length = round(_STRETCH_S * recording.fs)
+    if recording.n_samples <= _STRETCHES * length:
+        return [0], recording.n_samples
+    return np.linspace(0, recording.n_samples - length, _STRETCHES).astype(int).tolist(), length
+
+
 def _least(name: str) -> float:
     return _NAMED if is_named_as_ecg(name) else _UNNAMED
 
@@ -132,16 +150,15 @@ def _preferred(channels: Sequence[_Channel]) -> list[_Channel]:
 def _judged(
     recording: Recording, channels: Sequence[int], model: AdaptedModel, may_be_vf: bool = False
 ) -> list[_Channel]:
-    length = round(_STRETCH_S * recording.fs)
-    if recording.n_samples <= _STRETCHES * length:
-        starts, length = [0], recording.n_samples
-    else:
-        starts = np.linspace(0, recording.n_samples - length, _STRETCHES).astype(int).tolist()
+    shortened = Shortened(recording, kept_s=1).recording
+    starts, length = _stretches(shortened)
     shares, is_fast = np.zeros(len(channels)), np.zeros(len(channels), bool)
     for start in starts if channels else ():
-        signal = recording.samples(start, start + length, channels)
-        signal = np.where(dead_samples(signal, recording.fs), np.float32(np.nan), signal)
-        for place, lead in enumerate(signal.T):
+        signal = shortened.samples(start, start + length, channels)
+        alive = np.where(dead_samples(signal, recording.fs), np.float32(np.nan), signal)
+        for place, lead in enumerate(alive.T):
+            if is_pulse_train(signal[:, place]):
+                continue
             judged = judge_leads(
                 model, model.method.filtering.apply(lead[:, None], recording.fs), 1
             )

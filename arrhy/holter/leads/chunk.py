@@ -14,6 +14,7 @@ from arrhy.records.recording import Recording
 from arrhy.signal.chunks import Chunk
 from arrhy.signal.mains import without_mains_hum
 from arrhy.signal.pacing import without_pacing_spikes
+from arrhy.signal.pulses import without_calibration_pulses
 from arrhy.signal.quality import dead_samples
 from arrhy.signal.windows import window_spans
 
@@ -25,6 +26,7 @@ class Leads:
         # All that follows reads one lead at a time.
         signal = np.asfortranarray(recording.samples(chunk.start, chunk.stop, channels))
         self.fs = recording.fs
+        signal = without_calibration_pulses(signal, self.fs)
         self.dead = dead_samples(signal, self.fs)
         if self.dead.any():  # as a gap, a rail or a flat line has no steps to be taken for beats
             signal = np.where(self.dead, np.float32(np.nan), signal)

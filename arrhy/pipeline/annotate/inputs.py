@@ -22,11 +22,12 @@ from arrhy.records.formats.read import (
     wfdb_header,
 )
 from arrhy.records.formats.sidecars import sidecar_names
-from arrhy.records.formats.suffixes import stem_of, suffix_of
+from arrhy.records.formats.suffixes import may_be_a_stack, split_member, stem_of, suffix_of
 from arrhy.records.formats.wfdb_notes import NOTE_EXTENSIONS
 from arrhy.records.recording import Options, Recording
 from arrhy.records.sources.download import download_file, download_record
-from arrhy.records.sources.listing import Origin, list_folder, stamp_of_record
+from arrhy.records.sources.listing import Origin, list_folder, stamp_of_record, with_stamped_members
+from arrhy.records.sources.members import fetch_member
 from arrhy.records.sources.transport import Transport, open_transport
 
 _MOST_IN_A_PACK, _PACK_BYTES = 256, 2**24
@@ -100,6 +101,9 @@ def on_this_machine(location: str, endpoint: str | None = None) -> Iterator[Path
     with tempfile.TemporaryDirectory(prefix="arrhy-") as folder:
         stem = file.stem if file.suffix in WFDB_PARTS else file.name
         transport = open_transport(root, endpoint)
+        if split_member(file.name)[1] is not None:
+            yield fetch_member(transport, name, Path(folder))[0]
+            return
         if format_of(file.name) == WFDB or (stem != file.name and _has(transport, stem, folder)):
             download_record(Origin(root, endpoint, {}), stem, Path(folder), NOTE_EXTENSIONS)
         else:
@@ -126,17 +130,18 @@ def _expand(location: str, endpoint: str | None, may_be_empty: bool) -> list[tup
         if header := wfdb_header(Path(location)):
             return [_alone(header.as_posix(), endpoint)]
         if not Path(location).is_dir():
-            return [_alone(location, endpoint)]
+            return _alone_or_members(location, endpoint)
     elif suffix_of(location) in SUFFIXES:
-        return [_alone(location, endpoint)]
+        return _alone_or_members(location, endpoint)
     try:
         records = list_folder(location, endpoint)
     except (TransientError, RecordError):
         return [(location, location.rpartition("/")[2], "")]
-    found = sorted(
+    found = [
         (f"{location}/{name}{'.hea' * (format_of(name) == WFDB)}", name, stamp)
         for name, stamp in records.items()
-    )
+    ]
+    found.sort(key=lambda each: split_member(each[0])[0])
     if found or is_local(location):
         return found
     _, _, stamp = alone = _alone(location, endpoint)  # it may be a WFDB record's name
@@ -153,10 +158,21 @@ def _alone(location: str, endpoint: str | None) -> tuple[str, str, str]:
         return location, record, ""
 
 
+def _alone_or_members(location: str, endpoint: str | None) -> list[tuple[str, str, str]]:
+    _, record, stamp = alone = _alone(location, endpoint)
+    if not (stamp or is_http(location)) or not may_be_a_stack(record):
+        return [alone]
+    transport = open_transport(location.rpartition("/")[0] or "/", endpoint)
+    members = with_stamped_members(transport, {record: stamp})
+    return [(location + name.removeprefix(record), name, own) for name, own in members.items()]
+
+
 def usual_names(location: str) -> list[str]:
     """A file's stem; and for where stems collide, that with its type, and with its folder."""
     folder, _, name = (unquote(location) if is_http(location) else location).rpartition("/")
     stem, _, suffix = name.rpartition(".") if "." in name[1:] else (name, "", "")
+    if split_member(name)[1] is not None:
+        stem, suffix = stem_of(name), suffix_of(name)[1:]
     return [stem_of(name), f"{stem}-{suffix}", f"{folder.rpartition('/')[2]}-{stem}"]
 
 

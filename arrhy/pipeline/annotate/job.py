@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -57,7 +57,7 @@ class AnnotationJob:
 
     def keys_of(self, items: Sequence[Input]) -> Iterator[str]:
         """Each changes with the models, the options, arrhy's version, and the recording's files."""
-        options = self.fs, self.settings.lead, self.settings.detector, asdict(self.settings.table)
+        options = self.fs, self.settings.lead, self.settings.detector, self.settings.table.for_key()
         shared = key_of(VERSION, version_of("labelling"), self.loaded.ids, options)
         return ("k" + key_of(shared, item.location, item.stamp) for item in items)
 

@@ -60,6 +60,8 @@ def extract_rows(
         )
     outputs = [output for output in outputs if output not in of_strips]
     for chunk in split_into_chunks(recording.n_samples, fs, chunk_s) if outputs else ():
+        if chunk.start and recording.skips(chunk.start, chunk.stop):
+            continue
         signal = recording.samples(chunk.start, chunk.stop, channels)
         in_view = chunk.sees(marks.sample)
         local = replace(reference, marks=marks.take(in_view | ~is_beat))

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from arrhy.base.errors import ArrhyError
 from arrhy.base.retries import with_retries
+from arrhy.records.formats.suffixes import split_member
 from arrhy.records.sources.download import annotation_names, checksum_of, stamp_of
 from arrhy.records.sources.listing import Origin
 from arrhy.records.sources.transport import open_transport
@@ -44,6 +45,9 @@ def is_current(
     # A record without signals may also have gained its signal file.
     looked_for = [*extensions, "dat"] if entry.no_signal else extensions
     try:
+        stack, number = split_member(entry.record[len(folder) :])
+        if number is not None:
+            return bool(entry.stamp) and entry.stamp == stamp_of([stamp(stack)])
         if any(
             has_appeared(n) for each in looked_for for n in annotation_names(entry.record, each)
         ):

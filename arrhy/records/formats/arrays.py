@@ -1,32 +1,36 @@
 """Signals that are already numbers: arrays and data frames, in memory or in NumPy and MATLAB files."""
 
 import math
-import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from arrhy.base.arrays import Array, Floats
-from arrhy.base.errors import RecordError, abridge
+from arrhy.base.errors import RecordError
+from arrhy.records.formats.hdf5 import is_hdf5, open_hdf5
 from arrhy.records.formats.limits import check_size
-from arrhy.records.leads import is_named_as_ecg
+from arrhy.records.formats.tables.examples import REMEDY, refuse_examples
+from arrhy.records.formats.variables import (
+    LARGEST_BYTES,
+    from_variables,
+    is_stack,
+    refuse_stack,
+    signals_among,
+    with_lead_names,
+)
 from arrhy.records.recording import NO_OPTIONS, Options, Recording, check_rate
 
 MOST_CHANNELS = 256
-#: Of a file that is read whole into memory, once it is unpacked.
-LARGEST_BYTES = 2 * 10**9
-_RATE_NAME = re.compile(r"fs|sr|s?freq\w*|s?rate|sampl\w*(rate|freq\w*)|hz", re.IGNORECASE)
-_FEWEST_SAMPLES = 50
 
 
 def from_array(
-    signal: Any, fs: float | None, name: str = "signal", leads: Sequence[str] = ()
+    signal: Any, fs: float | None, name: str = "", leads: Sequence[str] = ()
 ) -> Recording:
     """One lead, or several along the shorter axis. It is not copied, and never changed."""
     try:
@@ -35,6 +39,7 @@ def from_array(
         raise RecordError("the signal is not an array of numbers") from error
     if values.dtype.kind not in "iuf":
         raise RecordError(f"the signal holds {values.dtype} values, and not real numbers")
+    refuse_stack(values.shape, name)
     values = values.squeeze() if values.ndim > 2 else values
     if not 1 <= values.ndim <= 2 or not values.size:
         raise RecordError(
@@ -43,7 +48,10 @@ def from_array(
     values = values.reshape(len(values), -1)
     values = values.T if values.shape[1] > values.shape[0] else values
     if values.shape[1] > MOST_CHANNELS:
-        raise RecordError(f"it has {values.shape[1]:,} channels, and the limit is {MOST_CHANNELS}")
+        raise RecordError(
+            f"it has {values.shape[1]:,} channels, and the limit is {MOST_CHANNELS}. It seems to be "
+            f"a table for machine learning. {REMEDY}"
+        )
     if not fs:
         raise RecordError(
             "its sampling rate is unknown: it states none; give --fs HZ, or fs in Python"
@@ -56,37 +64,81 @@ def from_array(
 
     numbered = [f"column {number + 1}" for number in range(values.shape[1])]
     names = leads if len(leads) == len(numbered) else numbered
-    return Recording(name, float(fs), tuple(names), len(values), load)
+    return Recording(Path(name).stem or "signal", float(fs), tuple(names), len(values), load)
 
 
 def open_numpy(path: Path, options: Options = NO_OPTIONS) -> Recording:
     """A `.npy` file is mapped, and so may be of any size. No pickle is ever loaded."""
+    with numpy_faults():
+        if zipfile.is_zipfile(path):
+            with path.open("rb") as file:
+                return from_variables(archived_arrays(file), path.name, options)
+        values = np.load(path, "r", allow_pickle=False)
+    is_table = (
+        values.ndim == 2 and values.dtype.kind in "iuf" and min(values.shape) <= MOST_CHANNELS
+    )
+    if is_table and not options.leads:
+        refuse_examples(values if len(values) > values.shape[1] else values.T)
+    return with_lead_names(from_array(values, options.fs, path.name), options.table.lead_names)
+
+
+@contextmanager
+def numpy_faults() -> Iterator[None]:
     try:
-        if not zipfile.is_zipfile(path):
-            return from_array(np.load(path, "r", allow_pickle=False), options.fs, path.stem)
-        with zipfile.ZipFile(path) as archive:
-            check_size(
-                sum(each.file_size for each in archive.infolist()), LARGEST_BYTES, "NumPy archives"
-            )
-        with np.load(path, allow_pickle=False) as arrays:
-            return _from_variables(dict(_without_objects(arrays)), path.stem, options)
+        yield
     except RecordError:
         raise
-    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error, TokenError) as error:
+    except (
+        ValueError,
+        EOFError,
+        OverflowError,
+        zipfile.BadZipFile,
+        zlib.error,
+        TokenError,
+    ) as error:
         raise RecordError(
             "it is cut short, or is not a NumPy array of numbers; pickled objects are never loaded"
         ) from error
 
 
-def _without_objects(arrays: Any) -> Iterator[tuple[str, Array]]:
-    for name in arrays.files:
-        with suppress(ValueError):
-            yield name, np.asarray(arrays[name])
+def read_array_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """Its shape, whether it is in Fortran's order, and its type. The numbers come next."""
+    is_first_version = np.lib.format.read_magic(file) == (1, 0)
+    read = (
+        np.lib.format.read_array_header_1_0
+        if is_first_version
+        else np.lib.format.read_array_header_2_0
+    )
+    return read(file)  # type: ignore[no-any-return]
+
+
+def archived_shapes(archive: zipfile.ZipFile) -> dict[str, tuple[int, ...]]:
+    """Of its arrays, but for those of objects. NumPy would allocate whatever a header claims."""
+    check_size(sum(each.file_size for each in archive.infolist()), LARGEST_BYTES, "NumPy archives")
+    shapes = {}
+    for member in (each for each in archive.infolist() if each.filename.endswith(".npy")):
+        with archive.open(member) as file:
+            shape, _, kind = read_array_header(file)
+        if not kind.hasobject:
+            if math.prod(shape) * kind.itemsize > member.file_size:
+                raise RecordError(
+                    f"its array {member.filename[:60]} claims a shape, {shape}, that it cannot hold"
+                )
+            shapes[member.filename.removesuffix(".npy")] = shape
+    return shapes
+
+
+def archived_arrays(file: IO[bytes]) -> dict[str, Array]:
+    with np.load(file, allow_pickle=False) as arrays:
+        return {name: arrays[name] for name in archived_shapes(arrays.zip)}
 
 
 def open_matlab(path: Path, options: Options = NO_OPTIONS) -> Recording:
     from scipy.io import loadmat, whosmat
 
+    with path.open("rb") as file:
+        if is_hdf5(file):  # as the option -v7.3 writes
+            return open_hdf5(path, options)
     check_size(path.stat().st_size, LARGEST_BYTES, "MATLAB files")
     try:
         unpacked = sum(8 * math.prod(shape) for _, shape, _ in whosmat(path))
@@ -94,14 +146,14 @@ def open_matlab(path: Path, options: Options = NO_OPTIONS) -> Recording:
         variables = loadmat(path, simplify_cells=True)
     except RecordError:
         raise
-    except NotImplementedError as error:
-        raise RecordError("it is a MATLAB 7.3 file; save it again with the option -v7") from error
     except Exception as error:  # SciPy raises a dozen kinds for a damaged file
         raise RecordError("it is damaged, or is not a MATLAB file") from error
     flat = dict(_flattened(variables))
     if set(flat) == {"val"} and not options.fs:
         raise RecordError(f"its WFDB header, {path.stem}.hea, is missing; or give --fs HZ")
-    return _from_variables(flat, path.stem, options)
+    if any(is_stack(values.shape) for values in flat.values()) and not signals_among(flat):
+        raise RecordError("it holds a stack of recordings; save it again with the option -v7.3")
+    return from_variables(flat, path.name, options)
 
 
 def _flattened(variables: Mapping[str, Any], depth: int = 0) -> Iterator[tuple[str, Array]]:
@@ -111,34 +163,3 @@ def _flattened(variables: Mapping[str, Any], depth: int = 0) -> Iterator[tuple[s
             yield from _flattened(value, depth + 1)
         elif isinstance(value, np.ndarray | int | float | str) and not name.startswith("__"):
             yield name, np.asarray(value)
-
-
-def _from_variables(variables: Mapping[str, Array], name: str, options: Options) -> Recording:
-    """The longest variables are the channels, one may be their time, and a scalar may be the rate."""
-    from arrhy.records.formats.tables.typed import from_columns
-
-    numbers = {n: v.squeeze() for n, v in variables.items() if v.dtype.kind in "iuf"}
-    stated = [float(v) for n, v in numbers.items() if v.size == 1 and _RATE_NAME.fullmatch(n)]
-    if "isi" in numbers and str(variables.get("isi_units", "")).strip() == "ms":
-        stated += [1000 / float(interval) for interval in numbers["isi"].flat[:1] if interval]
-    signals = {
-        n: v for n, v in numbers.items() if v.ndim in (1, 2) and max(v.shape) >= _FEWEST_SAMPLES
-    }
-    if not signals:
-        raise RecordError(f"it holds no signal; its variables are {abridge(variables) or 'none'}")
-    asked = [n for n in signals if n in options.leads] or list(filter(is_named_as_ecg, signals))
-    length = max(max(signals[each].shape) for each in asked or signals)
-    labels = [
-        v for n, v in variables.items() if re.fullmatch("labels|leads|ch\\w*names?|sig_name", n)
-    ]
-    columns: dict[str, Array] = {}
-    for key, values in ((n, v) for n, v in signals.items() if max(v.shape) == length):
-        rows = np.atleast_2d(values if values.shape[-1] == length else values.T)
-        names = [f"{key} {n + 1}" for n in range(len(rows))] if len(rows) > 1 else [key]
-        given = [
-            [str(n).strip() for n in each.flat] for each in labels if each.size == len(rows) > 1
-        ]
-        columns |= zip(
-            given[0] if given and len(set(given[0])) == len(rows) else names, rows, strict=True
-        )
-    return from_columns(name, columns, options, stated[0] if stated else None)

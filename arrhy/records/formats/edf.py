@@ -17,8 +17,17 @@ import numpy as np
 
 from arrhy.base.arrays import Floats, Ints
 from arrhy.base.errors import RecordError
+from arrhy.base.spans import at_least
 from arrhy.records.formats.rates import main_recording
-from arrhy.records.recording import NO_OPTIONS, Event, Options, Recording, in_volts, millivolts_per
+from arrhy.records.recording import (
+    NO_OPTIONS,
+    Event,
+    Options,
+    Recording,
+    check_signal_count,
+    in_volts,
+    millivolts_per,
+)
 
 _FIELD_WIDTHS = {
     "label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8,
@@ -103,6 +112,7 @@ def open_edf(path: Path, options: Options = NO_OPTIONS) -> Recording:
         if len(head) < 256 or not (head[:8].strip() == b"0" or head.startswith(b"\xffBIOSEMI")):
             raise RecordError("it is not an EDF file: it does not begin with an EDF header")
         n_channels = int(_number(head[252:256], "number of signals"))
+        check_signal_count(n_channels)
         fields = file.read(256 * max(n_channels, 0))
     if n_channels < 1 or len(fields) < 256 * n_channels:
         raise RecordError("its EDF header is truncated, or lists no signals")
@@ -138,6 +148,7 @@ def open_edf(path: Path, options: Options = NO_OPTIONS) -> Recording:
                 warnings=warnings,
                 start=_start(head[168:184]),
                 calibrated=in_volts(channel.unit for channel in kept),
+                gaps=at_least(np.column_stack([onsets[:-1] + samples, onsets[1:]]), 1),
                 read_events=partial(
                     data.events, [each for each in channels if each.is_annotation], count
                 ),

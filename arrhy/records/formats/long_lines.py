@@ -12,6 +12,7 @@ from arrhy.base.errors import RecordError
 from arrhy.base.text import decode_text
 from arrhy.records.formats.limits import check_size
 from arrhy.records.formats.tables.columns import MOST_COLUMNS
+from arrhy.records.formats.tables.examples import REMEDY
 from arrhy.records.formats.tables.typed import from_columns
 from arrhy.records.formats.text_tables.layout import split_cells
 from arrhy.records.formats.text_tables.preamble import stated_rate
@@ -20,6 +21,8 @@ from arrhy.records.recording import Options, Recording
 
 LARGEST_BYTES, MOST_LINES = 50 * 10**6, 16
 _CELL = re.compile(r'\[[^\[\]]{500,}\]|"[^"\[\]]{500,}"')
+#: Wellue's line starts with the version of its format, the rate, the lead, and the size of a millivolt.
+_WELLUE = re.compile(r"\s*F-\d+-\d+,(\d{2,4}),(\w{1,8}),\d+,")
 
 
 def is_long(line: str) -> bool:
@@ -32,6 +35,9 @@ def open_long_lines(path: Path, name: str, options: Options) -> Recording:
     check_size(path.stat().st_size, LARGEST_BYTES, "text with its samples along a line")
     lines = [line for line in decode_text(path.read_bytes()).split("\n") if line.strip()]
     long, others = ([line for line in lines if is_long(line) == wanted] for wanted in (True, False))
+    if len(long) == 1 and (wellue := _WELLUE.match(long[0])):
+        lead = {wellue[2]: _numbers(long[0][wellue.end() :])}
+        return from_columns(name, lead, options, float(wellue[1]))
     if (
         others
         and (cell := _long_cell(long[0]))
@@ -40,8 +46,9 @@ def open_long_lines(path: Path, name: str, options: Options) -> Recording:
         return _from_cells(name, others, long, options)
     if len(long) > MOST_LINES:
         raise RecordError(
-            f"it has over {MOST_COLUMNS} columns, which is the limit, and over {MOST_LINES} rows; "
-            "give each sample a row, and each lead a column"
+            f"it has over {MOST_COLUMNS} columns, which is the limit, and over {MOST_LINES} rows. "
+            "It seems to be a table for machine learning, with one beat or one example in each row. "
+            f"{REMEDY}"
         )
     leads = dict(_named_line(number, line) for number, line in enumerate(long, 1))
     longest = max(map(len, leads.values()))

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import cast
 
 from arrhy.base.errors import InputError, RecordError
-from arrhy.records.formats.suffixes import suffix_of
+from arrhy.records.formats.suffixes import split_member, suffix_of
 from arrhy.records.recording import Options, Recording, TableOptions, check_rate
 
 
@@ -38,6 +39,7 @@ FORMATS = (
     Format("ISHNE", (".ecg", ".ishne"), f"{_HERE}.ishne:open_ishne"),
     Format("NumPy", (".npy", ".npz"), f"{_HERE}.arrays:open_numpy", True, True),
     Format("MATLAB", (".mat",), f"{_HERE}.arrays:open_matlab", True, True),
+    Format("HDF5", (".h5", ".hdf5", ".hdf"), f"{_HERE}.hdf5:open_hdf5", True, True),
     Format("Parquet", (".parquet", ".pq"), f"{_HERE}.frames:open_parquet", True, True),
     Format("Excel", (".xlsx",), f"{_HERE}.frames:open_spreadsheet", True, True),
     Format("DICOM or SCP", (".dcm", ".dicom", ".scp"), f"{_HERE}.vendors:open_cart_file"),
@@ -66,11 +68,13 @@ def read(
     decimal: str | None = None,
     skip_rows: int | None = None,
     time_column: str | None = None,
+    lead_names: Sequence[str] = (),
 ) -> Recording:
     """Open a recording. Its samples are read only when they are asked for.
 
     Args:
         path: A WFDB record, with or without `.hea`, or a file in another of the manual's formats.
+            One recording of a stack is `FILE#NUMBER`, counted from 0.
         fs: The sampling rate in hertz, for a table or an array that has no time column.
         leads: For a file with several rates, lead names. The channels at the rate of the first are
             read; without `leads`, those at the rate of the main ECG lead. Other ECG leads are
@@ -80,6 +84,7 @@ def read(
         decimal: "." or ",".
         skip_rows: The lines above the header or, if there is none, above the data.
         time_column: Its name, its number from 1, or "none".
+        lead_names: For NumPy, MATLAB and HDF5, the name of each channel, with its unit if you know it.
 
     Returns:
         A recording with `name`, `fs` in hertz, `leads`, `n_samples` and `duration_s`. `signal` is
@@ -97,14 +102,18 @@ def read(
         >>> recording.fs, recording.leads, recording.duration_s
         (250.0, ('II',), 2.0)
     """
-    table = table_options(delimiter, decimal, skip_rows, time_column)
+    table = table_options(delimiter, decimal, skip_rows, time_column, lead_names)
     return open_recording(
         Path(path), Options(fs, (leads,) if isinstance(leads, str) else tuple(leads), table)
     )
 
 
 def table_options(
-    delimiter: str | None, decimal: str | None, skip_rows: int | None, time_column: str | None
+    delimiter: str | None,
+    decimal: str | None,
+    skip_rows: int | None,
+    time_column: str | None,
+    lead_names: Sequence[str] = (),
 ) -> TableOptions:
     """What a user typed, checked."""
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter)
@@ -114,14 +123,17 @@ def table_options(
         raise InputError(f"--decimal takes . or , and not {decimal!r}.")
     if skip_rows is not None and skip_rows < 0:
         raise InputError("--skip-rows cannot be negative.")
-    return TableOptions(
-        delimiter, decimal, skip_rows, None if time_column is None else str(time_column)
-    )
+    column = None if time_column is None else str(time_column)
+    names = lead_names.split(",") if isinstance(lead_names, str) else lead_names
+    return TableOptions(delimiter, decimal, skip_rows, column, tuple(map(str.strip, names)))
 
 
 def open_recording(path: Path, options: Options) -> Recording:
     if options.fs is not None:
         check_rate(options.fs)
+    file, number = split_member(path.name)
+    if number is not None and path.with_name(file).is_file():
+        return cast(Recording, resolve_name(f"{_HERE}.stacks:open_member")(path, options))
     header = wfdb_header(path)
     if not header and not path.is_file():
         raise RecordError(f"{path} is a folder" if path.is_dir() else f"there is no file {path}")

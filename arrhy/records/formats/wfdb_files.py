@@ -10,6 +10,7 @@ import numpy as np
 
 from arrhy.base.arrays import Floats
 from arrhy.base.errors import RecordError
+from arrhy.base.spans import subtract
 from arrhy.records.formats.rates import main_recording
 from arrhy.records.formats.wfdb_header import NO_FILE, Header, Signal, read_header
 from arrhy.records.formats.wfdb_notes import read_notes
@@ -48,6 +49,7 @@ def open_wfdb(path: Path, options: Options = NO_OPTIONS) -> Recording:
     by_rate = defaultdict(list)
     for number, signal in enumerate(signals):
         by_rate[signal.samples_a_frame].append(number)
+    held = [(segment.first, segment.first + segment.n_frames) for segment in segments]
     recordings = [
         Recording(
             path.stem,
@@ -59,6 +61,7 @@ def open_wfdb(path: Path, options: Options = NO_OPTIONS) -> Recording:
             tuple(warnings),
             header.start,
             calibrated=in_volts(signals[n].unit * signals[n].has_gain for n in numbers),
+            gaps=subtract(np.array([[0, n_frames]]), np.array(held).reshape(-1, 2)) * each,
             read_events=partial(read_notes, path, header.frame_hz),
         )
         for each, numbers in by_rate.items()

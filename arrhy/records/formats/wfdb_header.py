@@ -12,6 +12,7 @@ from pathlib import Path
 
 from arrhy.base.errors import RecordError
 from arrhy.base.text import decode_text
+from arrhy.records.recording import check_signal_count
 
 LARGEST_BYTES = 20 * 10**6
 NO_FILE = "~"
@@ -66,6 +67,7 @@ def read_header(path: Path) -> Header:
     fields = rows[0].split() if rows else []
     if len(fields) < 2 or not re.fullmatch(r"[0-9]{1,6}", fields[1]):
         raise RecordError(f"{path.name} is not a WFDB header")
+    check_signal_count(int(fields[1]))
     rate = re.fullmatch(rf"({_NUMBER})(/.*)?", fields[2], re.ASCII) if fields[2:] else None
     frame_hz = _number(rate[1]) if rate else _DEFAULT_RATE_HZ
     if fields[2:] and not (rate and frame_hz > 0):

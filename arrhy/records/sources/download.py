@@ -10,9 +10,10 @@ from arrhy.base.errors import RecordError, TransientError
 from arrhy.base.retries import with_retries
 from arrhy.records.formats.read import WFDB, format_of
 from arrhy.records.formats.sidecars import sidecar_names
-from arrhy.records.formats.suffixes import stem_of
+from arrhy.records.formats.suffixes import split_member, stem_of
 from arrhy.records.formats.wfdb_header import read_header
 from arrhy.records.sources.listing import Origin, check_record_name
+from arrhy.records.sources.members import fetch_member
 from arrhy.records.sources.transport import Resume, Transport, open_transport
 
 
@@ -41,6 +42,9 @@ def download_record(
     """
     check_record_name(record)
     transport = open_transport(origin.root, origin.endpoint)
+    if split_member(record)[1] is not None:
+        path, stamp = fetch_member(transport, record, folder)
+        return {path.name: RawFile(sha256_of(path), stamp)}
     prefix, stem = record[: record.rfind("/") + 1], record.rpartition("/")[2]
     files: dict[str, RawFile] = {}
 

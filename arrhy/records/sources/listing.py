@@ -3,7 +3,7 @@
 import posixpath
 import re
 from bisect import bisect_left
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -20,7 +20,8 @@ from arrhy.base.text import decode_lines, decode_text
 from arrhy.records.databases import DATABASES, REVIEWED_DATABASE, Database
 from arrhy.records.formats.read import WFDB, WFDB_PARTS, format_of
 from arrhy.records.formats.sidecars import sidecar_names
-from arrhy.records.formats.suffixes import stem_of
+from arrhy.records.formats.suffixes import split_member, stem_of
+from arrhy.records.sources.members import with_members
 from arrhy.records.sources.transport import Transport, open_transport
 
 #: Requests at once, in a listing and by default in all workers together. PhysioNet's host times
@@ -116,12 +117,24 @@ def list_folder(root: str, endpoint: str | None) -> dict[str, str]:
     """The recordings under a folder, each with its stamp. Over HTTP, only what RECORDS lists."""
     transport = open_transport(root, endpoint)
     if (files := _walk(transport)) is not None:
-        return {
-            n: stamp_of_record(transport, n, files) for n in _records_among(transport, list(files))
-        }
+        names = _records_among(transport, list(files))
+        return with_stamped_members(
+            transport, {n: stamp_of_record(transport, n, files) for n in names}
+        )
     names = [name for name in _read_records(transport, ["RECORDS"]) if ".." not in name]
     with ThreadPoolExecutor(CONNECTIONS) as pool:
-        return dict(zip(names, pool.map(partial(stamp_of_record, transport), names), strict=True))
+        stamps = dict(zip(names, pool.map(partial(stamp_of_record, transport), names), strict=True))
+    return with_stamped_members(transport, stamps)
+
+
+def with_stamped_members(transport: Transport, stamps: Mapping[str, str]) -> dict[str, str]:
+    """A recording of a stack changes with its file, and has its share of that file's size."""
+    files = {name: split_member(name)[0] for name in with_members(transport, list(stamps))}
+    counts, found = Counter(files.values()), {}
+    for name, file in files.items():
+        size, _, rest = (stamp := stamps.get(name) or stamps.get(file, "")).partition(" ")
+        found[name] = stamp and f"{int(size) // counts[file]} {rest}"
+    return found
 
 
 def stamp_of_record(
@@ -141,7 +154,7 @@ def stamp_of_record(
 
     try:
         if format_of(name) != WFDB:
-            stamps = stamps_of(name, *sidecar_names(name))
+            stamps = stamps_of(split_member(name)[0], *sidecar_names(name))
         elif len(stamps := stamps_of(*(name + part for part in WFDB_PARTS))) == 1:
             # Its header names other signal files, or segments.
             folder = name[: name.rfind("/") + 1]
@@ -210,11 +223,17 @@ def _list(
     folders = {name[: name.rfind("/") + 1] for name in opened}
     checksums = with_retries(lambda: _read_checksums(transport, folders), _LISTING_ATTEMPTS)
     if records and checksums:
-        return Listing(root, endpoint, tuple(_unfused(records, checksums)), checksums)
+        return Listing(
+            root,
+            endpoint,
+            tuple(with_members(transport, [*_unfused(records, checksums)])),
+            checksums,
+        )
     stamps = _walk(transport, posixpath.commonpath([f"/{name}" for name in folders or [""]])[1:])
     if records:
-        return Listing(root, endpoint, tuple(records), checksums, stamps)
+        return Listing(root, endpoint, tuple(with_members(transport, records)), checksums, stamps)
     records = _records_among(transport, list(checksums if stamps is None else stamps))
+    records = with_members(transport, records)
     return Listing(root, endpoint, tuple(records), checksums, stamps, True) if records else None
 
 

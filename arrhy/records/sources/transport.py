@@ -2,13 +2,14 @@
 
 import os
 import socket
+import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import IO, TYPE_CHECKING, Any, Protocol
 from urllib.parse import quote
 
 from arrhy.base.errors import RecordError, TransientError, one_line
@@ -25,7 +26,8 @@ from arrhy.base.retries import ThrottledError, network_faults_as_transient
 if TYPE_CHECKING:
     import httpx
 
-_BLOCK_BYTES = 1 << 22
+_BLOCK_BYTES, _SEEKING_BYTES = 1 << 22, 1 << 16
+_DOWNLOADING = threading.Lock()
 
 
 @dataclass
@@ -43,6 +45,9 @@ class Transport(Protocol):
 
     def blocks(self, name: str, resume: Resume | None = None) -> Iterator[bytes]:
         """The content of a file, or the rest of it."""
+
+    def opened(self, name: str) -> AbstractContextManager[IO[bytes]]:
+        """A file in which to seek. A web server's is downloaded whole, and the last one is kept."""
 
     def stamp(self, name: str) -> str:
         """A text that changes when the file does; empty if the server gives nothing to go by."""
@@ -83,6 +88,10 @@ class _Http:
                 pace.add(len(block))
                 yield block
 
+    def opened(self, name: str) -> AbstractContextManager[IO[bytes]]:
+        with _DOWNLOADING:
+            return Path(_downloaded(self.root, name, self.stamp(name)).name, "file").open("rb")
+
     def stamp(self, name: str) -> str:
         try:
             with self._request("HEAD", name) as (response, _):
@@ -121,6 +130,14 @@ class _Http:
             raise RecordError(f"{name}: {one_line(error)}") from error
         except httpx.RequestError as error:
             raise TransientError(f"{name}: {one_line(error)}") from error
+
+
+@lru_cache(maxsize=1)
+def _downloaded(root: str, name: str, stamp: str) -> "tempfile.TemporaryDirectory[str]":
+    folder = tempfile.TemporaryDirectory(prefix="arrhy-")
+    with Path(folder.name, "file").open("wb") as file:
+        file.writelines(_Http(root).blocks(name))
+    return folder
 
 
 @contextmanager
@@ -197,6 +214,13 @@ class _Filesystem:
                 resume.version = version
             while block := file.read(_BLOCK_BYTES):
                 yield block
+
+    @contextmanager
+    def opened(self, name: str) -> Iterator[IO[bytes]]:
+        with self._faults(name):
+            file = self.filesystem.open(f"{self.root}/{name}", "rb", block_size=_SEEKING_BYTES)
+        with file:
+            yield file
 
     def stamp(self, name: str) -> str:
         with self._faults(name):

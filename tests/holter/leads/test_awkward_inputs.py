@@ -135,6 +135,9 @@ def test_each_awkward_file_of_the_test_data(name):
     assert list(findings.leads) == expected.get("leads", list(findings.leads))
     assert findings.recording.n_samples == expected.get("samples", findings.recording.n_samples)
     assert_plain(findings, expected["beats_s"], expected.get("any_label", False))
+    assert not set(expected.get("never", ())) & set(findings.rhythms.kind)
+    if expected.get("exact"):
+        assert findings.beats.time_s == pytest.approx(expected["beats_s"], abs=0.15)
 
 
 @pytest.mark.parametrize("hz", [49.9, 60])

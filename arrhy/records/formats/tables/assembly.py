@@ -6,21 +6,21 @@ import weakref
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from arrhy.base.arrays import Floats
 from arrhy.base.errors import RecordError
 from arrhy.records.formats.tables.columns import Column, Roles
-from arrhy.records.formats.tables.timeline import Timeline, read_timeline
-from arrhy.records.recording import Recording, check_rate, in_volts, millivolts_per
+from arrhy.records.formats.tables.examples import refuse_examples
+from arrhy.records.formats.tables.timeline import AGREEMENT, Timeline, read_timeline
+from arrhy.records.recording import Options, Recording, check_rate, in_volts, millivolts_per
 
 #: Instruments write such numbers, like 9.9e37, for a reading that they could not take.
 _LARGEST_VALUE = 1e30
 #: A channel with fewer values than one in so many rows holds events, not a signal.
 _SLOWEST_CHANNEL = 16
-#: Two rates within this share of each other agree.
-_AGREEMENT = 0.02
 #: The most rows that a counter may skip at once, and in one block.
 _LONGEST_SKIP, _MOST_SKIPPED = 10**6, 15 * 10**6
 _NEEDS_RATE = (
@@ -59,13 +59,16 @@ def assemble(
     columns: Sequence[Column],
     roles: Roles,
     blocks: Iterator[Floats],
-    fs: float | None,
+    options: Options,
     stated_fs: float | None = None,
 ) -> Recording:
-    """`fs` is the user's rate, and `stated_fs` the file's own."""
-    clocks, signals = roles.clocks, roles.signals
+    """`stated_fs` is the file's own rate."""
+    clocks, signals, fs = roles.clocks, roles.signals, options.fs
     if not signals:
         raise RecordError("no ECG channel: it has no column of numbers besides its time")
+    blocks = chain([first := next(blocks)], blocks)
+    if not (roles.has_named_time or stated_fs or options.leads):
+        refuse_examples(first[:, signals], [columns[place].name for place in signals])
     if not clocks and not (fs or stated_fs):
         raise RecordError(_NEEDS_RATE)
     values, times = _Spool(len(signals)), _Spool(len(clocks))
@@ -94,15 +97,14 @@ def assemble(
     warnings = list(timeline.warnings)
     if skipped:
         warnings.append(f"Its counter skips {skipped:,} samples. Gaps were kept for them.")
-    if stated_fs and abs(stated_fs / timeline.fs - 1) > _AGREEMENT:
+    if stated_fs and abs(stated_fs / timeline.fs - 1) > AGREEMENT:
         why = "--fs" if fs else "its time column"
         warnings.append(
             f"It states a rate of {stated_fs:g} Hz, but {why} gives {timeline.fs:g}, which was used."
         )
     calibrated = in_volts(columns[place].unit for place in signals)
-    return Recording(
-        name, timeline.fs, tuple(names), n_samples, load, (), tuple(warnings), calibrated=calibrated
-    )
+    recording = Recording(name, timeline.fs, tuple(names), n_samples, load, (), tuple(warnings))
+    return replace(recording, calibrated=calibrated, gaps=timeline.gaps())
 
 
 def _fill_slower_channel(column: Floats) -> None:
@@ -132,11 +134,11 @@ def _timeline(
     clocks: Sequence[Column], times: _Spool, fs: float | None, stated_fs: float | None
 ) -> Timeline:
     known = fs or stated_fs
-    for place, column in enumerate(clocks):
+    for place, column in enumerate(clocks if times.n_rows > 1 else ()):
         timeline = read_timeline(column, partial(times.column, place), times.n_rows, known)
         if not timeline:
             continue
-        if fs and abs(timeline.fs / fs - 1) > _AGREEMENT:
+        if fs and abs(timeline.fs / fs - 1) > AGREEMENT:
             raise RecordError(
                 f"its time column gives {timeline.fs:g} Hz, but --fs says {fs:g}; "
                 "drop --fs, or add --time-column none"

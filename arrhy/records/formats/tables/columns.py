@@ -9,7 +9,6 @@ import numpy as np
 
 from arrhy.base.arrays import Floats
 from arrhy.base.errors import RecordError, abridge
-from arrhy.records.formats.tables.clock_steps import is_steady
 
 MOST_COLUMNS = 256
 UNIT = re.compile(
@@ -44,6 +43,7 @@ class Roles:
     signals: list[int]
     #: It shows lost samples, where the rows have no time, or only that of their packet.
     counter: int | None
+    has_named_time: bool
 
 
 def unit_in(name: str) -> str:
@@ -70,9 +70,9 @@ def column_roles(columns: Sequence[Column], rows: Floats, time_column: str | Non
     if time_column:
         clocks = [] if time_column.lower() == "none" else [_place_of(time_column, columns)]
     signals = [place for place in places if place not in named + rising + counting + clocks]
-    is_timed = bool(clocks) and len(rows) > 1 and is_steady(np.diff(rows[:, clocks[0]]))
+    is_timed = bool(clocks) and _times_each_row(rows[:, clocks[0]])
     counters = (p for p in counting if _is_named_counter(columns[p]) and not is_timed)
-    return Roles(clocks, signals, next(counters, None))
+    return Roles(clocks, signals, next(counters, None), bool(set(named) & set(rising)))
 
 
 def _place_of(name: str, columns: Sequence[Column]) -> int:
@@ -102,3 +102,8 @@ def _only_rises(values: Floats) -> bool:
     """Whether a column runs like a clock or a counter, and so is no signal."""
     steps = np.diff(values[np.isfinite(values)])
     return bool(np.count_nonzero(steps > 0) > 3 and np.mean(steps < 0) < 0.002)
+
+
+def _times_each_row(times: Floats) -> bool:
+    steps = np.diff(times)
+    return len(steps) > 0 and bool(np.mean(np.abs(steps) > 0.45 * np.median(steps).clip(0)) > 0.999)

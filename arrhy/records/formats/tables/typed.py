@@ -45,6 +45,4 @@ def from_blocks(
         ).astype(np.float64)
 
     roles = column_roles(columns, first := numbers(head), options.table.time_column)
-    return assemble(
-        name, columns, roles, chain([first], map(numbers, blocks)), options.fs, stated_fs
-    )
+    return assemble(name, columns, roles, chain([first], map(numbers, blocks)), options, stated_fs)

@@ -45,7 +45,7 @@ def read_table(
     rows, fs = chain([first], blocks), options.fs or layout.fs
     doubts: list[str] = []
     values = (block.values for block in rows) if roles.clocks else _with_gaps(rows, fs, doubts)
-    recording = assemble("", layout.columns, roles, values, options.fs, layout.fs)
+    recording = assemble("", layout.columns, roles, values, options, layout.fs)
     if roles.clocks and layout.columns[roles.clocks[0]].is_clock:
         recording = replace(recording, start=cells.start_in(head[layout.skipped]))
     return replace(recording, warnings=(*recording.warnings, *doubts))

@@ -22,8 +22,10 @@ def read_header(lines: list[str], path: Path) -> Header | None:
                 facts |= json.loads(decode_text(file.read(_LARGEST_BYTES)))
         names = [str(name) for name in facts["Columns"]]
         units = [str(facts.get(name, {}).get("Units", "")) for name in names]
-        has_titles = lines[0].split("\t")[0] == names[0]
-        return Header(has_titles, float(facts["SamplingFrequency"]), names, units, delimiter="\t")
+        has_titles, rate = lines[0].startswith(names[0]), float(facts["SamplingFrequency"])
+        # BIDS demands tabs, but some converters write spaces.
+        is_spaced = len(names) > 1 and not any("\t" in line for line in lines[:20])
+        return Header(has_titles, rate, names, units, delimiter=" " if is_spaced else "\t")
     except (ValueError, KeyError, IndexError, TypeError, AttributeError, RecursionError) as error:
         raise RecordError(
             f"{sidecars[-1].name} must be JSON that gives its SamplingFrequency and its Columns"
