@@ -47,6 +47,11 @@ def subtract(spans: Ints, others: Ints) -> Ints:
     return merge(pieces[(overlap(pieces, spans) > 0) & (overlap(pieces, others) == 0)])
 
 
+def intersect(spans: Ints, others: Ints) -> Ints:
+    """The parts of disjoint `spans` that lie in `others`."""
+    return subtract(spans, subtract(spans, others))
+
+
 def overlap(spans: Array, others: Array) -> Array:
     """How much of each span lies in `others`."""
     others = merge(others)

@@ -21,24 +21,27 @@ from arrhy.holter.diagnose import diagnose
 from arrhy.holter.evidence import Evidence
 from arrhy.holter.findings.episodes import BREAKS, derive, of_kinds
 from arrhy.holter.findings.intervals import measure_intervals
-from arrhy.holter.findings.tables import Findings, beat_table, episode_table
+from arrhy.holter.findings.tables import Findings, beat_table, episode_table, rhythm_table
 from arrhy.holter.leads.choice import Choice, choose_channels, no_ecg
 from arrhy.holter.leads.rate_check import check_heart_rate, check_stated_rate
 from arrhy.holter.models import AnnotationModels, find_models
+from arrhy.holter.rhythm.confidence import rhythm_confidences
 from arrhy.holter.rhythm.supraventricular import rhythm_spans, with_beat_classes
 from arrhy.holter.rhythm.unreadable import (
-    possibly_ventricular,
+    hidden_in,
+    still_spans,
     unreadable_spans,
     unreadable_warnings,
 )
 from arrhy.holter.rhythm.ventricular import ventricular_spans
 from arrhy.holter.scan import scan_recording
 from arrhy.records.formats.arrays import from_array
-from arrhy.records.labels.beat_runs import unbroken
+from arrhy.records.labels.beat_runs import PAUSE_S, final_pause, unbroken
 from arrhy.records.leads import choose_leads, leads_among
 from arrhy.records.long_gaps import Shortened
 from arrhy.records.recording import Options, Recording, check_rate
 from arrhy.signal.detectors.catalogue import DETECTORS
+from arrhy.signal.windows import window_centres
 from arrhy.store.files import Store
 
 SHORTEST_S = 5.0
@@ -70,10 +73,10 @@ def annotate(
     Returns:
         Findings. `beats` is a NumPy record array with `sample`, `time_s`, `label` (N, S, V, F or
         Q) and `confidence` (0 to 1). `episodes` has `kind` (VF, VT, SVT, AF, pause or
-        unreadable), `start_s` and `end_s`. `rhythms` has the same columns, and gives every moment
-        one kind: sinus, AF, flutter, SVT, AVB2, AVB3, paced, bigeminy, trigeminy, IVR, VT, VF, other
-        or unreadable. `intervals` maps `pr_ms`, `qrs_ms`, `qt_ms` and `qtc_ms` to their medians, or
-        to None. `fs`, `leads` and `model` say what was used, and `warnings` what to know.
+        unreadable), `start_s` and `end_s`. `rhythms` has those and a `confidence`, and gives every
+        moment one kind: sinus, AF, flutter, SVT, AVB2, AVB3, paced, bigeminy, trigeminy, IVR, VT, VF,
+        other or unreadable. `intervals` maps `pr_ms`, `qrs_ms`, `qt_ms` and `qtc_ms` to their medians,
+        or to None. `fs`, `leads` and `model` say what was used, and `warnings` what to know.
         `beats_frame()`, `episodes_frame()`, `rhythms_frame()` and `plot()` are for notebooks.
 
     Raises:
@@ -155,17 +158,27 @@ def _findings_from(
     recording, names = choice.recording, [choice.recording.leads[c] for c in choice.channels]
     fs, n_samples = recording.fs, shortened.recording.n_samples
     if not len(at_least(subtract(np.array([[0, n_samples]]), evidence.dead), SHORTEST_S * fs / 2)):
-        raise RecordError(f"the signal of {' and '.join(names)} is flat or missing throughout")
+        cause = ", as with a loose electrode or in asystole" * bool(len(evidence.flat))
+        raise RecordError(
+            f"the signal of {' and '.join(names)} is flat or missing throughout{cause}"
+        )
     rhythms, possible = _rhythms(evidence, fs, n_samples)
     kept = ~inside(evidence.peaks, breaks := of_kinds(rhythms, *BREAKS))
     sample = evidence.peaks[kept]
     if not len(rhythms["VF"]):
         _check_beats(np.diff(sample)[unbroken(sample, breaks)], possible, choice)
     label, confidence = label_beats(evidence, kept, rhythms, fs)
-    sample, possible = shortened.restored(sample), shortened.restored(possible)
+    still = hidden_in(still_spans(evidence, fs, n_samples), rhythms["unreadable"], fs)
+    # Where no beat comes any more, the rhythm before it does not go on.
+    stopped = final_pause(sample, fs, breaks, n_samples) + np.array([round(PAUSE_S * fs), 0])
+    rhythms = {kind: subtract(spans, stopped) for kind, spans in rhythms.items()}
+    sample, possible, still = map(shortened.restored, (sample, possible, still))
     rhythms = {kind: shortened.restored(spans) for kind, spans in rhythms.items()}
     n_samples = recording.n_samples
     derived = derive(sample, label, rhythms, fs, n_samples)
+    beats = beat_table(sample, label, confidence, fs)
+    centres = shortened.restored(window_centres(shortened.recording.n_samples, fs))
+    sure = rhythm_confidences(derived.rhythms, evidence, centres, beats, fs)
     measured = measure_intervals(
         sample, label, evidence.measures[kept], derived.rhythms, fs, n_samples
     )
@@ -180,19 +193,19 @@ def _findings_from(
             f"Lead {name} shows no readable ECG, and was not used."
             for name in compress(names, ~is_used)
         ),
-        *unreadable_warnings(rhythms["unreadable"], possible, fs, n_samples),
+        *unreadable_warnings(rhythms["unreadable"], possible, still, fs, n_samples),
     ]
     return Findings(
-        beat_table(sample, label, confidence, fs),
+        beats,
         episode_table(derived.episodes, fs),
-        episode_table(derived.rhythms, fs),
+        rhythm_table(derived.rhythms, fs, sure),
         fs,
         tuple(compress(names, is_used)),
         models.beats.card.id,
         tuple(warnings),
         recording,
         tuple(compress(choice.channels, is_used)),
-        measured.model_copy(update={"possible": [*map(tuple, possible.tolist())]}),
+        measured.with_hidden(possible, still),
     )
 
 
@@ -211,9 +224,7 @@ def _rhythms(evidence: Evidence, fs: float, n_samples: int) -> tuple[dict[str, I
     probabilities = with_beat_classes(evidence.rhythm, evidence.peaks, evidence.probabilities, fs)
     rhythms = rhythm_spans(probabilities, np.vstack([fibrillation, unreadable]), fs, n_samples)
     rhythms |= {"VF": fibrillation, "VT": ventricular.tachycardia, "unreadable": unreadable}
-    return rhythms, possibly_ventricular(
-        ventricular.possible, subtract(unreadable, evidence.dead), fs
-    )
+    return rhythms, hidden_in(ventricular.possible, subtract(unreadable, evidence.dead), fs)
 
 
 def _check_beats(intervals: Ints, possible: Ints, choice: Choice) -> None:

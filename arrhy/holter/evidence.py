@@ -20,4 +20,6 @@ class Evidence:
     rejected: Mask
     sizes: Floats
     dead: Ints
+    #: The dead spans that are a flat line, and the quiet lines that follow a beat.
+    flat: Ints
     quiet: Ints

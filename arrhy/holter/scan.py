@@ -52,7 +52,7 @@ def scan_recording(
     whole: dict[str, Array] = {
         f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Evidence)
     }
-    whole |= {name: merge(whole[name]) for name in ("dead", "quiet")}
+    whole |= {name: merge(whole[name]) for name in ("dead", "flat", "quiet")}
     return Evidence(**whole)
 
 
@@ -83,6 +83,7 @@ def _scan_chunk(
         quality.rejected[own_windows],
         quality.sizes[own_windows],
         runs_of(leads.dead[:, 0] & leads.dead[:, -1]) + chunk.start,
+        leads.flat + chunk.start,
         quiet_gaps(leads.unrejected, fs, peaks, 0.95 * PAUSE_S) + chunk.start,
     )
 

@@ -5,7 +5,7 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from arrhy.base.versions import FORMAT_VERSION
-from arrhy.reports.numbers import clock, duration, percent, share
+from arrhy.reports.numbers import clock, counted, duration, percent, share
 
 
 def render(template: str, **context: object) -> str:
@@ -23,6 +23,11 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        percent=percent, clock=clock, duration=duration, share=share, thousands="{:,}".format
+        percent=percent,
+        clock=clock,
+        duration=duration,
+        share=share,
+        counted=counted,
+        thousands="{:,}".format,
     )
     return environment

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from arrhy.base.arrays import Array, Floats, Ints
+from arrhy.base.spans import intersect
 from arrhy.records.recording import Recording
 from arrhy.signal.display import for_display
 
@@ -14,6 +15,7 @@ MM_PER_S = 25
 ROW_S, HALF_ROW_S = 7.0, 3.2
 #: Left of the signal, for the calibration pulse; above it, for the labels; and around each lead.
 MARGIN_MM, _LABELS_MM, _AROUND_MM = 10, 5, 1.5
+_BARS_MM = 4
 #: A lead may take this much before the gain is halved. At the least gain, artefact is cut off there.
 _TALLEST_MM, _FITTED_MM = 36, 18
 _POINTS_PER_S = 160
@@ -34,6 +36,11 @@ class Row:
     marks: list[tuple[float, str]]
     #: Where the moment that the strip is about lies, if it is in this row.
     stress_mm: float | None
+    #: Its first sample, and the one after its last.
+    start: int
+    stop: int
+    #: The episodes in it: each one's name, colour, left edge and width.
+    bars: list[tuple[str, str, float, float]]
 
 
 @dataclass(frozen=True)
@@ -58,8 +65,12 @@ def draw_strip(
     row_s: float = ROW_S,
     rows: int = 1,
     anchor: str = "",
+    episodes: Sequence[tuple[str, str, Ints]] = (),
 ) -> Strip:
-    """The signal from a sample on, with the labels of the `beats` in view. All rows have one gain."""
+    """The signal from a sample on, with the labels of the `beats` in view. All rows have one gain.
+
+    `episodes` are the name, the colour and the spans of each kind that is marked under the signal.
+    """
     fs, length = recording.fs, round(row_s * recording.fs)
     start = start if rows > 1 else min(start, recording.n_samples - length)
     start = max(start, 0)
@@ -80,7 +91,13 @@ def draw_strip(
         own = slice(*np.searchsorted(beats[0], [first, last]))
         marks = list(zip(map(at_mm, beats[0][own].tolist()), beats[1][own].tolist(), strict=True))
         stress_mm = at_mm(stress) if stress is not None and first <= stress < last else None
-        return Row(at_mm(last), height_mm, traces, pulses, marks, stress_mm)
+        bars = [
+            (name, colour, at_mm(left), round(at_mm(right) - at_mm(left), 1))
+            for name, colour, spans in episodes
+            for left, right in intersect(np.array([[first, last]]), spans).tolist()
+        ]
+        height_mm += _BARS_MM * bool(bars)
+        return Row(at_mm(last), height_mm, traces, pulses, marks, stress_mm, first, last, bars)
 
     names = ", ".join(recording.leads[channel] for channel in channels)
     scale = f"{gain:g} mm/mV" if is_known else "unit unknown, scaled to fit"

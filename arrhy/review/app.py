@@ -18,7 +18,7 @@ from arrhy.base.errors import ArrhyError, InputError, describe
 from arrhy.holter.findings.tables import Findings
 from arrhy.records.recording import Recording
 from arrhy.review import views
-from arrhy.review.edits import Edit
+from arrhy.review.edits import Edit, Undo
 from arrhy.review.finish import finish_review
 from arrhy.review.review import OutOfDate, Review
 from arrhy.store.files import Store
@@ -81,7 +81,8 @@ def make_app(reviews: Reviews, token: str) -> Starlette:
         if not asked.change:
             raise InputError("The request holds no edit.")
         review.edit(asked.change, asked.revision)
-        return views.summary(review)
+        moved = review.undone[-1] if isinstance(asked.change, Undo) else review.changes[-1]
+        return views.summary(review) | {"change": views.described(moved)}
 
     def finish(review: Review, heights: Floats, asked: _Asked) -> views.View:
         review.check_revision(asked.revision)

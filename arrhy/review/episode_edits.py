@@ -7,9 +7,9 @@ import numpy as np
 
 from arrhy.base.arrays import Array, Ints
 from arrhy.base.errors import InputError
-from arrhy.base.spans import NO_SPANS, inside, merge, overlap, subtract
-from arrhy.holter.findings.episodes import BEATS_OF, BREAKS, COUNTED
-from arrhy.records.labels.beat_runs import PAUSE_S, pauses
+from arrhy.base.spans import NO_SPANS, inside, intersect, merge, overlap, subtract
+from arrhy.holter.findings.episodes import BEATS_OF, BREAKS, COUNTED, all_pauses
+from arrhy.records.labels.beat_runs import PAUSE_S
 from arrhy.review.beat_edits import CLOSEST_BEATS_S, Label, Sample, Strict, judged
 from arrhy.review.labels import EDITED_KINDS, UNDERLYING, Labels
 
@@ -45,13 +45,19 @@ class Found(Strict, frozen=True):
     def added_to(self, labels: Labels) -> Labels:
         if not self.spans:
             return labels
-        sample = np.array(self.sample, np.int64)
+        # A second search of a stretch takes the place of the first, but for what a person checked.
+        again = intersect(labels.searched, np.array(self.spans))
+        kept, sample = (
+            labels.checked | ~inside(labels.sample, again),
+            np.array(self.sample, np.int64),
+        )
         reach = np.array([-1, 1]) * CLOSEST_BEATS_S * labels.fs
-        is_new = ~inside(sample, labels.sample[:, None] + reach)
-        places = np.searchsorted(labels.sample, sample[is_new])
+        is_new = ~inside(sample, labels.sample[kept, None] + reach)
+        places = np.searchsorted(labels.sample[kept], sample[is_new])
 
         def grown(column: Array, values: object) -> Array:
-            return np.insert(column, places, np.broadcast_to(np.array(values), len(sample))[is_new])
+            new = np.broadcast_to(np.array(values), len(sample))[is_new]
+            return np.insert(column[kept], places, new)
 
         return replace(
             labels,
@@ -78,16 +84,24 @@ class ChangeEpisode(Strict, frozen=True):
     found: Found | None = None
     spared: list[tuple[Sample, Sample]] = []
 
-    def sparing_breaks(self, labels: Labels) -> "ChangeEpisode":
-        """A long drag must not wipe out the VF or unreadable stretches that it passes over."""
-        new, spared = self.new, []
+    def as_meant(self, labels: Labels) -> "ChangeEpisode":
+        """A long drag must not wipe out the VF or unreadable stretches that it passes over. And a
+        pause lies within a rhythm, so naming one of the two does not take the other away."""
+        old, new, spared = self.old, self.new, []
         if new and new.kind not in (*BREAKS, "VT", "pause"):
             spared = [
                 (start, stop)
                 for start, stop in labels.breaks.tolist()
                 if new.start <= start and stop <= new.stop and stop - start < new.stop - new.start
             ]
-        return self.model_copy(update={"spared": spared})
+        if (
+            old
+            and new
+            and old.kind not in BREAKS
+            and (old.kind == "pause") != (new.kind == "pause")
+        ):
+            old = None
+        return self.model_copy(update={"old": old, "spared": spared})
 
     def check(self, labels: Labels) -> None:
         old, new = self.old, self.new
@@ -154,13 +168,16 @@ def _state(labels: Labels, kind: str, spans: Ints) -> Labels:
         spans, rivals = _pause_at(labels, spans), tuple[str, ...]()
     elif kind in COUNTED:
         rivals = (*COUNTED, *BREAKS)
+    elif kind in BREAKS:
+        rivals = EDITED_KINDS
     else:
-        rivals = EDITED_KINDS if kind in BREAKS else UNDERLYING
-    if kind in UNDERLYING and kind not in BREAKS:
         # It takes the place of what was counted there. VT is too grave to go by the way.
-        for other in set(COUNTED) - {"VT"}:
-            own = labels.spans[other]
-            labels = _deny(labels, other, subtract(own, subtract(own, spans)))
+        rivals = (*UNDERLYING, *(counted := set(COUNTED) - {"VT"}))
+        covered = {
+            other: merge(np.vstack([labels.covered[other], intersect(labels.spans[other], spans)]))
+            for other in counted
+        }
+        labels = replace(labels, covered={**labels.covered, **covered})
     stated = {k: subtract(own, spans) if k in rivals else own for k, own in labels.stated.items()}
     stated[kind] = merge(np.vstack([stated[kind], spans]))
     denied = {**labels.denied, kind: subtract(labels.denied[kind], spans)}
@@ -173,7 +190,7 @@ def _state(labels: Labels, kind: str, spans: Ints) -> Labels:
 
 def _pause_at(labels: Labels, span: Ints) -> Ints:
     """The interval between beats that a span was drawn over, if it is a pause."""
-    gaps = pauses(labels.sample[labels.is_reported], labels.fs, labels.breaks)
+    gaps = all_pauses(labels.sample[labels.is_reported], labels.fs, labels.breaks, labels.n_samples)
     (start, stop), slack = span[0], _SLACK_S * labels.fs
     holds_it = (gaps[:, 0] - slack <= start) & (stop <= gaps[:, 1] + slack)
     return gaps[holds_it & (overlap(gaps, span) > 0)][:1]

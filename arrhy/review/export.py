@@ -49,20 +49,22 @@ def export_review(
     """
     levels, gains = _scales(recording, channels)
     with tempfile.TemporaryDirectory(prefix="arrhy-") as folder:
-        digest = hashlib.sha256()
+        digest, sums, firsts = hashlib.sha256(), np.zeros(len(channels), np.int64), list[int]()
         with (signal := Path(folder, "signal")).open("wb") as file:
             for block in _blocks(recording, channels):
                 values = np.clip(np.round((block - levels) * gains), -_LARGEST, _LARGEST)
-                data = np.nan_to_num(values, nan=_MISSING).astype("<i2").tobytes()
-                file.write(data)
+                steps = np.nan_to_num(values, nan=_MISSING).astype("<i2")
+                sums, firsts = sums + steps.sum(axis=0), firsts or steps[0].tolist()
+                file.write(data := steps.tobytes())
                 digest.update(data)
         record = f"{re.sub(r'[^A-Za-z0-9]+', '_', name)[:60].strip('_')}_{digest.hexdigest()[:10]}"
         source.upload(signal, f"{record}.dat")
     lines = [f"{record} {len(channels)} {recording.fs:.12g} {recording.n_samples}"]
-    for channel, gain in zip(channels, gains.tolist(), strict=True):
+    checksums = sums.astype(np.int16).tolist()
+    for channel, gain, first, checksum in zip(channels, gains, firsts, checksums, strict=True):
         lead = " ".join(recording.leads[channel].split()).encode("ascii", "replace").decode()
         unit = "mV" if channel in recording.calibrated else "NU"
-        lines.append(f"{record}.dat 16 {gain:.9g}/{unit} 16 0 0 0 0 {lead}")
+        lines.append(f"{record}.dat 16 {gain:.9g}/{unit} 16 0 {first} {checksum} 0 {lead}")
     comments = [REVIEWED_COMMENT, PATIENT_COMMENT + quote(patient)]
     comments += [SIMULATED_COMMENT] * (SIMULATED_COMMENT in recording.comments)
     lines += [f"# {comment}" for comment in comments]

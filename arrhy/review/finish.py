@@ -6,12 +6,12 @@ import numpy as np
 
 from arrhy.base.arrays import Ints
 from arrhy.base.errors import InputError
-from arrhy.base.spans import inside, overlap, subtract
+from arrhy.base.spans import inside, subtract
 from arrhy.holter.findings.files import tables_of
 from arrhy.holter.findings.intervals import CONDUCTED, measure_intervals, usual_label
 from arrhy.holter.findings.summary import Checked
 from arrhy.holter.findings.tables import Findings, Measured
-from arrhy.holter.rhythm.unreadable import possibly_ventricular, unreadable_warnings
+from arrhy.holter.rhythm.unreadable import hidden_in, unreadable_warnings
 from arrhy.records.labels.rhythms import RHYTHM_KINDS
 from arrhy.records.recording import Recording
 from arrhy.review.export import export_review
@@ -40,7 +40,8 @@ def finish_review(
         raise InputError(f"A comment has at most {_LONGEST_COMMENT:,} characters.")
     labels, recording, channels = review.labels, review.recording, review.model.channels
     findings = reviewed_findings(labels, review.model, recording)
-    page = render_holter(review.name, recording, findings, channels, checked_part(labels), comment)
+    checked = checked_part(labels, review.model)
+    page = render_holter(review.name, recording, findings, channels, checked, comment)
     record = export_review(source, review.name, recording, channels, labels, patient)
     out = Store(review.out.as_posix(), scratch="")
     for suffix, content in (
@@ -56,16 +57,14 @@ def reviewed_findings(labels: Labels, model: Findings, recording: Recording) -> 
     findings, fs = labels.as_findings(model), labels.fs
     unreadable = findings.spans("unreadable")
     unjudged = subtract(unreadable, labels.stated["unreadable"])
-    possible = possibly_ventricular(model.possible_ventricular, unjudged, fs)
-    before = unreadable_warnings(
-        model.spans("unreadable"), model.possible_ventricular, fs, labels.n_samples
-    )
-    now = unreadable_warnings(unreadable, possible, fs, labels.n_samples)
-    measured = _measured(findings, model, recording)
+    hidden = model.possible_ventricular, model.possible_asystole
+    possible, still = (hidden_in(spans, unjudged, fs) for spans in hidden)
+    before = unreadable_warnings(model.spans("unreadable"), *hidden, fs, labels.n_samples)
+    now = unreadable_warnings(unreadable, possible, still, fs, labels.n_samples)
     return replace(
         findings,
         warnings=(*(text for text in findings.warnings if text not in before), *now),
-        measured=measured.model_copy(update={"possible": [*map(tuple, possible.tolist())]}),
+        measured=_measured(findings, model, recording).with_hidden(possible, still),
     )
 
 
@@ -92,14 +91,17 @@ def _measured_beats(findings: Findings) -> tuple[Ints, Ints]:
     return usual, usual[inside(usual, conducted)]
 
 
-def checked_part(labels: Labels) -> Checked:
-    own = labels.checked & labels.is_reported
+def checked_part(labels: Labels, model: Findings) -> Checked:
+    own, before = labels.checked & labels.is_reported, model.beats
+    sample, label = labels.sample[labels.is_reported], labels.reported_label[labels.is_reported]
+    same, now, then = np.intersect1d(sample, before["sample"], True, return_indices=True)
+    confirmed = np.concatenate([labels.is_confirmed(*each) for each in labels.notable.items()])
     return Checked(
         beats=int(own.sum()),
         one_by_one=int((own & (labels.group == NO_GROUP)).sum()),
-        changed=int((labels.label != labels.model_label).sum()),
-        episodes=sum(
-            int((overlap(spans, labels.stated[kind]) >= np.diff(spans)[:, 0]).sum())
-            for kind, spans in labels.episodes.items()
-        ),
+        relabelled=int((label[now] != before["label"][then]).sum()),
+        added=len(sample) - len(same),
+        removed=len(before) - len(same),
+        episodes=int(confirmed.sum()),
+        all_episodes=len(confirmed),
     )

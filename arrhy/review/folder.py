@@ -20,12 +20,14 @@ from arrhy.base.errors import RecordError
 from arrhy.base.versions import FORMAT_VERSION, check_format
 from arrhy.holter.findings.files import FINISHED
 from arrhy.holter.findings.provenance import Provenance, provenance_of
-from arrhy.holter.findings.tables import KINDS, Findings, beat_table, episode_table
+from arrhy.holter.findings.tables import KINDS, Findings, beat_table, episode_table, rhythm_table
 from arrhy.records.labels.rhythms import RHYTHM_KINDS
 from arrhy.records.recording import Recording
 from arrhy.review.edits import EDIT, Edit
 
 _START, _JOURNAL = "start.safetensors", "edits.jsonl"
+#: Of the rhythms in time order. An earlier release's review has none.
+_SURE = "confidence of rhythms"
 
 
 class Finished(NamedTuple):
@@ -51,6 +53,7 @@ class ReviewFolder:
         arrays |= {"label": beats["label"].astype("S1").view(np.uint8), "group": groups}
         arrays |= {kind: findings.spans(kind) for kind in KINDS}
         arrays |= {f"rhythm {kind}": findings.rhythm_spans(kind) for kind in RHYTHM_KINDS}
+        arrays[_SURE] = np.ascontiguousarray(findings.rhythms["confidence"])
         provenance = provenance_of(findings, recording).model_dump_json()
         self._replace(_START, save(arrays, {"format": str(FORMAT_VERSION), "origin": provenance}))
 
@@ -69,11 +72,13 @@ class ReviewFolder:
             return None
         label = arrays["label"].view("S1").astype("U1")
         rhythms = {k: arrays[name] for k in RHYTHM_KINDS if (name := f"rhythm {k}") in arrays}
+        table = rhythm_table(rhythms, provenance.fs)
+        table["confidence"] = arrays.get(_SURE, np.nan)
         findings = provenance.findings(
             analysed,
             beat_table(arrays["sample"], label, arrays["confidence"], provenance.fs),
             episode_table({kind: arrays[kind] for kind in KINDS}, provenance.fs),
-            episode_table(rhythms, provenance.fs) if rhythms else None,
+            table if rhythms else None,
         )
         return findings, arrays["group"]
 

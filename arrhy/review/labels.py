@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from arrhy.base.arrays import Array, Floats, Ints, Mask
-from arrhy.base.spans import NO_SPANS, inside, merge, overlap, subtract
+from arrhy.base.spans import NO_SPANS, inside, intersect, merge, overlap, subtract
 from arrhy.holter.findings.episodes import (
     BREAKS,
     COUNTED,
@@ -16,7 +16,14 @@ from arrhy.holter.findings.episodes import (
     of_kinds,
     underlying_of,
 )
-from arrhy.holter.findings.tables import MOST_CONFIDENCE, Findings, beat_table, episode_table
+from arrhy.holter.findings.tables import (
+    MOST_CONFIDENCE,
+    Findings,
+    beat_table,
+    episode_table,
+    rhythm_table,
+)
+from arrhy.holter.rhythm.confidence import carried_over
 from arrhy.records.labels.rhythms import RHYTHM_KINDS
 
 #: The label of a detection that a person said is no beat.
@@ -49,6 +56,8 @@ class Labels:
     #: Where a person said that there is such a rhythm or pause, and where that there is none.
     stated: Spans
     denied: Spans
+    #: The counted rhythms that lay where a person gave another. They return if that one is taken away.
+    covered: Spans
     #: Of the model's breaks, the parts in which beats have since been looked for.
     searched: Ints
     #: Of those, the parts that have no samples. They stay unreadable, whatever is said of them.
@@ -68,6 +77,7 @@ class Labels:
             beats["label"].copy(),
             beats["confidence"].copy(),
             underlying_of({kind: findings.rhythm_spans(kind) for kind in RHYTHM_KINDS}),
+            nothing,
             nothing,
             nothing,
             NO_SPANS,
@@ -115,7 +125,12 @@ class Labels:
     @cached_property
     def derived(self) -> Derived:
         beats = self.sample[self.is_reported], self.reported_label[self.is_reported]
-        return derive(*beats, self.underlying, self.fs, self.n_samples, self.stated, self.denied)
+        given = of_kinds(self.stated, *UNDERLYING)
+        absent = {
+            kind: np.vstack([spans, intersect(self.covered[kind], given)])
+            for kind, spans in self.denied.items()
+        }
+        return derive(*beats, self.underlying, self.fs, self.n_samples, self.stated, absent)
 
     @property
     def episodes(self) -> Spans:
@@ -126,20 +141,39 @@ class Labels:
         """By EDITED_KINDS."""
         return self.derived.rhythms | self.derived.episodes
 
+    @property
+    def notable(self) -> Spans:
+        """What the page calls episodes, and asks a person to check."""
+        return {kind: own for kind, own in self.spans.items() if kind not in ("sinus", "other")}
+
     def confirmed(self, kind: str) -> Ints:
         """The reported part of what a person stated. A pause is confirmed whole or not at all."""
-        spans, stated = self.spans[kind], self.stated[kind]
+        spans = self.spans[kind]
         if kind == "pause":
-            return spans[overlap(spans, stated) >= np.diff(spans)[:, 0]]
-        return subtract(spans, subtract(spans, stated))
+            return spans[self.is_confirmed(kind, spans)]
+        return intersect(spans, self.stated[kind])
+
+    def is_confirmed(self, kind: str, spans: Ints) -> Mask:
+        return np.asarray(overlap(spans, self.stated[kind]) >= np.diff(spans)[:, 0])
 
     def as_findings(self, model: Findings) -> Findings:
         """These labels in place of the model's. Only a beat that was checked has a confidence of 1."""
         own = self.is_reported
         confidence = np.where(self.checked, 1, np.minimum(self.model_confidence, MOST_CONFIDENCE))
-        rhythms, episodes = (episode_table(spans, self.fs) for spans in self.derived)
         beats = beat_table(self.sample[own], self.reported_label[own], confidence[own], self.fs)
-        return replace(model, beats=beats, episodes=episodes, rhythms=rhythms)
+        rhythms = self.derived.rhythms
+        sure = {
+            kind: np.where(
+                self.is_confirmed(kind, spans), 1, carried_over(kind, spans, model, beats)
+            )
+            for kind, spans in rhythms.items()
+        }
+        return replace(
+            model,
+            beats=beats,
+            episodes=episode_table(self.episodes, self.fs),
+            rhythms=rhythm_table(rhythms, self.fs, sure),
+        )
 
 
 def evenly_spaced(items: Array, count: int) -> Array:

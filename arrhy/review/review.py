@@ -11,6 +11,7 @@ from filelock import FileLock, Timeout
 
 from arrhy.base.arrays import Ints
 from arrhy.base.errors import ArrhyError, InputError, RecordError
+from arrhy.base.spans import intersect, merge, subtract
 from arrhy.holter.findings.files import REVIEW_SUFFIX, SUFFIXES, findings_in
 from arrhy.holter.findings.tables import Findings
 from arrhy.records.recording import Recording
@@ -54,7 +55,7 @@ def starting_point(out: Path, name: str, recording: Recording) -> tuple[Findings
         raise NotLabelled(f"{out} has no labels of it")
     is_same = stored and stored[0].model == findings.model
     if stored and is_same and np.array_equal(stored[0].beats, findings.beats):
-        is_whole = np.array_equal(stored[0].rhythms, findings.rhythms)
+        is_whole = stored[0].rhythms.tobytes() == findings.rhythms.tobytes()
         return stored if is_whole else (findings, None)
     return findings, None
 
@@ -151,7 +152,7 @@ class Review:
                 change.group, split_group(self.recording, channels, self.labels.sample, own)
             )
         if isinstance(change, ChangeEpisode):
-            change = change.sparing_breaks(self.labels)
+            change = change.as_meant(self.labels)
             return self._with_found_beats(change, self.labels, are_grouped=True)
         return change
 
@@ -165,11 +166,16 @@ class Review:
         self, change: ChangeEpisode, labels: Labels, are_grouped: bool
     ) -> ChangeEpisode:
         bare = change.model_copy(update={"found": Found()})
-        if not len(spans := bare.apply(labels).unsearched):
+        spans, old, new = bare.apply(labels).unsearched, change.old, change.new
+        is_fast = new is not None and new.kind in ("VT", "SVT")
+        if new and is_fast:
+            # An earlier search took it for an ordinary rhythm, and passed over its smooth waves.
+            renamed = subtract(new.span, old.span) if old and old.kind == new.kind else new.span
+            spans = merge(np.vstack([spans, intersect(renamed, labels.searched)]))
+        if not len(spans):
             return bare
         from arrhy.holter.search import missing_spans, search_beats
 
-        is_fast = bool(change.new and change.new.kind in ("VT", "SVT"))
         beats = search_beats(self.recording, self.model.channels, spans, is_fast)
         groups = (
             labels.group.max(initial=-1) + 1 + np.unique(beats["label"], return_inverse=True)[1]

@@ -1,6 +1,6 @@
 """What the page is sent. Only the stretch in view holds samples, so its cost does not grow."""
 
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from arrhy.base.errors import InputError
 from arrhy.base.spans import inside, merge, overlap
 from arrhy.holter.findings.summary import heart_rate
 from arrhy.holter.findings.tables import COLOURS
-from arrhy.review.beat_edits import members
+from arrhy.review.beat_edits import AddBeat, LabelGroup, SplitGroup, members
+from arrhy.review.edits import Change
+from arrhy.review.episode_edits import ChangeEpisode, Episode
 from arrhy.review.finish import checked_part
-from arrhy.review.labels import EDITED_KINDS, EXAMPLES, NO_GROUP, Labels, evenly_spaced
+from arrhy.review.labels import EDITED_KINDS, EXAMPLES, NO_GROUP, NOT_A_BEAT, Labels, evenly_spaced
 from arrhy.review.review import Review
 from arrhy.signal.chunks import Chunk
 from arrhy.signal.display import for_display
@@ -30,7 +32,7 @@ STEPS_A_BEAT = 200
 
 def summary(review: Review) -> View:
     labels, recording, finished = review.labels, review.recording, review.folder.finished()
-    checked, start = checked_part(labels), recording.start
+    checked, start = checked_part(labels, review.model), recording.start
     return {
         "fs": recording.fs,
         "samples": recording.n_samples,
@@ -46,7 +48,7 @@ def summary(review: Review) -> View:
         "is_finished": bool(finished and finished.revision == review.revision),
         "beats": int(labels.is_reported.sum()),
         "checked_beats": checked.beats,
-        "episodes": sum(map(len, labels.episodes.values())),
+        "episodes": checked.all_episodes,
         "checked_episodes": checked.episodes,
         "groups": _groups(labels),
         "overview": _overview(review),
@@ -126,17 +128,40 @@ def next_event(labels: Labels, target: Target, sample: int, backward: bool) -> V
     if target == "ectopic":
         places = labels.sample[labels.is_reported & np.isin(labels.reported_label, list("SVF"))]
     else:
-        places = np.concatenate([spans[:, 0] for spans in _notable(labels).values()])
+        places = np.concatenate([spans[:, 0] for spans in labels.notable.values()])
     ahead = places[places < sample] if backward else places[places > sample]
     if not len(ahead):
         return {"sample": None}
     found = int(ahead.max() if backward else ahead.min())
     episodes = [
         _episode(labels, kind, span)
-        for kind, spans in _notable(labels).items()
+        for kind, spans in labels.notable.items()
         for span in spans[(spans[:, 0] == found) & (target == "episode")]
     ]
     return {"sample": found, "episode": episodes[0] if episodes else None}
+
+
+def described(change: Change) -> View:
+    """What an edit did, and the group or the sample at which to look for it."""
+    if isinstance(change, SplitGroup):
+        return {"text": "splitting a group", "group": change.group}
+    if isinstance(change, ChangeEpisode):
+        old, new = change.old, change.new
+        own = cast(Episode, old or new)
+        if not (old and new):
+            return {"text": f"{'removing' if old else 'adding'} {own.kind}", "sample": own.start}
+        if old.kind != new.kind:
+            return {"text": f"retyping {old.kind} as {new.kind}", "sample": old.start}
+        text = f"confirming {old.kind}" if old == new else f"moving an edge of {old.kind}"
+        return {"text": text, "sample": old.stop if old.stop != new.stop else old.start}
+    noun = "a group" if isinstance(change, LabelGroup) else "a beat"
+    text = f"removing {noun}" if change.label == NOT_A_BEAT else f"labelling {noun} {change.label}"
+    if isinstance(change, LabelGroup):
+        return {"text": text, "group": change.group}
+    return {
+        "text": "adding a beat" if isinstance(change, AddBeat) else text,
+        "sample": change.sample,
+    }
 
 
 def lead_heights(review: Review) -> Floats:
@@ -149,19 +174,17 @@ def lead_heights(review: Review) -> Floats:
     return np.where(heights > 0, heights, heights.max() or 1)
 
 
-def _notable(labels: Labels) -> dict[str, Ints]:
-    return {kind: spans for kind, spans in labels.spans.items() if kind not in ("sinus", "other")}
-
-
 def _groups(labels: Labels) -> list[View]:
     """The most doubtful first. Their order does not change as they are decided."""
     own = np.flatnonzero(labels.group != NO_GROUP)
     numbers, firsts, sizes = np.unique(labels.group[own], return_index=True, return_counts=True)
     doubts = np.bincount(labels.group[own], 1 - labels.model_confidence[own])[numbers] / sizes
+    digests = np.bincount(labels.group[own], labels.sample[own])[numbers]
     return [
         {
             "group": int(numbers[place]),
             "beats": int(sizes[place]),
+            "digest": f"{digests[place]:.0f}",
             "doubt": round(float(doubts[place]), 4),
             "label": str(labels.label[first]),
             "model_label": str(labels.model_label[first]),
@@ -177,7 +200,7 @@ def _overview(review: Review) -> View:
     labels, total = review.labels, review.recording.n_samples
     points = int(np.clip(review.recording.duration_s / 2.5, 2, _OVERVIEW_POINTS))
     edges_s = np.linspace(0, review.recording.duration_s, points + 1)
-    lanes = _notable(labels)
+    lanes = dict(labels.notable)
     for name in "VS":
         own = labels.sample[labels.is_reported & (labels.reported_label == name)]
         lanes[name] = np.column_stack([own, own])
@@ -193,7 +216,7 @@ def _overview(review: Review) -> View:
 
 def _episode(labels: Labels, kind: str, span: Ints) -> View:
     start, stop = span.tolist()
-    is_checked = overlap(span[None], labels.stated[kind])[0] >= stop - start
+    is_checked = labels.is_confirmed(kind, span[None])[0]
     return {"kind": kind, "start": start, "stop": stop, "checked": bool(is_checked)}
 
 

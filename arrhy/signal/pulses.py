@@ -4,6 +4,7 @@ import numpy as np
 
 from arrhy.base.arrays import Floats, Ints
 from arrhy.base.compiling import compiled
+from arrhy.base.spans import runs_of
 
 #: A calibration pulse rises within the first time, and then stays level for between the other two.
 _EDGE_S, _SHORTEST_S, _LONGEST_S = 0.008, 0.075, 0.52
@@ -11,6 +12,7 @@ _EDGE_S, _SHORTEST_S, _LONGEST_S = 0.008, 0.075, 0.52
 _LEVEL, _BESIDE_S = 0.12, 0.03
 #: Its least height as a share of the lead's range, and the rate below which a T wave looks like one.
 _SMALLEST, _LOWEST_HZ = 0.15, 90
+_FEWEST_PULSES = 6
 
 
 def is_pulse_train(lead: Floats) -> bool:
@@ -26,10 +28,10 @@ def is_pulse_train(lead: Floats) -> bool:
     away = away * np.sign(away[np.abs(away).argmax()])
     away = away / np.median(away[away > away.max() / 2])
     at_the_top = np.abs(away - 1) < 0.1
-    return bool(
-        (~at_the_top & (np.abs(away) > 0.1)).sum() < at_the_top.sum() / 2
-        and at_the_top.mean() > 0.002
-    )
+    between = ~at_the_top & (np.abs(away) > 0.1)
+    # An ECG that goes to its rail does so only now and then.
+    is_repeated = len(runs_of(at_the_top)) >= _FEWEST_PULSES
+    return bool(between.sum() < at_the_top.sum() / 2 and at_the_top.mean() > 0.002 and is_repeated)
 
 
 def without_calibration_pulses(signal: Floats, fs: float) -> Floats:

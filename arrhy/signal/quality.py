@@ -51,21 +51,32 @@ def _still_spans(lead: Floats, shortest: float) -> Ints:
 
 
 def quiet_gaps(signal: Floats, fs: float, peaks: Ints, longer_than_s: float) -> Ints:
-    """The long intervals between beats in which, in some lead, nothing comes near a beat's height.
+    """From a beat on, the long spans in which, in some lead, nothing comes near a beat's height.
 
-    That is what tells a heart that paused from a detector that was drowned out.
+    That is what tells a heart that paused from a detector that was drowned out. Each lasts to the
+    next beat, or to the end of the signal, or else until the line is no longer quiet.
     """
-    gaps = np.column_stack([peaks[:-1], peaks[1:]])[np.diff(peaks) > longer_than_s * fs]
-    if not len(gaps):
+    gaps = np.column_stack([peaks, np.append(peaks[1:], len(signal))[: len(peaks)]])
+    if not len(gaps := gaps[np.diff(gaps)[:, 0] > longer_than_s * fs]):
         return gaps
     reach = round(_QRS_S * fs / 2)
     heights = np.median(
         np.nan_to_num(np.ptp(cut_windows(signal, peaks, reach, reach), axis=1)), axis=0
     )
+    for gap in gaps:
+        between = signal[(first := gap[0] + round(_T_WAVE_S * fs)) : gap[1] - round(_QRS_S * fs)]
+        line = high_pass(bridge_gaps(between), fs, cutoff_hz=2)
+        line = np.where(np.isfinite(between), line, np.nan)
+        swing = np.maximum.accumulate(line) - np.minimum.accumulate(line)
+        if (quiet := int((swing < _QUIET * heights).sum(axis=0).max())) < len(between):
+            gap[1] = first + quiet
+    return gaps[np.diff(gaps)[:, 0] > longer_than_s * fs]
 
-    def is_quiet(start: int, stop: int) -> bool:
-        between = signal[start + round(_T_WAVE_S * fs) : stop - round(_QRS_S * fs)]
-        swing = np.ptp(high_pass(bridge_gaps(between), fs, cutoff_hz=2), axis=0)
-        return bool(((swing < _QUIET * heights) & np.isfinite(between).all(axis=0)).any())
 
-    return gaps[[is_quiet(start, stop) for start, stop in gaps]]
+def flat_spans(signal: Floats, dead: Mask) -> Ints:
+    """Where every lead is `dead` by keeping its usual level: not missing, and not at a rail."""
+    spans = runs_of(dead[:, 0] & dead[:, -1])
+    if not len(spans) or not np.isfinite(some := signal[::8]).any(axis=0).all():
+        return NO_SPANS
+    away = np.abs(signal[spans.sum(axis=1) // 2] - np.nanmedian(some, axis=0))
+    return spans[(away <= 2 * np.nanstd(some, axis=0)).all(axis=1)]

@@ -13,7 +13,7 @@ from arrhy.base.spans import NO_SPANS, inside, overlap
 from arrhy.features.atrial import IRREGULARITY_COLUMNS
 from arrhy.holter.findings.files import tables_of
 from arrhy.holter.findings.summary import ectopy, periods
-from arrhy.holter.findings.tables import Findings, beat_table, episode_table
+from arrhy.holter.findings.tables import Findings, beat_table, episode_table, rhythm_table
 from arrhy.holter.rhythm.ventricular import ventricular_spans
 from arrhy.methods.catalogue import find_method
 from arrhy.methods.loading.roles import role_of_method
@@ -143,9 +143,9 @@ def test_wfdb_reads_the_annotations_that_we_write(tmp_path_factory, steps, fs):
     labels = np.array(list(itertools.islice(itertools.cycle("NSVFQ"), len(sample))))
     spans = {"VF": [[0, 90]], "unreadable": [[90, 200]], "VT": [[300, 400]]}
     spans |= {"AF": [[200, 300], [400, 900]], "sinus": [[900, sample[-1] + 1]]}
-    episodes = episode_table({kind: np.array(each) for kind, each in spans.items()}, fs)
+    spans = {kind: np.array(each) for kind, each in spans.items()}
     beats = beat_table(sample, labels, np.ones(len(sample)), fs)
-    findings = Findings(beats, episodes[:-1], episodes, fs, (), "")
+    findings = Findings(beats, episode_table(spans, fs)[:-1], rhythm_table(spans, fs), fs, (), "")
     (folder / "x.arrhy").write_bytes(tables_of(findings)[".arrhy"])
     assert wfdb.rdann(str(folder / "x"), "arrhy").fs == fs
     read = read_annotations(folder / "x.arrhy")

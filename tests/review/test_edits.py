@@ -1,20 +1,24 @@
 from contextlib import closing, suppress
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import arrhy
-from arrhy.base.spans import inside, overlap
+from arrhy.base.spans import NO_SPANS, inside, overlap, subtract
 from arrhy.holter.findings.episodes import BEATS_OF, BREAKS, of_kinds
 from arrhy.holter.findings.files import tables_of
 from arrhy.holter.findings.summary import rates_of
 from arrhy.records.formats.arrays import from_array
+from arrhy.records.labels.conventions import DENIAL_NOTES
+from arrhy.records.labels.rhythms import RHYTHM_NOTES
 from arrhy.review.beat_edits import AddBeat, LabelBeat, LabelGroup, SplitGroup
 from arrhy.review.edits import Redo, Undo
 from arrhy.review.episode_edits import ChangeEpisode, Episode
-from arrhy.review.finish import reviewed_findings
+from arrhy.review.export import confirmed_marks
+from arrhy.review.finish import checked_part, reviewed_findings
 from arrhy.review.labels import EDITED_KINDS
 from arrhy.review.review import OutOfDate, Review
 from tests.support.reviews import do, episode, state_of
@@ -131,11 +135,43 @@ def assert_follows_from_the_beats(labels, model):
         for start, stop in findings.rhythm_spans(kind):
             run = label[(start <= sample) & (sample <= stop)]
             assert (len(run) >= 3, set(run)) == (True, {wanted})
-    gaps = np.column_stack([sample[:-1], sample[1:]])
-    gaps = gaps[(np.diff(sample) > 2 * FS) & (overlap(gaps, breaks) == 0)]
+    gaps = np.column_stack([sample, [*sample[1:], labels.n_samples]])
+    least = [*[2 * FS + 1] * (len(sample) - 1), 3 * FS]
+    gaps = gaps[(np.diff(gaps)[:, 0] >= least) & (overlap(gaps, breaks) == 0)]
     denied = inside(gaps.mean(axis=1), of_kinds(labels.denied, "pause"))
     assert findings.spans("pause").tolist() == gaps[~denied].tolist()
     assert ((findings.beats.confidence == 1) == labels.checked[labels.is_reported]).all()
+
+
+def assert_only_what_was_said_trains(review):
+    """It goes by the journal, and not by the review's own account of what was said."""
+    labels, marks = review.labels, confirmed_marks(review.labels)
+    changes = [each for each in review.changes if isinstance(each, ChangeEpisode)]
+
+    def said(side, kind=None):
+        own = [e for each in changes if (e := getattr(each, side)) and kind in (None, e.kind)]
+        return np.vstack([NO_SPANS, *(each.span for each in own)])
+
+    def between(opening, closing):
+        return np.column_stack([marks.sample[marks.note == note] for note in (opening, closing)])
+
+    for kind in EDITED_KINDS:
+        denied = between(*(note.format(kind) for note in DENIAL_NOTES))
+        assert not len(subtract(denied, said("old", kind)))
+        assert not overlap(denied, labels.spans[kind]).any()
+    for kind in set(EDITED_KINDS) - {"pause", *BREAKS}:
+        note = "NSR" if kind == "sinus" else RHYTHM_NOTES[kind][0][1:]
+        given = between(f"({note}", f"{note})")
+        assert not len(subtract(given, said("new", kind)))
+        assert not len(subtract(given, labels.spans[kind]))
+    classified = marks.beats().sample[marks.beats().symbol != "?"]
+    judged = [each.sample for each in review.changes if isinstance(each, LabelBeat | AddBeat)]
+    in_runs = inside(
+        classified, np.vstack([said("new", kind) for kind in BEATS_OF]) + np.array([0, 1])
+    )
+    groups = {each.group for each in review.changes if isinstance(each, LabelGroup)}
+    in_groups = np.isin(classified, labels.sample[np.isin(labels.group, list(groups))])
+    assert (np.isin(classified, judged) | in_runs | in_groups).all()
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
@@ -147,6 +183,7 @@ def test_after_any_edits_the_report_follows_from_the_beats(open_review, seed):
         with suppress(arrhy.InputError):
             states.append(state_of(do(review, random_edit(review.labels, rng))))
         assert_follows_from_the_beats(review.labels, review.model)
+        assert_only_what_was_said_trains(review)
     for count, state in enumerate(states[:0:-1]):
         review = open_review() if count % 11 == 0 else review
         assert state_of(review.labels) == state
@@ -230,11 +267,16 @@ def test_the_intervals_are_those_of_the_beats_that_are_left(open_review):
     assert set(intervals_after("unreadable", 0, 299).intervals.values()) == {None}
 
 
-def test_flutter_that_is_retyped_as_vt_has_beats(physionet):
+@pytest.mark.parametrize("is_removed_first", [False, True])
+def test_flutter_that_is_retyped_as_vt_has_beats(physionet, is_removed_first):
     with closing(review_of(arrhy.read(physionet / "mitdb/1.0.0/207"))) as review:
         start, stop = max(review.labels.episodes["VF"].tolist(), key=lambda span: span[1] - span[0])
         old, new = (Episode(kind=kind, start=start, stop=stop) for kind in ("VF", "VT"))
-        labels = do(review, ChangeEpisode(old=old, new=new))
+        steps = [{"old": old}, {"new": new}] if is_removed_first else [{"old": old, "new": new}]
+        labels = do(review, *(ChangeEpisode(**step) for step in steps))
+    assert not inside(labels.spans["pause"].mean(axis=1), new.span).any()
+    assert overlap(new.span, labels.spans["VT"])[0] > 0.98 * (stop - start)
+    assert checked_part(labels, review.model).added > 100
     findings = reviewed_findings(labels, review.model, review.recording)
     beats = inside(findings.beats.sample, new.span).sum()
     assert 120 < 60 * FS * beats / (stop - start) < 350
@@ -293,3 +335,39 @@ def test_a_group_called_s_stays_so_in_fibrillation_until_a_person_confirms_that(
     assert set(labels.reported_label[own]) == {"S"}
     labels = ChangeEpisode(new=episode("AF", 0, 300)).apply(labels)
     assert set(labels.reported_label[own]) == {"N"}
+
+
+@pytest.mark.parametrize(("kind", "pattern"), [("bigeminy", "NV"), ("IVR", "V")])
+@pytest.mark.parametrize("left", [None, episode("AF", 0, 10)], ids=["removed", "trimmed"])
+def test_a_rhythm_that_is_taken_away_frees_what_it_covered(open_review, kind, pattern, left):
+    review = open_review()
+    sample = review.labels.sample[20:32]
+    do(review, *(LabelBeat(sample=at, label=own) for at, own in zip(sample, cycle(pattern))))
+    before, whole = review.labels.spans[kind].tolist(), episode("AF", 0, 40)
+    assert before
+    assert not overlap(whole.span, do(review, ChangeEpisode(new=whole)).spans[kind])[0]
+    (now,) = (Episode(kind="AF", start=a, stop=b) for a, b in review.labels.spans["AF"].tolist())
+    labels = do(review, ChangeEpisode(old=now, new=left))
+    assert labels.spans[kind].tolist() == before
+    assert [name for name, spans in labels.denied.items() if len(spans)] == ["AF"]
+
+
+@pytest.mark.parametrize("kind", ["sinus", "AVB2"])
+def test_naming_the_rhythm_of_a_pause_keeps_the_pause(open_review, kind):
+    review = open_review()
+    sample = review.labels.sample
+    do(review, *(LabelBeat(sample=at, label="X") for at in sample[21:24]))
+    old, new = (Episode(kind=k, start=sample[20], stop=sample[24]) for k in ("pause", kind))
+    labels = do(review, ChangeEpisode(old=old, new=new))
+    assert labels.spans["pause"].tolist() == labels.confirmed(kind).tolist() == old.span.tolist()
+
+
+def test_every_kind_of_episode_counts_as_checked_and_is_then_certain(open_review):
+    review = open_review()
+    labels = do(
+        review, *(ChangeEpisode(new=episode(*e)) for e in (("paced", 9, 20), ("AF", 40, 60)))
+    )
+    checked, rhythms = checked_part(labels, review.model), labels.as_findings(review.model).rhythms
+    assert (checked.episodes, checked.all_episodes) == (2, 2)
+    assert rhythms.kind[rhythms.confidence == 1].tolist() == ["paced", "AF"]
+    assert set(rhythms.confidence[rhythms.kind == "sinus"]) <= set(review.model.rhythms.confidence)

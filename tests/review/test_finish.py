@@ -8,7 +8,7 @@ import wfdb
 
 import arrhy
 from arrhy.base.spans import inside, overlap
-from arrhy.holter.findings.tables import Findings, beat_table, episode_table
+from arrhy.holter.findings.tables import Findings, beat_table, episode_table, rhythm_table
 from arrhy.pipeline.evaluate.counting import tally
 from arrhy.pipeline.stored_rows import rows_of
 from arrhy.pipeline.tables import store_of
@@ -46,7 +46,7 @@ def finish(review, patient="p 1"):
 def all_normal(sample, **episodes):
     beats = beat_table(sample, np.full(len(sample), "N"), np.ones(len(sample)), 360)
     rhythms = {kind: spans for kind, spans in episodes.items() if kind != "pause"}
-    return Findings(beats, episode_table(episodes, 360), episode_table(rhythms, 360), 360, (), "")
+    return Findings(beats, episode_table(episodes, 360), rhythm_table(rhythms, 360), 360, (), "")
 
 
 def reviewed_reference(review, settings):
@@ -187,6 +187,9 @@ def test_the_record_is_the_signal_and_its_patient_holds_across_databases(
     finish(review, "someone")
     _, record = finish(review, "MITDB/202")
     assert len(list(Path("arrhy-reviewed").iterdir())) == 3
+    stored = wfdb.rdrecord(f"arrhy-reviewed/{record}", physical=False)
+    assert [own % 2**16 for own in stored.checksum] == stored.calc_checksum()
+    assert stored.init_value == stored.d_signal[0].tolist()
     difference = wfdb.rdrecord(f"arrhy-reviewed/{record}").p_signal - review.recording.signal
     assert np.ptp(difference, axis=0).max() < 1e-3
     (entry,) = ingest(settings.but(reviewed="arrhy-reviewed"), ["reviewed"]).usable()

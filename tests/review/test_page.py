@@ -122,7 +122,11 @@ def test_beats_and_episodes_are_edited_on_the_paper(holter, serving, tabs):
         page.mouse.click(*point(page, holter.peaks[1] / 3600))
         press(page, "X")
         expect(progress).to_contain_text(f"of {total - 1} beats and 1 of")
-        press(page, "U", "PageDown", "PageDown")
+        press(page, "U")
+        expect(page.locator("#message")).to_contain_text("Undid removing a beat at 0:00:0")
+        press(page, "Escape")
+        page.mouse.click(*point(page, 0.2))
+        press(page, "[", "PageDown", "PageDown")
         page.mouse.click(*point(page, 0.5))
         press(page, "]", "6", "Escape", "Home", "e")
         expect(selection).to_contain_text("unreadable from")
@@ -171,6 +175,78 @@ def test_calipers_redo_any_rhythm_the_keys_and_a_comment(holter, serving, tabs):
     assert "\npaced," in Path("labels/holter.rhythms.csv").read_text()
 
 
+def test_no_slip_of_the_hand_changes_an_episode(holter, serving, tabs):
+    with serving("records/holter") as server:
+        page = tabs(server.address)
+        settle(page)
+        selection, journal = page.locator("#selection"), Path("labels/holter.review/edits.jsonl")
+        press(page, "r", "Home")
+        paper = page.locator("#paper").bounding_box()
+        drag(page, 0.2, 0.8)
+        press(page, "1", "Escape")
+        for share in (0.3, 0.5, 0.7):
+            page.mouse.dblclick(*point(page, share, lane=True), delay=120)
+            expect(selection).to_contain_text("AF from")
+            assert page.locator("#paper").bounding_box() == paper
+        press(page, "PageDown", "PageDown")
+        page.mouse.click(*point(page, 0.5))
+        press(page, "]")
+        expect(selection).to_contain_text(re.compile("New episode|Beat"))
+        assert journal.read_text().count("\n") == 1
+
+        press(page, "Escape", "Home", "Shift+U")
+        expect(page.locator("#message")).to_contain_text("nothing to redo")
+        press(page, "ArrowRight")
+        expect(page.locator("#message")).to_be_hidden()
+        press(page, "End", "g", "u")
+        expect(page.locator("#message")).to_contain_text("Undid adding AF at 0:00:0")
+        expect(page.locator("#where")).to_have_text("0:00:00 to 0:00:10")
+
+
+def test_a_beat_is_added_in_a_pause_and_typed_text_is_kept(holter, serving, tabs):
+    with serving("records/holter") as server:
+        page = tabs(server.address)
+        press(page, "r", "Home")
+        for peak in holter.peaks[3:6]:
+            page.mouse.click(*point(page, peak / 3600))
+            press(page, "x")
+        press(page, "Escape", "e")
+        expect(page.locator("#selection")).to_contain_text("pause from")
+        page.mouse.click(*point(page, holter.peaks[4] / 3600 + 0.035))
+        press(page, "n")
+        expect(page.locator("#progress")).to_contain_text(f"1 of {len(holter.peaks) - 2} beats")
+
+        comment = "\u5fc3" * 4000
+        page.click("#finish")
+        page.fill("#patient", "7")
+        page.fill("#comment", comment)
+        page.keyboard.press("Escape")
+        page.click("#finish")
+        expect(page.locator("#comment")).to_have_value(comment)
+        page.click("#finishing .main")
+        expect(page.locator("#progress")).to_contain_text("finished")
+    report = Path("labels/holter.html").read_text("utf-8")
+    assert comment in report
+    assert "relabelled 0, added 1 and removed 3" in report
+
+
+def test_a_card_shows_its_own_beats_after_a_split_is_undone(holter, serving, tabs):
+    with serving("records/holter") as server:
+        page, fetched = tabs(server.address), []
+        settle(page)
+        page.on("response", lambda r: "/overlay" in r.url and fetched.append(r.url))
+        cards = page.locator(".card")
+        count = cards.count()
+        for place in (count - 1, count - 2):
+            cards.nth(place).click()
+            fetched.clear()
+            press(page, "d")
+            page.set_viewport_size({"width": 1280, "height": 1500 + place})
+            page.wait_for_timeout(500)
+            assert any(url.endswith(f"group={count}") for url in fetched)
+            press(page, "u")
+
+
 def test_a_second_tab_is_told_and_names_stay_text(holter, serving, tabs):
     name = "<img src=x onerror=alert(1)>"
     rows = "".join(f"{value:.3f}\n" for value in holter.signal[:36_000, 0])
@@ -198,3 +274,12 @@ def test_the_holter_page_prints_within_the_width_of_the_paper(holter, tabs):
     page.set_viewport_size({"width": 703, "height": 1000})  # A4 within its margins
     assert page.evaluate("document.documentElement.scrollWidth") <= 703
     assert 1 <= page.pdf(format="A4").count(b"/Type /Page\n") <= 4
+    assert b"/Subtype /Image" not in page.pdf(format="A4")
+    assert b"/PatternType" not in page.pdf(format="A4")
+
+    page.emulate_media(media="screen")
+    page.set_viewport_size({"width": 360, "height": 740})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    ticks = page.locator(".chart text:visible", has_text=re.compile(r"^(50|\d+00 ms)$")).all()
+    assert len(ticks) > 3
+    assert min(tick.bounding_box()["height"] for tick in ticks) >= 10

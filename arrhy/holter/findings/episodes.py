@@ -11,7 +11,7 @@ import numpy as np
 from arrhy.base.arrays import Array, Ints
 from arrhy.base.spans import NO_SPANS, inside, merge, overlap, subtract
 from arrhy.holter.findings.tables import KINDS
-from arrhy.records.labels.beat_runs import patterns, pauses, slow_runs, tachycardias
+from arrhy.records.labels.beat_runs import final_pause, patterns, pauses, slow_runs, tachycardias
 from arrhy.records.labels.rhythms import RHYTHM_KINDS
 
 Spans = Mapping[str, Ints]
@@ -55,7 +55,7 @@ def derive(
         "bigeminy": patterns(sample, label, 2, fs, breaks),
         "trigeminy": patterns(sample, label, 3, fs, breaks),
     }
-    gaps = pauses(sample, fs, breaks)
+    gaps = all_pauses(sample, fs, breaks, n_samples)
     said = {
         kind: _supported_by_beats(
             kind, subtract(of_kinds(stated, kind), np.vstack([breaks, gaps])), sample, label
@@ -78,6 +78,10 @@ def derive(
     rhythms = {kind: rhythms.get(kind, NO_SPANS) for kind in RHYTHM_KINDS}
     gaps = gaps[~inside(gaps.mean(axis=1), of_kinds(denied, "pause"))]
     return Derived(rhythms, {kind: gaps if kind == "pause" else rhythms[kind] for kind in KINDS})
+
+
+def all_pauses(sample: Ints, fs: float, breaks: Ints, n_samples: int) -> Ints:
+    return np.vstack([pauses(sample, fs, breaks), final_pause(sample, fs, breaks, n_samples)])
 
 
 def underlying_of(rhythms: Spans) -> dict[str, Ints]:

@@ -1,5 +1,6 @@
 """The files that `annotate` writes for a recording."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,6 +12,7 @@ from arrhy.holter.findings.tables import (
     BEAT_COLUMNS,
     CLASSES,
     EPISODE_COLUMNS,
+    RHYTHM_COLUMNS,
     Findings,
     beat_table,
 )
@@ -33,6 +35,8 @@ def tables_of(
 ) -> dict[str, bytes]:
     """Each file but the page, by its suffix. They hold only numbers and our own labels."""
     beats = (f"{s},{t:.3f},{label},{c:.3f}\n" for s, t, label, c in findings.beats.tolist())
+    episodes = (f"{kind},{a:.3f},{b:.3f}\n" for kind, a, b in findings.episodes.tolist())
+    rhythms = (f"{kind},{a:.3f},{b:.3f},{c:.3f}\n" for kind, a, b, c in findings.rhythms.tolist())
     contents = (
         encode_annotations(
             to_annotations(findings),
@@ -40,15 +44,10 @@ def tables_of(
             provenance_comments(findings, is_reviewed, recording_id),
         ),
         "".join(["sample,time_s,label,confidence\n", *beats]).encode(),
-        _span_table(findings.episodes),
-        _span_table(findings.rhythms),
+        "".join(["kind,start_s,end_s\n", *episodes]).encode(),
+        "".join(["kind,start_s,end_s,confidence\n", *rhythms]).replace(",nan", ",").encode(),
     )
     return dict(zip(SUFFIXES, contents, strict=True))
-
-
-def _span_table(spans: np.recarray) -> bytes:
-    rows = (f"{kind},{start_s:.3f},{end_s:.3f}\n" for kind, start_s, end_s in spans.tolist())
-    return "".join(["kind,start_s,end_s\n", *rows]).encode()
 
 
 def findings_in(
@@ -64,7 +63,9 @@ def findings_in(
     try:
         beat_rows, episode_rows = _rows(beats, BEAT_COLUMNS), _rows(episodes, EPISODE_COLUMNS)
         # Beside an earlier release's outputs, such a file could only be left over from other ones.
-        rhythm_rows = _rows(rhythms, EPISODE_COLUMNS) if provenance.measured.trend else None
+        rhythm_rows = (
+            _rows(_with_confidence(rhythms), RHYTHM_COLUMNS) if provenance.measured.trend else None
+        )
     except ValueError:
         return None
     sample, label = beat_rows["sample"], beat_rows["label"]
@@ -78,6 +79,11 @@ def findings_in(
     return provenance.findings(
         analysed, table, _on_samples(episode_rows, sample, analysed), rhythm_table
     )
+
+
+def _with_confidence(rhythms: bytes) -> bytes:
+    """NaN where the cell is empty, or the release that wrote the file had no such column."""
+    return re.sub(rb"(?m)^(\w+,[\d.]+,[\d.]+),?\r?$", rb"\1,nan", rhythms)
 
 
 def _on_samples(rows: Array, beats: Ints, recording: Recording) -> np.recarray:
@@ -103,7 +109,7 @@ def to_annotations(findings: Findings) -> Annotations:
     """Beats, a note where each rhythm starts, and WFDB's marks for the breaks and pauses."""
     marks: list[Mark] = []
     before = ""
-    for kind, start_s, _ in findings.rhythms.tolist():
+    for kind, start_s, *_ in findings.rhythms.tolist():
         # A run ends on its last beat, so the next note comes after that beat.
         rank = 3 if before in BEATS_OF and kind not in BEATS_OF else 1
         marks.append((round(start_s * findings.fs), rank, "+", 0, RHYTHM_NOTES[kind][0]))

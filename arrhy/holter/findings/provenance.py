@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from arrhy.base.spans import subtract
-from arrhy.holter.findings.tables import Findings, Measured, episode_table, spans_in
+from arrhy.holter.findings.tables import Findings, Measured, rhythm_table, spans_in
 from arrhy.records.recording import Recording
 
 _PREFIX, _END, _PIECE = "arrhy: ", "\n", 200
@@ -63,7 +63,7 @@ def _rhythms_of(episodes: np.recarray, fs: float, n_samples: int) -> np.recarray
     for kind in ("VF", "unreadable", "VT", "SVT", "AF"):
         left = subtract(free, spans_in(episodes, fs, kind))
         rhythms[kind], free = subtract(free, left), left
-    return episode_table(rhythms | {"other": free}, fs)
+    return rhythm_table(rhythms | {"other": free}, fs)
 
 
 def provenance_of(

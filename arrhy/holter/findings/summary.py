@@ -46,9 +46,12 @@ class Checked:
     beats: int
     #: Of `beats`, those that were not confirmed as part of a group.
     one_by_one: int
-    #: Relabelled, added or deleted.
-    changed: int
+    #: Against the model's beats.
+    relabelled: int
+    added: int
+    removed: int
     episodes: int
+    all_episodes: int
 
 
 @dataclass(frozen=True)
@@ -79,13 +82,19 @@ def breaks_of(findings: Findings) -> Ints:
 
 
 def heart_rate(findings: Findings, edges_s: Floats, least_s: float = 0) -> Floats:
-    """Beats a minute between each pair of edges; NaN unless intervals of over `least_s` end there."""
+    """Beats a minute between each pair of edges; NaN unless intervals fill over `least_s` there.
+
+    An interval that lies across an edge is shared out, so a pause slows the time that it fills.
+    """
     time_s = findings.beats["time_s"]
+    if len(time_s) < 2:
+        return np.full(len(edges_s) - 1, np.nan)
     usable = unbroken(findings.beats["sample"], breaks_of(findings))
-    ends_s, intervals_s = time_s[1:][usable], np.diff(time_s)[usable]
-    counts = np.histogram(ends_s, edges_s)[0]
-    seconds = np.histogram(ends_s, edges_s, weights=intervals_s)[0]
-    return np.where(seconds > least_s, 60 * counts / np.maximum(seconds, 1e-9), np.nan)
+    counts, seconds = (
+        np.diff(np.interp(edges_s, time_s, np.append(0, np.cumsum(each))))
+        for each in (usable, usable * np.diff(time_s))
+    )
+    return np.where(seconds > least_s + 1e-6, 60 * counts / np.maximum(seconds, 1e-9), np.nan)
 
 
 def periods(findings: Findings, edges_s: Floats) -> list[Period]:

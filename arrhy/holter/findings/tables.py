@@ -26,10 +26,11 @@ COLOURS = {
     "bigeminy": "#e58f7a", "trigeminy": "#c9a392", "IVR": "#a0522d", "other": "#b3b86b",
 }  # fmt: skip
 INTERVALS = ("pr_ms", "qrs_ms", "qt_ms", "qtc_ms")
-#: A confidence of 1 is kept for a beat that a person checked.
+#: A confidence of 1 is kept for a beat or a rhythm that a person checked.
 MOST_CONFIDENCE = 0.999
 BEAT_COLUMNS = [("sample", "i8"), ("time_s", "f8"), ("label", "U1"), ("confidence", "f4")]
 EPISODE_COLUMNS = [("kind", "U10"), ("start_s", "f8"), ("end_s", "f8")]
+RHYTHM_COLUMNS = [*EPISODE_COLUMNS, ("confidence", "f4")]
 
 
 class Measured(BaseModel, frozen=True):
@@ -42,14 +43,21 @@ class Measured(BaseModel, frozen=True):
     onset_ms: float | None = None
     #: Spans of unreadable signal that may be VF or VT.
     possible: list[tuple[int, int]] = []
+    #: And those that are so quiet that they may be asystole.
+    still: list[tuple[int, int]] = []
     diagnoses: dict[str, float] = {}
+
+    def with_hidden(self, possible: Ints, still: Ints) -> "Measured":
+        spans = {"possible": possible, "still": still}
+        return self.model_copy(update={n: [*map(tuple, own.tolist())] for n, own in spans.items()})
 
 
 @dataclass(frozen=True)
 class Findings:
     """`beats`, `episodes` and `rhythms` are NumPy record arrays in time order.
 
-    `beats` has sample, time_s, label and confidence; the other two have kind, start_s and end_s.
+    `beats` has sample, time_s, label and confidence; the other two have kind, start_s and end_s,
+    and `rhythms` has a confidence too.
     `leads` are those that were analysed, at `fs` hertz, and `model` is the beat model's ID.
     """
 
@@ -79,6 +87,10 @@ class Findings:
     @property
     def possible_ventricular(self) -> Ints:
         return np.array(self.measured.possible, np.int64).reshape(-1, 2)
+
+    @property
+    def possible_asystole(self) -> Ints:
+        return np.array(self.measured.still, np.int64).reshape(-1, 2)
 
     def beats_frame(self) -> "pandas.DataFrame":
         """`beats` as a pandas data frame."""
@@ -135,3 +147,15 @@ def beat_table(sample: Ints, label: Array, confidence: Floats, fs: float) -> np.
 def episode_table(spans: Mapping[str, Ints], fs: float) -> np.recarray:
     rows = [(kind, start / fs, stop / fs) for kind in spans for start, stop in spans[kind].tolist()]
     return np.array(sorted(rows, key=lambda row: row[1]), EPISODE_COLUMNS).view(np.recarray)
+
+
+def rhythm_table(
+    spans: Mapping[str, Ints], fs: float, confidence: Mapping[str, Floats] | None = None
+) -> np.recarray:
+    """A confidence is NaN where it is not known."""
+    rows = [
+        (kind, start / fs, stop / fs, round(confidence[kind][place], 3) if confidence else np.nan)
+        for kind in spans
+        for place, (start, stop) in enumerate(spans[kind].tolist())
+    ]
+    return np.array(sorted(rows, key=lambda row: row[1]), RHYTHM_COLUMNS).view(np.recarray)

@@ -57,9 +57,17 @@ def variability(findings: Findings) -> Variability | str:
     )
     is_pair = usable[:-1] & usable[1:]
     if usable.sum() < _LEAST_SHARE * len(usable):
-        return f"only {usable.mean():.0%} of the intervals lie between two normal beats in sinus rhythm"
+        some = f"only {usable.sum():,} of its {len(usable):,} intervals lie"
+        some = (
+            some
+            if usable.sum() > 1
+            else "only one interval lies"
+            if usable.any()
+            else "no interval lies"
+        )
+        return f"{some} between two normal beats in sinus rhythm"
     if is_pair.sum() < _FEWEST_INTERVALS:
-        return f"there are only {usable.sum()} intervals between normal beats in sinus rhythm"
+        return f"too few intervals lie between normal beats in sinus rhythm: {usable.sum()}"
     differences_ms = (1000 * np.diff(sample, 2) / fs)[is_pair]
     own_ms, time_s = intervals_ms[usable], (sample[1:][usable] - sample[0]) / fs
     return Variability(

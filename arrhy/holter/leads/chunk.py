@@ -15,7 +15,7 @@ from arrhy.signal.chunks import Chunk
 from arrhy.signal.mains import without_mains_hum
 from arrhy.signal.pacing import without_pacing_spikes
 from arrhy.signal.pulses import without_calibration_pulses
-from arrhy.signal.quality import dead_samples
+from arrhy.signal.quality import dead_samples, flat_spans
 from arrhy.signal.windows import window_spans
 
 
@@ -28,6 +28,7 @@ class Leads:
         self.fs = recording.fs
         signal = without_calibration_pulses(signal, self.fs)
         self.dead = dead_samples(signal, self.fs)
+        self.flat = flat_spans(signal, self.dead)
         if self.dead.any():  # as a gap, a rail or a flat line has no steps to be taken for beats
             signal = np.where(self.dead, np.float32(np.nan), signal)
         signal = without_mains_hum(signal, self.fs)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from arrhy.base.arrays import Floats, Ints, Mask
-from arrhy.base.spans import at_least, inside, merge, runs_of, subtract
+from arrhy.base.spans import at_least, inside, intersect, merge, runs_of, subtract
 from arrhy.holter.leads.quality import possibly_fast, vt_vf_probability
 from arrhy.signal.windows import WINDOW_S, hysteresis, likeliest_path, window_spans
 
@@ -71,7 +71,7 @@ def ventricular_spans(
     # A wide tachycardia with a P wave before its beats is conducted.
     conducted = _mostly(has_p_wave[1:], peaks)
     ventricular = subtract(spans(is_vt), np.vstack([fibrillation, conducted]))
-    tachycardia = subtract(steady, subtract(steady, ventricular))
+    tachycardia = intersect(steady, ventricular)
     # What is either fibrillation or noise has no beats, even if the model cannot say which.
     lost = subtract(
         spans(rejected | (vf + noise > VF_OR_NOISE)), np.vstack([fibrillation, tachycardia])

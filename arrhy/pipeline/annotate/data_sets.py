@@ -43,7 +43,7 @@ _ORIGIN = {"source": _TEXT, "patient": _TEXT}
 _COLUMNS = {
     "beats": {"sample": _COUNT, "time_s": _NUMBER, "label": _TEXT, "confidence": pa.float32()},
     "episodes": _SPANS,
-    "rhythms": _SPANS,
+    "rhythms": _SPANS | {"confidence": pa.float32()},
     "failures": _ORIGIN | {"reason": _TEXT},
     "recordings": {
         **_ORIGIN,

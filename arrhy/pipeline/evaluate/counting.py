@@ -16,7 +16,7 @@ from arrhy.evaluation.wave_scores import count_waves, interval_errors
 from arrhy.holter.annotate import annotate_with, choose_for
 from arrhy.holter.delineate import delineate_with
 from arrhy.holter.findings.files import to_annotations
-from arrhy.holter.findings.tables import Findings, beat_table, episode_table, spans_in
+from arrhy.holter.findings.tables import Findings, beat_table, episode_table, rhythm_table, spans_in
 from arrhy.holter.models import AnnotationModels
 from arrhy.methods.loading.roles import AdaptedModel
 from arrhy.pipeline.settings import Settings
@@ -65,8 +65,9 @@ def _noisy(load: Loader, noise_db: float, start: int, stop: int, channels: Seque
 
 def _unreadable(recording: Recording) -> Findings:
     none, fs = np.empty(0, np.int64), recording.fs
-    whole = episode_table({"unreadable": np.array([[0, recording.n_samples]])}, fs)
-    return Findings(beat_table(none, none, np.empty(0), fs), whole, whole, fs, (), "")
+    whole = {"unreadable": np.array([[0, recording.n_samples]])}
+    beats = beat_table(none, none, np.empty(0), fs)
+    return Findings(beats, episode_table(whole, fs), rhythm_table(whole, fs), fs, (), "")
 
 
 def tally(

@@ -6,6 +6,8 @@ from arrhy.base.arrays import Array, Ints, Mask
 from arrhy.base.spans import at_least, merge, overlap, runs_of, subtract
 
 PAUSE_S = 2.0
+#: The least for a pause that the recording ends in.
+FINAL_PAUSE_S = 3.0
 TACHYCARDIA_BPM = 100.0
 
 
@@ -56,3 +58,9 @@ def pauses(sample: Ints, fs: float, breaks: Ints) -> Ints:
     """From beat to beat, where over two seconds of readable signal lie between."""
     long = (np.diff(sample) > PAUSE_S * fs) & unbroken(sample, breaks)
     return np.column_stack([sample[:-1][long], sample[1:][long]])
+
+
+def final_pause(sample: Ints, fs: float, breaks: Ints, n_samples: int) -> Ints:
+    """From the last beat to the end, if that is long and readable: one span, or none."""
+    spans = np.column_stack([sample[-1:], np.full(len(sample[-1:]), n_samples)])
+    return at_least(spans[overlap(spans, breaks) == 0], FINAL_PAUSE_S * fs)

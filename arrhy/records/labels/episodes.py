@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arrhy.base.arrays import Ints, Mask
-from arrhy.base.spans import NO_SPANS, merge, runs_of, subtract
+from arrhy.base.spans import NO_SPANS, intersect, merge, runs_of, subtract
 from arrhy.records.labels.beat_runs import pauses
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.windows import (
@@ -41,7 +41,7 @@ def reference_episodes(reference: Reference, n_samples: int) -> dict[str, Truth]
     return {
         kind: Truth(
             episodes.clip(0, n_samples),
-            subtract(whole, subtract(whole, np.vstack([known, reference.denied(kind)]))),
+            intersect(whole, np.vstack([known, reference.denied(kind)])),
         )
         for kind, (episodes, known) in truths.items()
     }

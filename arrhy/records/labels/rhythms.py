@@ -3,7 +3,7 @@
 import numpy as np
 
 from arrhy.base.arrays import Ints
-from arrhy.base.spans import NO_SPANS, merge, subtract
+from arrhy.base.spans import NO_SPANS, intersect, merge, subtract
 from arrhy.records.labels.reference import Reference
 from arrhy.records.labels.windows import marked_noise, ventricular_fibrillation
 
@@ -38,7 +38,7 @@ def noted_rhythms(reference: Reference) -> dict[str, Ints]:
     breaks = np.vstack([fibrillation, noise])
     spans = {kind: subtract(marks.rhythm(*own), breaks) for kind, own in notes.items()}
     spans |= {"VF": fibrillation, "unreadable": noise}
-    return {kind: subtract(own, subtract(own, reference.extent)) for kind, own in spans.items()}
+    return {kind: intersect(own, reference.extent) for kind, own in spans.items()}
 
 
 def reference_rhythms(reference: Reference) -> dict[str, Ints]:

@@ -11,7 +11,8 @@ from arrhy.holter.findings.summary import RATE_STEP_S, Rates, breaks_of
 from arrhy.holter.findings.tables import Findings
 from arrhy.records.labels.beat_runs import beat_runs
 from arrhy.records.recording import Event
-from arrhy.reports.holter.episodes import Kind
+from arrhy.reports.holter.episodes import SURE, Kind
+from arrhy.reports.holter.measures import Measure
 from arrhy.reports.holter.names import CLASS_NAMES, capitalised
 from arrhy.reports.numbers import duration
 from arrhy.reports.strips import HALF_ROW_S, ROW_S
@@ -20,6 +21,9 @@ from arrhy.reports.strips import HALF_ROW_S, ROW_S
 _BEFORE_S = 1.5
 _DOUBTS_SHOWN, _POSSIBLE_SHOWN, _UNREADABLE_SHOWN = 6, 4, 3
 _LONG_UNREADABLE_S = 60
+#: Enough for the longest that `annotate` reports.
+_ROWS_OF_A_PAUSE = 9
+_NO_CLAIM = ("other", "unreadable")
 
 
 @dataclass(frozen=True)
@@ -35,13 +39,16 @@ class Moment:
 
 def episode_moments(findings: Findings, kinds: Mapping[str, Kind]) -> Iterator[Moment]:
     """The onset of the longest and of the fastest of each kind, and of what may hide a grave one."""
-    possible = findings.possible_ventricular
-    for place, (start, stop) in enumerate(
-        possible[np.argsort(-np.diff(possible)[:, 0])][:_POSSIBLE_SHOWN].tolist()
+    for name, anchor, spans in (
+        ("ventricular rhythm", "possible", findings.possible_ventricular),
+        ("asystole", "asystole", findings.possible_asystole),
     ):
-        length = duration((stop - start) / findings.fs)
-        title = f"Possible ventricular rhythm in unreadable signal, {length}"
-        yield Moment(start, title, "" if place else "possible")
+        longest = spans[np.argsort(-np.diff(spans)[:, 0])][:_POSSIBLE_SHOWN].tolist()
+        for place, (start, stop) in enumerate(longest):
+            title = (
+                f"Possible {name} in unreadable signal, {duration((stop - start) / findings.fs)}"
+            )
+            yield Moment(start, title, "" if place else anchor)
     for kind, own in kinds.items():
         if kind == "sinus":  # its onset would show the rhythm before it
             yield Moment(int(own.spans[own.longest].mean()), "Sinus rhythm", kind, ROW_S / 2)
@@ -56,23 +63,31 @@ def episode_moments(findings: Findings, kinds: Mapping[str, Kind]) -> Iterator[M
 
 def _onset(own: Kind, number: int, rank: str, anchor: str = "") -> Moment:
     seconds, bpm = own.seconds[number], own.bpm[number]
-    title = f"{rank}{own.name}, {duration(seconds)}" + f", {bpm:.0f} a minute" * bool(
-        np.isfinite(bpm)
-    )
+    doubt = "possible " * bool(own.confidence[number] < SURE and own.kind not in _NO_CLAIM)
+    title = f"{rank}{doubt}{own.name}, {duration(seconds)}"
+    title += f", {bpm:.0f} a minute" * bool(np.isfinite(bpm))
     # A pause is shown with the beat that ends it, and a slow rhythm with enough beats to tell it by.
     wanted_s = seconds + _BEFORE_S + 0.7 if own.kind in ("pause", "AVB2", "AVB3") else ROW_S
     return Moment(
         int(own.spans[number, 0]),
         capitalised(title),
         anchor,
-        rows=min(math.ceil(wanted_s / ROW_S), 2),
+        rows=min(math.ceil(wanted_s / ROW_S), _ROWS_OF_A_PAUSE if own.kind == "pause" else 2),
     )
 
 
 def rate_moments(rates: Rates, fs: float) -> Iterator[Moment]:
     for name, (bpm, start_s) in zip(("lowest", "highest"), rates.extremes(), strict=False):
         title = f"{name.capitalize()} rate over {RATE_STEP_S} s, {bpm:.0f} a minute"
-        yield Moment(round(start_s * fs), title, name, before_s=0)
+        yield Moment(round(start_s * fs), title, name, before_s=0, rows=2)
+
+
+def measure_moments(measures: Sequence[Measure]) -> Iterator[Moment]:
+    for each in measures:
+        if each.anchor.endswith("cardia"):  # its rate is that of a whole step
+            yield Moment(each.sample, each.title, each.anchor, before_s=0, rows=2)
+        else:
+            yield Moment(each.sample, each.title, each.anchor)
 
 
 def beat_moments(findings: Findings) -> Iterator[Moment]:

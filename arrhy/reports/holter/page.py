@@ -15,6 +15,7 @@ from arrhy.records.recording import SIMULATED_COMMENT, Event, Recording
 from arrhy.reports.holter import moments
 from arrhy.reports.holter.episodes import LONG_PAUSE_S, kinds_in
 from arrhy.reports.holter.findings import When, sentences
+from arrhy.reports.holter.measures import measures_of, not_measured
 from arrhy.reports.holter.names import CLASS_NAMES, KIND_NAMES, NOT_ASSESSED
 from arrhy.reports.holter.shapes import typical_shapes
 from arrhy.reports.holter.trend import draw_interval_trend, draw_poincare, draw_trend
@@ -28,6 +29,8 @@ LONGEST_STRIP_S = 65
 _SHORTEST_ROW_S = 10
 _MOST_EVENTS, _EVENTS_SHOWN = 200, 10
 _DAY_S = 86_400
+#: The widths of the two charts, by screen. On a phone, the text of a wide one would be too small.
+_WIDTHS = {"wide": (960, 480), "narrow": (260, 200)}
 
 
 def render_holter(
@@ -48,6 +51,14 @@ def render_holter(
     events = [marks[place] for place in moments.rarest(marks, _MOST_EVENTS)]
     whole, hrv = periods(findings, np.array([0, total_s]))[0], variability(findings)
     beats = np.ascontiguousarray(findings.beats["sample"]), findings.beats["label"]
+    measures = measures_of(findings, rates, recording.n_samples)
+    marked = [(k, own.colour, own.spans) for k, own in kinds.items() if k not in ("sinus", "pause")]
+    marked += [(k, own.colour, own.spans) for k, own in kinds.items() if k == "pause"]  # on top
+    of_findings = [
+        *moments.episode_moments(findings, kinds),
+        *moments.measure_moments(measures),
+        *moments.rate_moments(rates, recording.fs),
+    ]
     page = partial(
         render,
         name=name,
@@ -57,9 +68,11 @@ def render_holter(
         comment=comment,
         started=start and start.isoformat(" ", "seconds").removeprefix("0001-01-01 "),
         when=when,
+        time_of=lambda sample: when(sample / recording.fs).rpartition(" ")[2],
         simulated=SIMULATED_COMMENT in recording.comments,
-        sentences=sentences(findings, kinds, whole, rates, when),
+        sentences=sentences(findings, kinds, measures, whole, rates, when),
         not_assessed=NOT_ASSESSED,
+        not_measured=not_measured(findings, isinstance(hrv, Variability)),
         whole=whole,
         kinds=kinds,
         shapes=typical_shapes(recording, channels, findings),
@@ -72,7 +85,7 @@ def render_holter(
     )
     if total_s <= LONGEST_STRIP_S:
         rows, detail = math.ceil(total_s / ROW_S), f"from {when(0)}"
-        row_s = min(math.ceil(total_s / rows * 5) / 5, ROW_S)
+        row_s = math.ceil(total_s / rows)  # so that each row starts on a whole second
         strip = draw_strip(
             recording,
             channels,
@@ -83,8 +96,11 @@ def render_holter(
             row_s=row_s,
             rows=rows,
             anchor="strip",
+            episodes=marked,
         )
-        return page("holter_strip.html", strip=strip)
+        linked = (*of_findings, *moments.beat_moments(findings))
+        anchors = {moment.anchor: moment.sample for moment in linked if moment.anchor}
+        return page("holter_strip.html", strip=strip, anchors=anchors)
 
     def strips(chosen: Iterable[moments.Moment], row_s: float = ROW_S) -> list[Strip]:
         return [
@@ -99,6 +115,7 @@ def render_holter(
                 row_s=row_s,
                 rows=moment.rows,
                 anchor=moment.anchor,
+                episodes=marked,
             )
             for moment in chosen
         ]
@@ -123,11 +140,15 @@ def render_holter(
         long_pauses=len(long_pauses),
         hours=list(by_hour),
         ectopy={label: ectopy(findings, label) for label in "SV"},
-        trend=draw_trend(findings, total_s, offset_s, when),
-        interval_trend=draw_interval_trend(findings),
+        trends={
+            screen: draw_trend(findings, rates, offset_s, when, width)
+            for screen, (width, _) in _WIDTHS.items()
+        },
+        interval_trends={
+            screen: draw_interval_trend(findings, width) for screen, (_, width) in _WIDTHS.items()
+        },
         poincare=draw_poincare(hrv.pairs_ms) if isinstance(hrv, Variability) else None,
-        episode_strips=strips(moments.episode_moments(findings, kinds)),
-        rate_strips=strips(moments.rate_moments(rates, recording.fs)),
+        episode_strips=strips(of_findings),
         events_shown=(shown := moments.rarest(events, _EVENTS_SHOWN)),
         event_strips=strips(moments.event_moments(events, shown, recording.fs)),
         beat_strips=strips(moments.beat_moments(findings), HALF_ROW_S),

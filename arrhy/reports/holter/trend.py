@@ -10,18 +10,18 @@ import numpy as np
 
 from arrhy.base.arrays import Floats
 from arrhy.base.spans import merge, overlap, runs_of
-from arrhy.holter.findings.summary import heart_rate
+from arrhy.holter.findings.summary import Rates
 from arrhy.holter.findings.tables import CLASSES, COLOURS, Findings
 from arrhy.records.labels.rhythms import RHYTHM_KINDS
 
-#: The size of the rate's part of the picture.
-WIDTH, HEIGHT = 960, 160
-_POINTS, _MOST_TICKS = 600, 10
+#: The height of the rate's part of the picture, and the width that a time on its axis needs.
+HEIGHT, _TICK_WIDTH = 160, 80
+_POINTS = 600
 _TICK_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, *(3600 * h for h in (1, 2, 3, 6, 12)))
 _DAY_S = 86_400
 _ONLY_IN_THE_BAND = ("sinus", "other", "paced")
-#: The size of the chart of intervals, and the side of the Poincaré plot.
-_INTERVALS_SIZE, _SQUARE = (480, 150), 200
+#: The height of the chart of intervals, and the side of the Poincaré plot.
+_INTERVALS_HEIGHT, _SQUARE = 150, 200
 
 
 @dataclass(frozen=True)
@@ -40,29 +40,35 @@ class Trend:
     #: The bars of all rhythms share one band.
     band: list[Lane]
     lanes: list[Lane]
-    width: int = WIDTH
+    width: int
     height: int = HEIGHT
 
 
 def draw_trend(
-    findings: Findings, total_s: float, offset_s: float, when: Callable[[float], str]
+    findings: Findings, rates: Rates, offset_s: float, when: Callable[[float], str], width: int
 ) -> Trend:
-    """`offset_s` is the time of day at the start, so that ticks fall on round times."""
-    step_s = max(10.0, total_s / _POINTS) if total_s > 120 else 2.5
-    edges_s = np.linspace(0, total_s, max(1, round(total_s / step_s)) + 1)
-    bpm = heart_rate(findings, edges_s)
+    """`offset_s` is the time of day at the start, so that ticks fall on round times.
+
+    Each point is the mean of whole steps of the `rates`, so none is beyond their lowest or highest.
+    """
+    total_s, is_known = float(rates.edges_s[-1]), np.isfinite(rates.bpm)
+    point = np.arange(len(rates.bpm)) * min(_POINTS, len(rates.bpm)) // len(rates.bpm)
+    counts = np.bincount(point, is_known)
+    bpm = np.bincount(point, np.nan_to_num(rates.bpm)) / np.where(counts, counts, np.nan)
+    most_ticks = width // _TICK_WIDTH // (1 + (total_s > _DAY_S)) or 1
     top = 1.1 * max(100, np.nan_to_num(bpm).max())
     tick_s = next(
-        (step for step in _TICK_STEPS_S if total_s / step <= _MOST_TICKS),
-        _DAY_S * int(np.ceil(total_s / _DAY_S / _MOST_TICKS)),
+        (step for step in _TICK_STEPS_S if total_s / step <= most_ticks),
+        _DAY_S * int(np.ceil(total_s / _DAY_S / most_ticks)),
     )
     ticks_s = np.arange(-offset_s % tick_s, total_s, tick_s).tolist()
     return Trend(
-        _line(HEIGHT * (1 - bpm / top), WIDTH),
+        _line(HEIGHT * (1 - bpm / top), width),
         [(round(HEIGHT * (1 - rate / top), 1), rate) for rate in range(0, int(top), 50)],
-        [(round(at_s * WIDTH / total_s, 1), when(at_s)) for at_s in ticks_s],
-        _band(findings, total_s),
-        _lanes(findings, WIDTH / total_s),
+        [(round(at_s * width / total_s, 1), when(at_s)) for at_s in ticks_s],
+        _band(findings, total_s, width),
+        _lanes(findings, width / total_s),
+        width,
     )
 
 
@@ -76,9 +82,9 @@ def _line(y: Floats, width: float) -> str:
     return "".join(f"M{x:.1f},{y:.1f}h0" if up else f"L{x:.1f},{y:.1f}" for up, x, y in points)
 
 
-def _band(findings: Findings, total_s: float) -> list[Lane]:
+def _band(findings: Findings, total_s: float, width: int) -> list[Lane]:
     """Each unit of the width has the rhythm that takes most of it."""
-    edges = np.linspace(0, total_s * findings.fs, WIDTH + 1)
+    edges = np.linspace(0, total_s * findings.fs, width + 1)
     units = np.column_stack([edges[:-1], edges[1:]])
     longest = np.argmax([overlap(units, findings.rhythm_spans(k)) for k in RHYTHM_KINDS], axis=0)
     return [
@@ -111,21 +117,22 @@ class IntervalTrend:
 
     lines: list[tuple[str, str, str, float]]
     ticks: list[tuple[float, int]]
-    width: int = _INTERVALS_SIZE[0]
-    height: int = _INTERVALS_SIZE[1]
+    width: int
+    height: int = _INTERVALS_HEIGHT
 
 
-def draw_interval_trend(findings: Findings) -> IntervalTrend | None:
+def draw_interval_trend(findings: Findings, width: int) -> IntervalTrend | None:
     """None for a recording that is too short to have one."""
     names = {"pr_ms": ("PR", "#0f8a6c"), "qrs_ms": ("QRS", "#2563a8"), "qtc_ms": ("QTc", "#c99400")}
     series = {name: np.array(findings.measured.trend.get(name, []), float) for name in names}
     if not (series := {n: own for n, own in series.items() if np.isfinite(own).sum() > 1}):
         return None
-    (width, height), top = _INTERVALS_SIZE, 1.1 * max(500, *map(np.nanmax, series.values()))
+    height, top = _INTERVALS_HEIGHT, 1.1 * max(500, *map(np.nanmax, series.values()))
     heights = {name: height * (1 - own / top) for name, own in series.items()}
     return IntervalTrend(
         [(*names[n], _line(y, width), round(y[np.isfinite(y)][-1], 1)) for n, y in heights.items()],
         [(round(height * (1 - ms / top), 1), ms) for ms in range(0, int(top), 100)],
+        width,
     )
 
 

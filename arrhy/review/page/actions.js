@@ -23,6 +23,7 @@ export function sayNothing() {
 }
 
 export function act(action) {
+  if (message.className === "error") sayNothing(); // it was about the action before this one
   document.body.ariaBusy = String(++waiting > 0);
   last = last
     .then(action)

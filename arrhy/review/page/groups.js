@@ -57,10 +57,8 @@ export async function press(key) {
   }
 }
 
-/** After an undo, the group that it changed is the one to look at. */
-export function follow(before) {
-  const states = new Set(before.map((each) => JSON.stringify(each)));
-  choose(review.summary.groups.find((each) => !states.has(JSON.stringify(each))));
+export function show(group) {
+  choose({ group });
 }
 
 export async function draw() {
@@ -104,7 +102,7 @@ const inView = new IntersectionObserver((entries) => {
   for (const { target, isIntersecting } of entries) {
     if (!isIntersecting) continue;
     inView.unobserve(target);
-    const key = `${target.group.group} of ${target.group.beats}`;
+    const key = `${target.group.beats} beats, ${target.group.digest}`;
     if (!overlays.has(key)) overlays.set(key, get("overlay", { group: target.group.group }));
     overlays.get(key).then(({ beats }) => drawOverlay(target, beats), () => overlays.delete(key));
   }

@@ -2,6 +2,7 @@
 
 import { act, afterEachAction, say, sayNothing } from "./actions.js";
 import * as groups from "./groups.js";
+import { timeOf } from "./paper.js";
 import * as recording from "./recording.js";
 import { edit, get, post, request, review } from "./server.js";
 
@@ -23,6 +24,9 @@ async function open(number) {
   recording.start();
   review.summary = await get("summary").finally(() => (byId("progress").textContent = ""));
   shown = review.summary.groups.length ? "groups" : "recording";
+  // From here on they keep what is typed, even if the dialog is closed.
+  byId("patient").value = review.summary.patient;
+  byId("comment").value = review.summary.comment;
 }
 
 function checkedPart() {
@@ -49,11 +53,15 @@ async function press(key) {
   if (key === "g" || key === "r") shown = key === "g" ? "groups" : "recording";
   else if (key === "?") byId("keys").showModal();
   else if (!/^u$/i.test(key)) await views[shown].press(key);
-  else {
-    const before = review.summary.groups;
-    await edit({ edit: key === "u" ? "undo" : "redo" });
-    groups.follow(before);
-  }
+  else await undoOrRedo(key === "u");
+}
+
+async function undoOrRedo(isUndo) {
+  const { text, group, sample } = (await edit({ edit: isUndo ? "undo" : "redo" })).change;
+  shown = group === undefined ? "recording" : "groups";
+  if (group === undefined) recording.reveal(sample);
+  else groups.show(group);
+  say(`${isUndo ? "Undid" : "Redid"} ${text}${group === undefined ? ` at ${timeOf(sample)}` : ""}.`);
 }
 
 document.onkeydown = (event) => {
@@ -86,8 +94,6 @@ byId("finish").onclick = () =>
   act(() => {
     if (!review.summary) return;
     byId("unchecked").textContent = `${checkedPart()}.`;
-    byId("patient").value = review.summary.patient;
-    byId("comment").value = review.summary.comment;
     byId("refusal").textContent = "";
     byId("finish").blur();
     finishing.showModal();

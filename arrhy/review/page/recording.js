@@ -16,7 +16,7 @@ let view; // its first sample, its length as a place in LENGTHS_S, and the gain
 let strip; // what is drawn
 let cursor; // the sample last clicked or jumped to
 let span; // the chosen episode, or a stretch for a new one, which has no kind
-let isOnBeat; // whether a beat was clicked since; keys then go to it, and not to the episode
+let isPointed; // whether the paper was clicked since; a label, or any key on a beat, then goes there
 let drag;
 let calipers; // the stretch last measured
 const shows = { calipers: false, rate: false, waves: true };
@@ -28,7 +28,9 @@ export function start() {
 
 const length = () => Math.round(LENGTHS_S[view.length] * review.summary.fs);
 const beatAtCursor = () =>
-  span && !isOnBeat ? undefined : strip?.beats.find(([sample]) => sample === cursor);
+  span && !isPointed ? undefined : strip?.beats.find(([sample]) => sample === cursor);
+const isInView = (sample) => sample !== null && sample >= view.start && sample < view.start + length();
+const hasPlace = () => isInView(cursor) && (!span || isPointed);
 const bare = ({ kind, start, stop }) => ({ kind, start, stop });
 
 function scrollTo(sample) {
@@ -36,13 +38,18 @@ function scrollTo(sample) {
 }
 
 export function show(sample, episode = null) {
-  [cursor, span, isOnBeat] = [sample, episode, false];
+  [cursor, span, isPointed] = [sample, episode, false];
   scrollTo(sample - length() * (episode ? 0.25 : 0.5));
 }
 
+/** As `show`, but a view that holds the sample stays where it is. */
+export function reveal(sample) {
+  if (isInView(sample)) [cursor, isPointed] = [sample, true];
+  else show(sample);
+}
+
 async function jump(target, backward) {
-  const isInView = cursor !== null && cursor >= view.start && cursor < view.start + length();
-  const from = isInView ? cursor : view.start - 1;
+  const from = isInView(cursor) ? cursor : view.start - 1;
   const { sample, episode } = await get("next", { target, backward, start: from });
   const what = target === "ectopic" ? "ectopic beat" : "episode";
   if (sample === null) say(`There is no ${backward ? "earlier" : "later"} ${what}.`);
@@ -55,14 +62,14 @@ async function changeEpisode(changed) {
 }
 
 async function moveEdge(edge, sample) {
-  isOnBeat = false;
+  isPointed = false;
   if (span?.kind) return changeEpisode({ ...span, [edge]: sample });
   const { start, stop } = { start: sample, stop: sample, ...span, [edge]: sample };
   span = { start: Math.min(start, stop), stop: Math.max(start, stop) };
 }
 
 function labelBeat(label) {
-  if (cursor === null || (span && !beatAtCursor())) return say("Click a beat first, or the place of a missing one.");
+  if (!hasPlace()) return say("Click a beat first, or the place of a missing one.");
   if (!beatAtCursor() && label === "X") return say("There is no beat there.");
   return edit({ edit: beatAtCursor() ? "beat" : "add", sample: cursor, label });
 }
@@ -85,7 +92,7 @@ export async function press(key) {
   if (toggled) return (shows[toggled] = !shows[toggled]);
   await fetchStrip(); // an edit goes by the beats as they now are
   if (/^\d$/.test(key) && span) return changeEpisode({ ...span, kind: KINDS[key] });
-  if (/^[[\]]$/.test(key) && cursor !== null) return moveEdge(key === "[" ? "start" : "stop", cursor);
+  if (/^[[\]]$/.test(key) && isInView(cursor)) return moveEdge(key === "[" ? "start" : "stop", cursor);
   const isEpisode = span?.kind && !beatAtCursor();
   if (/^(x|Delete|Backspace)$/.test(key)) return isEpisode ? changeEpisode(null) : labelBeat("X");
   if (key === "Enter" && isEpisode) return changeEpisode(span);
@@ -98,7 +105,8 @@ async function fetchStrip() {
   if (strip?.key === key) return;
   strip = { ...(await get("strip", { start: view.start, stop: view.start + length() })), key };
   // An edit may have joined the chosen episode to its neighbour, and an undo may have removed it.
-  if (span?.kind && span.start < strip.stop && span.stop > strip.start) {
+  // One that has left the screen is let go, so that no key changes what cannot be seen.
+  if (span?.kind) {
     const overlaps = (each) => each.start < span.stop && each.stop > span.start;
     span = strip.episodes.find((each) => each.kind === span.kind && overlaps(each)) ?? null;
   }
@@ -115,10 +123,10 @@ export async function draw() {
     : cursor === null
       ? "Click a beat, a place for a new one, or an episode's bar. Drag to mark a new episode."
       : `${beat ? `Beat ${beat[1]}` : "Add a beat"} at ${timeOf(cursor)}`;
-  byId("beat-tools").hidden = cursor === null || Boolean(span && !beat);
+  byId("beat-tools").hidden = !hasPlace();
   byId("episode-tools").hidden = !span || Boolean(beat);
   byId("chosen-tools").hidden = !beat && !span?.kind;
-  byId("edge-tools").hidden = cursor === null;
+  byId("edge-tools").hidden = !isInView(cursor);
   byId("unit").firstChild.textContent = shows.rate ? "Rate " : "RR, ms ";
   for (const name of ["calipers", "waves"]) byId(name).ariaCurrent = String(shows[name]);
   byId("kinds").replaceChildren(new Option("more…"), ...review.summary.kinds.map((kind) => new Option(kind)));
@@ -140,7 +148,10 @@ async function fetchWaves(own) {
 byId("kinds").onchange = ({ target }) => {
   const kind = target.value;
   target.blur();
-  act(() => span && changeEpisode({ ...span, kind }));
+  act(async () => {
+    await fetchStrip();
+    if (span) await changeEpisode({ ...span, kind });
+  });
 };
 
 function drawPaper() {
@@ -170,8 +181,8 @@ function click(sample, near, isInLane) {
   const away = ([at]) => Math.abs(at - sample);
   const [beat] = strip.beats.filter((each) => away(each) < near).sort((a, b) => away(a) - away(b));
   const under = strip.episodes.filter((each) => each.start <= sample && sample < each.stop);
-  isOnBeat = Boolean(beat) && !isInLane;
-  cursor = isOnBeat ? beat[0] : sample;
+  isPointed = !isInLane;
+  cursor = beat && isPointed ? beat[0] : sample;
   // A chosen episode stays chosen, so that a click can say where it should start or end.
   if (isInLane) span = under.sort((a, b) => a.stop - a.start - (b.stop - b.start))[0] ?? null;
 }
@@ -201,7 +212,7 @@ paper.onpointerup = (event) => {
   act(() => {
     if (!ended.moved) return click(sample, near, isInLane);
     if (ended.measures) return;
-    [cursor, isOnBeat] = [sample, false];
+    [cursor, isPointed] = [sample, false];
     return ended.edge ? moveEdge(ended.edge, sample) : (span = ended.span);
   });
 };

@@ -4,7 +4,7 @@ import pytest
 
 from arrhy.base.spans import subtract
 from arrhy.holter.findings.episodes import of_kinds
-from arrhy.holter.findings.tables import Findings, beat_table, episode_table
+from arrhy.holter.findings.tables import Findings, beat_table, rhythm_table
 from arrhy.holter.findings.variability import variability
 
 
@@ -12,7 +12,7 @@ def findings_of(sample, label, fs, **rhythms):
     """In sinus rhythm, but for these."""
     beats = beat_table(sample, np.array(list(label)), np.ones(len(sample)), fs)
     sinus = subtract(np.array([[0, sample[-1] + 1]]), of_kinds(rhythms, *rhythms))
-    table = episode_table({"sinus": sinus, **rhythms}, fs)
+    table = rhythm_table({"sinus": sinus, **rhythms}, fs)
     return Findings(beats, table[table.kind == "AF"], table, fs, ("II",), "model")
 
 
@@ -34,7 +34,7 @@ def test_variability_leaves_out_ectopic_beats_fibrillation_and_gaps():
     found = variability(findings_of(sample, "N" * 11 + "V" + "N" * 26, 1000, **episodes))
     assert (found.intervals, found.rmssd_ms, found.pnn50) == (31, 0, 0)
     assert found.sdnn_ms == pytest.approx(np.std([800] * 21 + [900] * 10, ddof=1))
-    assert "only 0%" in variability(findings_of(sample, "V" * 38, 1000))
+    assert "no interval lies" in variability(findings_of(sample, "V" * 38, 1000))
 
 
 def swaying(minutes, slow_ms):
@@ -63,4 +63,4 @@ def test_what_a_recording_cannot_show_is_withheld():
     assert (short.sdann_ms, short.lf_ms2, short.hf_ms2 > 0) == (None, None, True)
     paced = findings_of(sample, "N" * len(sample), 1000, paced=np.array([[0, sample[-33]]]))
     assert "in sinus rhythm" in variability(paced)
-    assert "only 9 intervals" in variability(findings_of(sample[:10], "N" * 10, 1000))
+    assert "sinus rhythm: 9" in variability(findings_of(sample[:10], "N" * 10, 1000))

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 import arrhy
 from arrhy.base.spans import NO_SPANS, inside
 from arrhy.holter.findings.episodes import derive
-from arrhy.holter.rhythm.unreadable import possibly_ventricular, unreadable_warnings
+from arrhy.holter.rhythm.unreadable import hidden_in, unreadable_warnings
+from arrhy.reports.holter.page import render_holter
 from arrhy.synthetic.fibrillation import simulate_fibrillation
 from tests.support.drawn import FS, STEADY_S, TIME_S, bumps, drawn, noise, wide
 from tests.support.running import through_the_command
@@ -120,6 +121,37 @@ def test_a_clean_pause_is_reported_with_the_beat_that_ends_it(pause_s):
     np.testing.assert_allclose(findings.spans("pause") / FS, [beats_s[59:61]], atol=0.02)
 
 
+@pytest.mark.parametrize("quiet_s", [3.5, 8, 40])
+def test_a_recording_that_ends_without_beats_ends_in_a_pause(quiet_s):
+    beats_s = STEADY_S[120 - quiet_s > STEADY_S]
+    findings = arrhy.annotate(drawn(beats_s), FS)
+    assert findings.episodes.tolist() == [("pause", pytest.approx(beats_s[-1], abs=0.02), 120)]
+    assert findings.rhythms.kind[-1] == "other"
+    page = render_holter("x", findings.recording, findings, findings.channels)
+    assert "A pause of at least" in page
+    assert "asystole is possible" in page
+    assert "throughout" not in page
+
+
+@pytest.mark.parametrize(
+    ("rest", "is_warned_of"),
+    [
+        ("quiet", True),
+        ("flat", True),
+        ("quiet, then noise", True),
+        ("noise", False),
+        ("gap", False),
+    ],
+)
+def test_a_line_that_may_be_a_loose_electrode_may_be_asystole(rest, is_warned_of):
+    signal, loud = drawn(STEADY_S[STEADY_S < 30]), noise(0.5, 110)
+    start = {"quiet": 120, "quiet, then noise": 40}.get(rest, 30)
+    signal = np.where(start < TIME_S, {"flat": 0, "gap": np.nan}.get(rest, loud), signal)
+    findings = arrhy.annotate(signal, FS)
+    assert findings.episodes.kind.tolist() == ["unreadable"]
+    assert any("asystole is possible" in text for text in findings.warnings) == is_warned_of
+
+
 @pytest.mark.parametrize("hz", [2, 2.4, 3, 4.5])
 def test_a_large_smooth_wave_in_place_of_the_beats_is_never_passed_over(hz):
     wave = (1 + 0.15 * noise(0.1, 0.5)) * np.sin(2 * np.pi * hz * TIME_S + noise(0.05, 0.3, 1))
@@ -150,11 +182,9 @@ def test_a_strip_of_fibrillation_in_unnamed_channels_is_refused_with_the_warning
 
 
 def test_only_unreadable_signal_of_some_length_is_warned_of():
-    possible = possibly_ventricular(
-        np.array([[0, 30], [50, 52], [70, 90]]), np.array([[20, 60]]), fs=1
-    )
+    possible = hidden_in(np.array([[0, 30], [50, 52], [70, 90]]), np.array([[20, 60]]), fs=1)
     assert possible.tolist() == [[20, 30]]
-    (warning,) = unreadable_warnings(np.array([[20, 60]]), possible, 1, 1000)
+    (warning,) = unreadable_warnings(np.array([[20, 60]]), possible, NO_SPANS, 1, 1000)
     assert "ventricular rhythm (VF or VT) is possible in 10 s" in warning
 
 
