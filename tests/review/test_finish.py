@@ -223,8 +223,8 @@ def test_labelling_again_destroys_no_review(open_review):
     assert kept["beats"]["Q"] > 0
 
     write_record(simulate_record(seed=9, duration_s=300), Path("other"), "holter")
-    (failed,) = arrhy_json("annotate", "other/holter", "--out", "labels", status=2)["failed"]
-    assert "finished review of that name" in failed["reason"]
+    (newcomer,) = arrhy_json("annotate", "other/holter", "--out", "labels")["annotated"]
+    assert newcomer["name"].startswith("holter-")
     assert before == {path: path.read_bytes() for path in before}
 
 

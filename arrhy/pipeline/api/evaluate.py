@@ -15,7 +15,7 @@ from arrhy.evaluation.end_to_end import Tally, counts_of_record, score_end_to_en
 from arrhy.evaluation.metrics import score_confusion
 from arrhy.evaluation.results import RecordScores, Result
 from arrhy.holter.findings.episodes import derive
-from arrhy.holter.findings.tables import CLASSES, Findings, beat_table, episode_table
+from arrhy.holter.findings.tables import CLASSES, Findings, beat_table, episode_table, rhythm_table
 from arrhy.pipeline.api.ingest import ingest_here, settings_from
 from arrhy.pipeline.evaluate.caveats import caveats, records_left_out
 from arrhy.pipeline.evaluate.counting import tally
@@ -132,9 +132,8 @@ def _count(labeller: Labeller, entry: Entry, settings: Settings, from_s: float) 
     sample, label = _checked(labeller(signal, entry.fs), entry)
     derived = derive(sample, label, {}, entry.fs, entry.n_samples)
     beats = beat_table(sample, label, np.full(len(sample), np.nan), entry.fs)
-    episodes, rhythms = (
-        episode_table(own, entry.fs) for own in (derived.episodes, derived.rhythms)
-    )
+    episodes = episode_table(derived.episodes, entry.fs)
+    rhythms = rhythm_table(derived.rhythms, entry.fs)
     found = Findings(beats, episodes, rhythms, entry.fs, (), "")
     # It gives only beats, so only what follows from those is scored.
     whole = tally(reference, found, entry.n_samples, from_s)
