@@ -27,8 +27,8 @@ def _learner() -> StripNetwork:
     return StripNetwork(
         StripResNet,
         STRIPS,
-        epochs=50,
-        batch_size=32,
+        epochs=150,
+        batch_size=96,
         learning_rate=5e-3,
         weight_decay=0.05,
         patience=None,

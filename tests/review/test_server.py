@@ -8,7 +8,7 @@ import pytest
 import wfdb
 
 from arrhy.synthetic.cohort import simulate_record, write_record
-from tests.support.running import arrhy
+from tests.support.running import arrhy, arrhy_json
 
 pytestmark = pytest.mark.slow
 
@@ -40,7 +40,7 @@ def test_only_its_own_page_is_answered(holter, serving):
         assert page.get("api/0/strip?start=0&stop=100000").status_code == 400
         assert page.get("api/0/strip?start=soon").status_code == 400
         assert page.post("api/0/edit", content=b"{").status_code == 400
-        assert page.post("api/0/edit", content=b" " * 20_000).status_code == 413
+        assert page.post("api/0/edit", content=b" " * 200_000).status_code == 413
         assert page.get("api/0/summary").json()["revision"] == 0
         for start in (-5000, -100, 107_000, 200_000):
             strip = page.get("api/0/strip", params={"start": start, "stop": start + 3600}).json()
@@ -70,8 +70,10 @@ def test_another_recording_of_the_same_name_never_gets_those_labels(holter, serv
     arrhy("annotate", "other/holter", "--out", "labels")
     with serving("records/holter") as server, client(server) as page:
         assert page.post("api/0/edit", json=CONFIRM).json()["beats"] == len(holter.peaks)
-    refusal = arrhy("review", "other/holter", "--out", "labels", "--no-browser", status=2)
-    assert "review of another recording" in refusal.stderr
+        assert page.get("api/names").json()[0].startswith("holter-")
+    with serving("other/holter") as server, client(server) as page:
+        assert page.get("api/names").json() == ["holter"]
+        assert page.get("api/0/summary").json()["revision"] == 0
 
 
 def test_options_are_obeyed_and_a_review_is_found_under_its_earlier_name(holter, serving):
@@ -115,3 +117,25 @@ def test_an_edf_file_is_reviewed_at_the_rate_of_the_channel_that_was_labelled(se
     exported = wfdb.rdrecord(header.with_suffix("").as_posix())
     assert (exported.fs, exported.sig_name) == (200, ["B"])
     assert np.corrcoef(exported.p_signal[:, 0], ecg)[0, 1] > 0.999
+
+
+def test_reviews_in_a_bucket_retrain_a_model(serving, s3_server, prefect_api):
+    bucket = ["--reviewed", f"{s3_server.new_bucket()}/r", "--source-endpoint", s3_server.endpoint]
+    for seed in range(8):
+        write_record(simulate_record(seed, 120), Path("records"), f"p{seed}")
+    with serving("records", *bucket) as server, client(server) as page:
+        for number in range(8):
+            groups = page.get(f"api/{number}/summary").json()["groups"]
+            for revision, group in enumerate(groups):
+                change = {"edit": "group", "group": group["group"], "label": group["label"]}
+                edit = {"revision": revision, "change": change}
+                page.post(f"api/{number}/edit", json=edit).raise_for_status()
+            done = {"revision": len(groups), "patient": f"patient {number}", "comment": "心" * 4000}
+            assert page.post(f"api/{number}/finish", json=done).json()["is_finished"]
+    assert not Path("arrhy-reviewed").exists()
+    (decision,) = arrhy_json("retrain", "reviewed", *bucket, "--epochs", 1)["decisions"]
+    shown = arrhy_json("models", "show", decision["challenger"])
+    trained = {name for name in shown["train_records"] if name.startswith("reviewed/")}
+    assert trained
+    assert not trained & set(decision["gate_records"])
+    assert len(trained) + len(decision["gate_records"]) == 8

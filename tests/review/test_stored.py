@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import arrhy
@@ -87,3 +88,14 @@ def test_a_review_of_format_3_has_its_rhythms_its_redo_and_its_comment(tmp_path,
     (entry,) = ingest(settings, ["reviewed"]).usable()
     reference = load_reference(store_of(settings), entry)
     assert reference_rhythms(reference)["AVB2"].tolist() == [[2200, 2900]]
+
+
+def test_a_review_keeps_the_confidence_of_its_rhythms_and_an_earlier_one_has_none(tmp_path):
+    found = []
+    for name in ("format-3-with-confidence", "format-3"):
+        review = open_review(shutil.copytree(TESTS / "review" / name, tmp_path / name))
+        review.close()
+        found.append(review)
+    assert found[0].labels.spans["AVB2"].tolist() == [[2200, 2900]]
+    assert found[0].model.rhythms.confidence.tolist() == pytest.approx([0.971], abs=1e-3)
+    assert np.isnan(found[1].model.rhythms.confidence).all()

@@ -1,4 +1,4 @@
-"""The network of `strip-resnet`: a small residual network that is the same all along a strip."""
+"""The network of `strip-resnet`: small residual networks that are the same all along a strip."""
 
 import torch
 from torch import Tensor, nn
@@ -9,9 +9,26 @@ _BASELINE, _PIECE = 101, 256
 
 
 class StripResNet(nn.Module):
-    """It learns from a random piece of each strip, so a few strips go a long way; it reads the whole."""
+    """Its members learn from random pieces of different strips, so a few strips go a long way.
+    They all read the whole of a strip, and their logits are averaged."""
 
-    def __init__(self, n_classes: int, width: int = 32, dropout: float = 0.2) -> None:
+    def __init__(
+        self, n_classes: int, width: int = 32, dropout: float = 0.2, members: int = 3
+    ) -> None:
+        super().__init__()
+        self.members = nn.ModuleList(_Member(n_classes, width, dropout) for _ in range(members))
+
+    def forward(self, strip: Tensor) -> Tensor:
+        edges = functional.pad(strip, (_BASELINE // 2,) * 2, "replicate")
+        strip = strip - functional.avg_pool1d(edges, _BASELINE, 1)
+        if not self.training:
+            return torch.stack([member(strip) for member in self.members]).mean(dim=0)
+        parts = _distorted(strip).tensor_split(len(self.members))
+        return torch.cat([member(part) for member, part in zip(self.members, parts, strict=True)])
+
+
+class _Member(nn.Module):
+    def __init__(self, n_classes: int, width: int, dropout: float) -> None:
         super().__init__()
         self.layers = nn.Sequential(
             nn.LazyConv1d(width, 7, padding=3, bias=False),
@@ -24,12 +41,9 @@ class StripResNet(nn.Module):
         self.out = nn.Sequential(nn.Dropout(dropout), nn.Linear(2 * width, n_classes))
 
     def forward(self, strip: Tensor) -> Tensor:
-        edges = functional.pad(strip, (_BASELINE // 2,) * 2, "replicate")
-        strip = strip - functional.avg_pool1d(edges, _BASELINE, 1)
-        if self.training:
-            strip = _distorted(strip)
-        # Small waves then count beside tall ones, and a pacing spike does not rule the rest.
-        return self.out(self.layers(strip / (0.5 + strip.abs()).sqrt()).mean(dim=2))
+        # The second copy of each lead shows its small waves, whatever the height of its QRS complex.
+        scales = torch.cat([strip, 0.3 * torch.tanh(strip / 0.15)], dim=1)
+        return self.out(self.layers(scales).mean(dim=2))
 
 
 class _Block(nn.Module):

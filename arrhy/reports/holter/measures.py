@@ -76,7 +76,7 @@ def _rates(findings: Findings, rates: Rates) -> Iterator[Measure]:
             step = np.flatnonzero(own)[(sign * rates.bpm[own]).argmax()]
             seconds, bpm = np.diff(rates.edges_s)[own].sum(), f"{rates.bpm[step]:.0f}"
             text = f"{name} ({limit} a minute) for {duration(seconds)}, {reach} {bpm}."
-            anchor = name.split()[-1].lower()
+            anchor = "lowest" if sign < 0 else "tachycardia"
             yield Measure(text, anchor, f"{name}, {bpm} a minute", int(steps[step, 0]))
 
 

@@ -84,9 +84,9 @@ def rate_moments(rates: Rates, fs: float) -> Iterator[Moment]:
 
 def measure_moments(measures: Sequence[Measure]) -> Iterator[Moment]:
     for each in measures:
-        if each.anchor.endswith("cardia"):  # its rate is that of a whole step
+        if each.anchor == "tachycardia":  # its rate is that of a whole step
             yield Moment(each.sample, each.title, each.anchor, before_s=0, rows=2)
-        else:
+        elif each.anchor != "lowest":  # a bradycardia shares the strip of the lowest rate
             yield Moment(each.sample, each.title, each.anchor)
 
 

@@ -1,5 +1,6 @@
 """A cohort as Parquet: each recording stands once, whatever happens to the run."""
 
+import shutil
 import threading
 from pathlib import Path
 
@@ -175,3 +176,14 @@ def test_serve_labels_an_inbox_as_the_command_does(tmp_path):
     assert len(assert_whole()) == 3
     again = ["annotate", "inbox", "--out", "out", "--format", "parquet", "--skip-done"]
     assert arrhy_json(*again, status=1)["skipped"] == 3
+
+
+def test_a_stored_cohort_opens_whole_and_takes_new_recordings():
+    """The example is never rewritten."""
+    shutil.copytree(Path(__file__).with_name("format-3"), "out")
+    before = assert_whole()
+    assert before.set_index("patient")["beats"].to_dict() == {"P00": 17, "P01": 18}
+    label()
+    after = assert_whole()
+    assert (len(after), len(read("failures"))) == (len(before) + 3, 2)
+    pd.testing.assert_frame_equal(after.loc[before.index], before)
