@@ -19,7 +19,7 @@ from arrhy.pipeline.train.checks import check_networks, check_settings
 from arrhy.pipeline.train.parents import parent_of_a_challenger
 from arrhy.pipeline.train.plan import plan_training
 from arrhy.synthetic.cohort import simulate_record
-from arrhy.training.networks.own_network import _build
+from arrhy.training.networks.own_network import build_network
 from tests.support.networks import SMALL, write_method
 from tests.support.records import write_with_rhythms
 from tests.support.running import evaluate, ingest, train
@@ -144,7 +144,7 @@ def test_a_network_gets_its_arguments_by_name(arguments):
     text = SMALL.replace("n_classes, width=8", arguments).replace("width", "layers")
     (name,) = Settings(method=write_method(text)).methods
     learner = with_options(find_method(name).learner(), {"layers": 4})
-    shapes = [tuple(weight.shape) for weight in _build(learner, 5).parameters()]
+    shapes = [tuple(weight.shape) for weight in build_network(learner, 5).parameters()]
     assert shapes[-2] == (5, 4 + 3)
 
 
