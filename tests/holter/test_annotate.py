@@ -154,8 +154,8 @@ def test_wfdb_reads_the_annotations_that_we_write(tmp_path_factory, steps, fs):
         labels.tolist(),
     )
     assert (read.fibrillation().tolist(), read.unreadable().tolist()) == (
-        spans["VF"],
-        spans["unreadable"],
+        spans["VF"].tolist(),
+        spans["unreadable"].tolist(),
     )
     assert read.rhythm("(AFIB").tolist() == [[200, 300], [400, 900]]
 

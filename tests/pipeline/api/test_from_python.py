@@ -52,7 +52,7 @@ def test_it_is_a_torch_dataset(beats):
 
 @pytest.mark.parametrize("shuffle", [False, True])
 def test_batches_hold_each_beat_once_and_never_the_whole(beats, shuffle, monkeypatch):
-    monkeypatch.setattr(load_beats, "_POOL_ROWS", 300)
+    monkeypatch.setattr(load_beats.Beats, "_pool_rows", 300)
     streamed, whole = beats("all"), beats("all")
     batches = list(streamed.batches(100, shuffle=shuffle))
     assert {len(batch["beat"]) for batch in batches[:-1]} == {100}
