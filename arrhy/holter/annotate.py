@@ -23,6 +23,7 @@ from arrhy.holter.findings.episodes import BREAKS, derive, of_kinds
 from arrhy.holter.findings.intervals import measure_intervals
 from arrhy.holter.findings.tables import Findings, beat_table, episode_table, rhythm_table
 from arrhy.holter.leads.choice import Choice, choose_channels, no_ecg
+from arrhy.holter.leads.quality import vt_vf_probability
 from arrhy.holter.leads.rate_check import check_heart_rate, check_stated_rate
 from arrhy.holter.models import AnnotationModels, find_models
 from arrhy.holter.rhythm.confidence import rhythm_confidences
@@ -47,6 +48,8 @@ from arrhy.store.files import Store
 SHORTEST_S = 5.0
 LONGEST_DAYS = 31
 _LONGEST_DROPOUT_S = 4.0
+#: A refusal names VF from this mean probability, since it has nothing else to lose.
+_FAINT_HINT = 0.03
 
 
 def annotate(
@@ -166,7 +169,7 @@ def _findings_from(
     kept = ~inside(evidence.peaks, breaks := of_kinds(rhythms, *BREAKS))
     sample = evidence.peaks[kept]
     if not len(rhythms["VF"]):
-        _check_beats(np.diff(sample)[unbroken(sample, breaks)], possible, choice)
+        _check_beats(np.diff(sample)[unbroken(sample, breaks)], evidence, possible, choice)
     label, confidence = label_beats(evidence, kept, rhythms, fs)
     still = hidden_in(still_spans(evidence, fs, n_samples), rhythms["unreadable"], fs)
     # Where no beat comes any more, the rhythm before it does not go on.
@@ -227,12 +230,13 @@ def _rhythms(evidence: Evidence, fs: float, n_samples: int) -> tuple[dict[str, I
     return rhythms, hidden_in(ventricular.possible, subtract(unreadable, evidence.dead), fs)
 
 
-def _check_beats(intervals: Ints, possible: Ints, choice: Choice) -> None:
+def _check_beats(intervals: Ints, evidence: Evidence, possible: Ints, choice: Choice) -> None:
     recording = choice.recording
     if len(intervals):
         return check_heart_rate(60 * recording.fs / float(np.median(intervals)), recording)
     names = [recording.leads[channel] for channel in choice.channels]
-    raise no_ecg(recording, names if choice.is_the_users else (), len(possible) > 0)
+    may_be_fast = len(possible) > 0 or vt_vf_probability(evidence.ventricular).mean() > _FAINT_HINT
+    raise no_ecg(recording, names if choice.is_the_users else (), bool(may_be_fast))
 
 
 def _names(names: str | Sequence[str] | None) -> Sequence[str]:

@@ -9,14 +9,15 @@ import numpy as np
 from arrhy.base.arrays import Array, Floats, Ints
 from arrhy.base.progress import Progress
 from arrhy.base.side_by_side import map_side_by_side
-from arrhy.base.spans import merge, runs_of
+from arrhy.base.spans import inside, merge, runs_of
 from arrhy.holter.beats.among_waves import beats_in_waves, measure_beats
-from arrhy.holter.beats.like_beats import pool_like_beats
+from arrhy.holter.beats.like_beats import pool_even_beats, pool_like_beats
 from arrhy.holter.evidence import Evidence
 from arrhy.holter.findings.tables import CLASSES
 from arrhy.holter.leads.chunk import Leads
 from arrhy.holter.leads.quality import judge_leads, possibly_fast
 from arrhy.holter.models import AnnotationModels
+from arrhy.holter.rhythm.ventricular import with_waves_of_tachycardia
 from arrhy.methods.loading.roles import AdaptedModel
 from arrhy.models.networks.context import to_classes
 from arrhy.records.labels.allowed import BEAT_OUTPUTS
@@ -69,7 +70,8 @@ def _scan_chunk(
     waves = leads.find_waves(models.waves)
     fast = possibly_fast(quality.joint, fs, len(leads.signal))
     peaks = beats_in_waves(detector(leads.signal, fs), waves, fs, len(leads.signal), fast)
-    peaks, probabilities = classify_beats(models.beats, leads, peaks)
+    peaks, smooth = with_waves_of_tachycardia(peaks, quality.joint, leads.signal, fs)
+    peaks, probabilities = classify_beats(models.beats, leads, peaks, smooth)
     rhythm = models.af.predict(leads.features(models.af, peaks))
 
     own_beats = chunk.owns(peaks + chunk.start)
@@ -89,14 +91,15 @@ def _scan_chunk(
 
 
 def classify_beats(
-    model: AdaptedModel, leads: Leads, peaks: Ints, false_beat: float = FALSE_BEAT
+    model: AdaptedModel, leads: Leads, peaks: Ints, all_beats: Ints
 ) -> tuple[Ints, Floats]:
-    """The detections that are beats, and their probabilities of CLASSES."""
+    """The detections that are beats, as all are in the spans `all_beats`, and their probabilities."""
     if not len(peaks):
         return peaks, np.zeros((0, len(CLASSES)), np.float32)
     outputs = model.predict(leads.features(model, peaks))
-    kept = outputs[:, BEAT_OUTPUTS.index("false")] < false_beat
+    kept = (outputs[:, BEAT_OUTPUTS.index("false")] < FALSE_BEAT) | inside(peaks, all_beats)
     peaks, outputs = peaks[kept], outputs[kept]
     if len(peaks) and 1 - kept.mean() > _DISTURBING:
         outputs = model.predict(leads.features(model, peaks))
-    return peaks, pool_like_beats(to_classes(outputs, {}), leads.signal, peaks, leads.fs)
+    probabilities = pool_like_beats(to_classes(outputs, {}), leads.signal, peaks, leads.fs)
+    return peaks, pool_even_beats(probabilities, leads.signal, peaks, leads.fs)

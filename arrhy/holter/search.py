@@ -11,18 +11,16 @@ from arrhy.holter.beats.among_waves import beats_in_waves, measure_beats
 from arrhy.holter.findings.tables import CLASSES, MOST_CONFIDENCE, beat_table
 from arrhy.holter.leads.chunk import Leads
 from arrhy.holter.models import among_the_shipped
-from arrhy.holter.scan import FALSE_BEAT, classify_beats
+from arrhy.holter.rhythm.ventricular import crests
+from arrhy.holter.scan import classify_beats
 from arrhy.records.recording import Recording
 from arrhy.signal.chunks import CHUNK_S, Chunk, split_into_chunks
 from arrhy.signal.detectors.catalogue import DEFAULT_DETECTOR, DETECTORS
-from arrhy.signal.filters import band_pass
-from arrhy.signal.gaps import bridge_gaps
 
 #: The beats so far around a stretch say what the patient's usual one is.
 _MARGIN_S = 60
 #: A tachycardia with a longer interval than this has waves that the detector passed over.
 _LONGEST_FAST_S = 0.9
-_FAST_HZ = (1.7, 7)
 #: A shorter gap hides no beat.
 _SHORTEST_GAP_S = 0.2
 
@@ -45,7 +43,7 @@ def search_beats(
             else:
                 peaks = beats_in_waves(peaks, waves, fs, len(leads.signal))
             peaks, found = classify_beats(
-                models.beats, leads, peaks, np.inf if is_tachycardia else FALSE_BEAT
+                models.beats, leads, peaks, own if is_tachycardia else NO_SPANS
             )
             samples.append(peaks[inside(peaks, own)] + chunk.start)
             probabilities.append(found[inside(peaks, own)])
@@ -87,14 +85,7 @@ def _chunks(spans: Ints, fs: float, n_samples: int) -> Iterator[Chunk]:
 
 def _with_every_wave(peaks: Ints, signal: Floats, span: Ints, fs: float) -> Ints:
     """The detector seeks steep complexes, and flutter has none. Its crests take their place."""
-    from scipy.signal import find_peaks
-
     (start, stop), is_inside = span[0].tolist(), inside(peaks, span)
     if np.diff([start, *peaks[is_inside], stop]).max() < _LONGEST_FAST_S * fs:
         return peaks
-    leads = band_pass(bridge_gaps(signal), fs, *_FAST_HZ)[start:stop]
-    lead = leads[:, leads.std(axis=0).argmax()]
-    crests = find_peaks(
-        lead, distance=max(fs / _FAST_HZ[1], 1), prominence=0.5 * lead.std() + 1e-20
-    )[0]
-    return np.union1d(peaks[~is_inside], crests + start)
+    return np.union1d(peaks[~is_inside], crests(signal[start:stop], fs) + start)

@@ -35,6 +35,10 @@ class ExtraRuns:
     #: The chance that it holds a steady 2:1 block, and slow atrial runs between pauses.
     two_to_one: float = 0.0
     sick_sinus: float = 0.0
+    #: The chance that it holds a rhythm that only its P waves tell from sinus rhythm.
+    like_sinus: float = 0.0
+    #: The share of runs that are short strips, most of them of one lead.
+    strips: float = 0.0
     #: The chance that a run has bursts of noise.
     bursts: float = 0.45
     #: The chance that its beats change with breathing, and that an electrode pops.

@@ -13,8 +13,8 @@ _FLATTEST_P = 0.015
 _NOTCH_S = 0.02
 #: The points of a wave among which its peak is sought.
 _POINTS = 41
-#: The earliest and the latest that a wave of a beat may lie, from the start of its QRS complex.
-_P_START_S, _T_END_S = (-0.45, -0.06), (0.2, 0.75)
+#: From the start of a QRS complex. A wave outside these limits, or past the next beat, is not its own.
+_P_START_S, _T_END_S = (-0.8, -0.06), (0.2, 1.2)
 
 
 def wave_edges(probability: Floats, kind: str, fs: float) -> Floats:
@@ -63,7 +63,8 @@ def beat_intervals(waves: np.recarray) -> dict[str, Floats]:
     before = np.append(np.nan, p["start_s"])[np.searchsorted(p["peak_s"], qrs["peak_s"])] - onset_s
     after = np.append(t["end_s"], np.nan)[np.searchsorted(t["peak_s"], qrs["peak_s"])] - onset_s
     next_onset_s = np.append(onset_s[1:], np.inf) - onset_s
-    after[after > next_onset_s] = np.nan  # that T wave is the next beat's
+    after[after > next_onset_s] = np.nan
+    before[before < np.append(-np.inf, qrs["end_s"][:-1]) - onset_s] = np.nan
     return {
         "pr_ms": -1000 * _only_within(before, *_P_START_S),
         "qrs_ms": 1000 * (qrs["end_s"] - onset_s),

@@ -15,10 +15,10 @@ _STEADY, _BURST = (0.002, 0.05), (0.04, 0.5)
 
 
 def some_stretch(
-    signal: Floats, reference: Reference, rng: np.random.Generator
+    signal: Floats, reference: Reference, rng: np.random.Generator, length_s: float = 0
 ) -> tuple[Floats, Reference]:
     """Part of a signal at RATE_HZ, often around an ectopic beat, and seen along other axes."""
-    length = int(RATE_HZ * log_uniform(rng, *_STRETCH_S))
+    length = int(RATE_HZ * (length_s or log_uniform(rng, *_STRETCH_S)))
     marks = reference.marks
     telling = marks.sample[~np.isin(marks.symbol, list("NLR/")) & (marks.sample < len(signal))]
     is_telling = len(telling) and rng.random() < 0.6

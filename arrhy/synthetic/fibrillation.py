@@ -36,8 +36,8 @@ def simulate_flutter(rng: Generator) -> Floats:
 
 
 def simulate_smooth_tachycardia(rng: Generator) -> Floats:
-    """Ventricular beats, 110 to 170 a minute, so wide that each runs into its T wave and the next."""
-    return _even_wave(rng, rng.uniform(1.83, 2.85), log_uniform(rng, 0.005, 0.05))
+    """Ventricular beats, 110 to 235 a minute, so wide that each runs into its T wave and the next."""
+    return _even_wave(rng, rng.uniform(1.83, 3.9), log_uniform(rng, 0.005, 0.08))
 
 
 def simulate_walking(rng: Generator) -> Floats:

@@ -51,7 +51,7 @@ def noise_bank(
         return (stretches / (size + 1e-30))[size[:, 0] > 0].astype(np.float32)
 
     artefact = [*artefact, *(_at_another_speed(stretch, rng) for stretch in artefact)]
-    not_heart = (_brain, _brain, _gait, _gait, _pulse, _tone, _steps, _last_bit)
+    not_heart = (_brain, _brain, _blinks, _gait, _gait, _pulse, _tone, _steps, _last_bit)
     return NoiseBank(
         filled(artefact, (coloured_noise, coloured_noise, _muscle, _motion, _motion, _hum, _sway)),
         filled(other_signals, (coloured_noise, _motion, _sway, _sway, *not_heart)),
@@ -129,6 +129,16 @@ def _brain(rng: Generator) -> Floats:
     away = (_TIME_S - times_s) / log_uniform(rng, 0.025, 0.15)
     bumps = np.exp(-(away**2) / 2) * (1 - rng.uniform(0, 1) * away)
     return signal + rng.choice([-1, 1]) * log_uniforms(rng, 2, 8, (len(times_s),)) @ bumps
+
+
+def _blinks(rng: Generator) -> Floats:
+    """A lead on the forehead: round waves of one sign, far above the brain's, with no T wave."""
+    times_s = np.cumsum(0.4 + rng.gamma(2, log_uniform(rng, 0.2, 1.5), (40, 1)), axis=0)
+    away = (_TIME_S - times_s) / (
+        log_uniform(rng, 0.04, 0.1) * log_uniforms(rng, 0.8, 1.25, (40, 1))
+    )
+    bumps = np.exp(-np.square(np.where(away > 0, away / rng.uniform(1, 1.8), away)) / 2)
+    return _brain(rng) + log_uniform(rng, 4, 18) * log_uniforms(rng, 0.6, 1.4, (40,)) @ bumps
 
 
 def drifting_phase(rng: Generator, hz: float, wobble: float, wobble_hz: float = 0.5) -> Floats:

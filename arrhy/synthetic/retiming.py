@@ -9,7 +9,16 @@ from arrhy.base.spans import at_least, runs_of
 from arrhy.records.labels.annotations import Annotations, joined
 from arrhy.synthetic.atria import lay_atria
 from arrhy.synthetic.patient_waves import ECTOPIC_START, QRS_START, RATE_HZ, Waves, add_wave
-from arrhy.synthetic.rhythms import ESCAPE, IN_FIBRILLATION, IN_FLUTTER, JUNCTIONAL, PACED, Rhythm
+from arrhy.synthetic.rhythms import (
+    ESCAPE,
+    IN_FIBRILLATION,
+    IN_FLUTTER,
+    JUNCTIONAL,
+    LOW_ATRIAL,
+    PACED,
+    WIDE_ESCAPE,
+    Rhythm,
+)
 
 Generator = np.random.Generator
 _QRS_END, _ECTOPIC_QRS_END = 2 * QRS_START, ECTOPIC_START + 24
@@ -61,9 +70,9 @@ def _lay_ventricles(
     twist = rng.uniform(0.2, 1.5) * (rng.random() < 0.25)
     draws = rng.integers(10**6, size=len(peaks)).tolist()
     for n, (peak, kind) in enumerate(zip(peaks.tolist(), rhythm.kinds.tolist(), strict=True)):
-        focus = paced if kind == PACED else foci[draws[n] % 7 == 0 and len(foci) > 1]
+        focus = paced if kind != "V" else foci[draws[n] % 7 == 0 and len(foci) > 1]
         ectopic = focus[draws[n] % len(focus)]
-        if kind in ("V", PACED):
+        if kind in ("V", PACED, WIDE_ESCAPE):
             after_s = rhythm.rr_s[min(n + 1, len(peaks) - 1)]
             if rhythm.rr_s[n] < 0.4 and kind == rhythm.kinds[n - 1] == "V":  # its axis may twist
                 turn = twist * peak / RATE_HZ
@@ -119,16 +128,18 @@ def _ventricular_focus(
 
 def _annotations(peaks: Ints, rhythm: Rhythm) -> Annotations:
     kinds = rhythm.kinds
-    symbols = np.where(np.isin(kinds, [IN_FIBRILLATION, IN_FLUTTER, ESCAPE]), "N", kinds)
+    symbols = np.where(
+        np.isin(kinds, [IN_FIBRILLATION, IN_FLUTTER, ESCAPE, LOW_ATRIAL]), "N", kinds
+    )
     notes = rhythm.notes.astype("U6")
     notes[rhythm.is_in(IN_FIBRILLATION)], notes[rhythm.is_in(IN_FLUTTER)] = "(AFIB", "(AFL"
     is_early, is_fast = np.isin(kinds, ["S", JUNCTIONAL]), rhythm.rr_s < 0.6
-    for note, beats in (
-        ("(OTHER", is_early),
-        ("(SVTA", is_early & is_fast),
-        ("(VT", (kinds == "V") & is_fast),
+    for note, beats, fewest in (
+        ("(OTHER", is_early, 10),
+        ("(SVTA", is_early & is_fast, 4),
+        ("(VT", (kinds == "V") & is_fast, 4),
     ):
-        for start, stop in at_least(runs_of(beats), 4):
+        for start, stop in at_least(runs_of(beats), fewest):
             notes[start:stop] = note
     firsts = np.flatnonzero(np.append(True, notes[1:] != notes[:-1]))
     onsets = np.append(0, (peaks[1:] + peaks[:-1]) // 2)[firsts]

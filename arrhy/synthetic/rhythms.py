@@ -13,6 +13,8 @@ from arrhy.base.arrays import Array, Floats, Mask
 #: The kinds of beat beyond N, S, V and F: conducted in atrial fibrillation or in flutter, an escape
 #: beat with no P wave, a paced one, and an early one that has no P wave before it.
 IN_FIBRILLATION, IN_FLUTTER, ESCAPE, PACED, JUNCTIONAL = "f", "l", "j", "/", "J"
+#: A beat of an ectopic atrial rhythm, and a wide escape beat.
+LOW_ATRIAL, WIDE_ESCAPE = "e", "E"
 SHORTEST_S = 0.27
 _SHORTEST_VENTRICULAR_S = 0.19
 
@@ -66,6 +68,7 @@ def synthesize_rhythm(
     ventricular: float = 0.0,
     two_to_one: float = 0.0,
     sick_sinus: float = 0.0,
+    like_sinus: float = 0.0,
 ) -> Rhythm:
     """Sinus rhythm about `rr_s`, alternating with one or two arrhythmias of this patient.
 
@@ -73,6 +76,7 @@ def synthesize_rhythm(
     `fibrillation_rr_s` are recorded intervals for it. `ventricular` is the chance of sustained VT,
     `two_to_one` that of a steady 2:1 block, and `sick_sinus` that of slow atrial runs between pauses.
     A sinus rhythm as slow as that block has half its chance, so that the rate alone cannot tell them.
+    `like_sinus` is the chance of a rhythm that only its P waves, or their absence, tell from sinus.
     """
     heart = _Heart(rng, rr_s, fibrillation_rr_s)
     chances = {  # against each other
@@ -85,7 +89,8 @@ def synthesize_rhythm(
         heart.pauses: 0.05,
         heart.block: 0.08,
         heart.complete_block: 0.035,
-        heart.junctional: 0.025,
+        heart.junctional: 0.035,
+        heart.slow_sinus: 0.03,
         heart.idioventricular: 0.02,
         heart.sinus_arrhythmia: 0.1,
         heart.exertion: 0.16,
@@ -105,6 +110,15 @@ def synthesize_rhythm(
         own[0] = heart.two_to_one_block
     elif two_to_one and rng.random() < two_to_one / 2:
         own[0] = heart.slow_sinus
+    if rng.random() < like_sinus:
+        alike = {
+            heart.junctional: 0.33,
+            heart.ectopic_atrial: 0.17,
+            heart.complete_block: 0.22,
+            heart.block: 0.14,
+            heart.sinus_arrhythmia: 0.14,
+        }
+        own = [list(alike)[rng.choice(len(alike), p=list(alike.values()))]] * 2
     if sick_sinus and rng.random() < sick_sinus:
         own = [heart.sick_sinus] * 2
     # Some patients are in their arrhythmia from the first beat to the last.
@@ -115,6 +129,8 @@ def synthesize_rhythm(
         is_a_state = own[0] in (
             heart.pacing,
             heart.complete_block,
+            heart.junctional,
+            heart.ectopic_atrial,
             heart.two_to_one_block,
             heart.slow_sinus,
             heart.flutter,
@@ -265,8 +281,8 @@ class _Heart:
 
     def block(self) -> Iterator[Beat]:
         """Second-degree block: some P waves fail, with or without a growing delay before."""
-        growth_s = self.rng.choice([0, 1, 1]) * self.rng.uniform(0.05, 0.2)
-        first_s, usual = self.rng.uniform(0, 0.06), self.rng.choice([1, 1, 1, 2, 2, 3, 4, 5])
+        growth_s = self.rng.choice([0, 1, 1, 1]) * self.rng.uniform(0.05, 0.22)
+        first_s, usual = self.rng.uniform(0, 0.35) ** 2, self.rng.choice([1, 1, 1, 2, 2, 3, 4, 5])
         changes = [0] if self.rng.random() < 0.5 else [-1, 0, 0, 0, 0, 1, 2]
         before_s, pace = 0.0, min(1, self.rng.uniform(0.7, 1.05) / self.rr_s)
         while True:
@@ -277,11 +293,13 @@ class _Heart:
                 before_s = delay_s
 
     def two_to_one_block(self) -> Iterator[Beat]:
-        """As even as a slow sinus rhythm, so that only the P wave between the beats tells it."""
-        pace, delay_s = self.rng.uniform(0.52, 1.05) / self.rr_s, self.rng.uniform(0, 0.06)
+        """As even as a slow sinus rhythm, so that only the P wave between the beats tells it. Now and
+        then two are blocked."""
+        pace, delay_s = self.rng.uniform(0.52, 1.05) / self.rr_s, self.rng.uniform(0, 0.35) ** 2
+        high_grade = self.rng.choice([0, 0, 0, 0.3, 1])
         while True:
-            first_s, second_s = pace * self.cycle(), pace * self.cycle()
-            yield Beat(first_s + second_s, "N", delay_s, second_s + delay_s, "(BII")
+            cycle_s, waves = pace * self.cycle(), 2 + (self.rng.random() < high_grade)
+            yield Beat(waves * cycle_s, "N", delay_s, cycle_s + delay_s, "(BII")
 
     def slow_sinus(self) -> Iterator[Beat]:
         pace = self.rng.uniform(1.25, 2.3) / self.rr_s
@@ -290,10 +308,18 @@ class _Heart:
 
     def complete_block(self) -> Iterator[Beat]:
         """The P waves keep a pace of their own, and no beat follows from them."""
-        return self._steady(self.rng.uniform(1.1, 2.2), ESCAPE, "(B3")
+        kind = WIDE_ESCAPE if self.rng.random() < 0.35 else ESCAPE
+        return self._steady(self.rng.uniform(1.05, 2.4), kind, "(B3")
 
     def junctional(self) -> Iterator[Beat]:
-        return self._steady(self.rr_s * self.rng.uniform(1, 1.4), ESCAPE, "(NOD")
+        """An escape, or an accelerated rhythm that overtakes the sinus node."""
+        interval_s = np.clip(self.rr_s * self.rng.uniform(0.8, 1.7), 0.62, 1.8)
+        return self._steady(interval_s, ESCAPE, "(NOD", self.rng.choice([0.006, 0.012, 0.025]))
+
+    def ectopic_atrial(self) -> Iterator[Beat]:
+        pace = max(self.rng.uniform(0.85, 1.2), 0.62 / self.rr_s)
+        while True:
+            yield Beat(pace * self.cycle(), LOW_ATRIAL, note="(OTHER")
 
     def idioventricular(self) -> Iterator[Beat]:
         interval_s = max(self.rr_s * self.rng.uniform(0.85, 1.4), 0.63)
@@ -339,6 +365,8 @@ class _Heart:
 
     def fibrillation(self) -> Iterator[Beat]:
         mean_s = max(self.rr_s * self.rng.uniform(0.42, 1.05), self.rng.uniform(0.33, 0.45))
+        if self.rng.random() < 0.15:  # slowed by drugs, or by a sick AV node
+            mean_s = self.rng.uniform(0.95, 1.8)
         # The faster it is, the nearer its intervals crowd to the refractory period.
         scatter = self.rng.uniform(0.1, 0.26) * min(1, mean_s / 0.55)
         ratios = np.exp(scatter * (self.rng.gamma(9, 1 / 3, 600) - 3))

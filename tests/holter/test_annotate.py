@@ -14,7 +14,7 @@ from arrhy.features.atrial import IRREGULARITY_COLUMNS
 from arrhy.holter.findings.files import tables_of
 from arrhy.holter.findings.summary import ectopy, periods
 from arrhy.holter.findings.tables import Findings, beat_table, episode_table, rhythm_table
-from arrhy.holter.rhythm.ventricular import ventricular_spans
+from arrhy.holter.rhythm.ventricular import ventricular_spans, with_waves_of_tachycardia
 from arrhy.methods.catalogue import find_method
 from arrhy.methods.loading.roles import role_of_method
 from arrhy.methods.loading.saved import find_model
@@ -22,6 +22,7 @@ from arrhy.records.databases import DS2
 from arrhy.records.labels.annotations import read_annotations
 from arrhy.records.labels.beat_runs import pauses, tachycardias
 from arrhy.records.labels.symbols import ClassMap
+from arrhy.records.labels.windows import VENTRICULAR
 from arrhy.records.recording import Recording
 from arrhy.signal.matching import match_beats
 from arrhy.store.files import Store
@@ -252,6 +253,16 @@ def test_noise_prolongs_only_a_sustained_episode_and_only_for_a_while():
     assert found_s(20, still=slice(30, 32)) == [[10, 270]]
     assert found_s(20, still=slice(30, 33)) == [[10, 60]]
     assert found_s(20, still=slice(15, None)) == [[10, 30]]
+
+
+@pytest.mark.parametrize(("output", "beats"), [("VT", 60), ("VF", 30), ("other", 30)])
+def test_the_waves_of_smooth_vt_are_its_beats(output, beats):
+    """At 180 a minute, of which the detector found an uneven half."""
+    signal = np.sin(2 * np.pi * 3 * np.arange(2000) / 100, dtype=np.float32)[:, None]
+    detections = np.cumsum(np.resize([33, 99], 30))
+    probabilities = np.tile(np.array(VENTRICULAR.classes) == output, (10, 1)).astype(np.float32)
+    peaks, _ = with_waves_of_tachycardia(detections, probabilities, signal, 100)
+    assert len(peaks) == pytest.approx(beats, abs=2)
 
 
 def test_signal_that_is_lost_during_sustained_vt_may_be_more_of_it():

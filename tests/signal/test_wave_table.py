@@ -38,6 +38,17 @@ def test_intervals_are_measured_more_finely_than_the_samples(shift_s, fs):
     assert intervals["qt_ms"] == pytest.approx([400] * 3, abs=0.1)
 
 
+def test_a_very_long_pr_or_qt_is_measured_and_another_beats_p_wave_is_not_taken():
+    edges_s = {"P": [(0.1, 0.2)], "QRS": [(0.7, 0.8), (0.85, 0.95)], "T": [(1.3, 1.7)]}
+    probabilities = np.zeros((3, 2000))
+    for own, spans in zip(probabilities, edges_s.values(), strict=True):
+        for start_s, end_s in spans:
+            own[round(1000 * start_s) : round(1000 * end_s)] = 1
+    intervals = beat_intervals(wave_table(probabilities, 1000))
+    assert intervals["pr_ms"] == pytest.approx([600, np.nan], abs=1, nan_ok=True)
+    assert intervals["qt_ms"] == pytest.approx([np.nan, 850], abs=1, nan_ok=True)
+
+
 def test_a_rearranged_stretch_is_flat_where_its_targets_say_that_no_wave_is():
     edges_s = (np.arange(10)[:, None, None] + BEAT_S).reshape(-1, 2)
     times_s = np.column_stack([edges_s[:, 0], edges_s.mean(axis=1), edges_s[:, 1]]).ravel()

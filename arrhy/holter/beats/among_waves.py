@@ -25,7 +25,8 @@ _NEAR, _CLOSEST_S = round(0.07 * RATE_HZ), 0.22
 def beats_in_waves(
     detections: Ints, found: Filtered, fs: float, n_samples: int, fast: Ints = NO_SPANS
 ) -> Ints:
-    """The detector goes by steepness and pace, so it can take a tall pacing spike or P wave for a beat.
+    """The detector goes by steepness and pace, so it can take a tall pacing spike or P wave for a
+    beat, and pass over a complex of an odd shape.
 
     The spans of a `fast` ventricular rhythm have no distinct waves, and are left alone.
     """
@@ -41,9 +42,10 @@ def beats_in_waves(
     soon_after = doubted[:, None] + np.array([0, _AFTER_SPIKE_S * fs])
     is_spike = np.diff(np.searchsorted(complexes, soon_after))[:, 0] > 0
     beats = np.setdiff1d(detections[~is_p_wave], doubted[is_spike])
-    following = np.unique(complexes[np.searchsorted(complexes, doubted[is_spike])])
-    first, last = (np.searchsorted(beats, following + side * _CLOSEST_S * fs) for side in (-1, 1))
-    return np.union1d(beats, following[first == last])
+    following = complexes[np.searchsorted(complexes, doubted[is_spike])]
+    found = np.union1d(following, complexes[~inside(complexes, fast)])
+    first, last = (np.searchsorted(beats, found + side * _CLOSEST_S * fs) for side in (-1, 1))
+    return np.union1d(beats, found[first == last])
 
 
 def measure_beats(peaks: Ints, found: Filtered, fs: float) -> Floats:

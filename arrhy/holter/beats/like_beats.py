@@ -1,4 +1,4 @@
-"""Smoothing over ectopic beats of one shape, since they have one origin."""
+"""Smoothing over beats of one shape, since they have one origin."""
 
 import numpy as np
 
@@ -12,7 +12,26 @@ POOLED = 0.7
 _SHARPNESS = 20
 _BEFORE_S, _AFTER_S, _STEP_S = 0.1, 0.16, 0.008
 _LEAST_ECTOPIC, _MOST_COMPARED = 0.1, 400
+#: Beats follow each other evenly if they are this alike, and their intervals differ by less than this.
+_ALIKE, _EVEN = 0.9, 0.05
+#: So many of them to either side have a say.
+_REACH = 15
 _V, _OTHERS = CLASSES.index("V"), np.array([CLASSES.index(name) for name in "SQ"])
+
+
+def pool_even_beats(probabilities: Floats, signal: Floats, peaks: Ints, fs: float) -> Floats:
+    """Beats of one shape at an even pace are one rhythm, so each takes the mean of those near it."""
+    if len(peaks) < 3:
+        return probabilities
+    shapes, beats = _shapes(signal, peaks, np.arange(len(peaks)), fs), np.arange(len(peaks))
+    power = np.square(shapes).sum(axis=1)
+    is_alike = 2 * (shapes[1:] * shapes[:-1]).sum(axis=1) > _ALIKE * (power[1:] + power[:-1])
+    is_even = np.abs(np.diff(np.log(np.diff(peaks)))) < _EVEN
+    run = np.cumsum(np.append([False, True], ~(is_alike[1:] & is_even)))
+    first = np.maximum(np.searchsorted(run, run), beats - _REACH)
+    stop = np.minimum(np.searchsorted(run, run, "right"), beats + _REACH + 1)
+    sums = np.vstack([0 * probabilities[:1], np.cumsum(probabilities, axis=0, dtype=float)])
+    return ((sums[stop] - sums[first]) / (stop - first)[:, None]).astype(np.float32)
 
 
 def pool_like_beats(probabilities: Floats, signal: Floats, peaks: Ints, fs: float) -> Floats:

@@ -16,18 +16,19 @@ from arrhy.records.labels.windows import VENTRICULAR
 
 #: Rhythms with too few patients for terms of their own share those of a family.
 FAMILIES = {
-    **dict.fromkeys(("AVB2", "AVB3", "paced", "flutter", "other"), "rare"),
+    **dict.fromkeys(("AVB2", "AVB3", "paced", "flutter"), "rare"),
     **dict.fromkeys(("VT", "SVT", "IVR"), "runs"),
     **dict.fromkeys(("bigeminy", "trigeminy"), "patterns"),
 }
 #: The log-odds of being right: a constant, and the weights of the models' log-odds and of log seconds.
 TERMS = {
-    "sinus": (0.0, 1.0, 0.0),
-    "AF": (0.0, 1.0, 0.0),
-    "rare": (0.0, 1.0, 0.0),
-    "runs": (0.0, 1.0, 0.0),
-    "patterns": (0.0, 1.0, 0.0),
-    "VF": (0.0, 1.0, 0.0),
+    "sinus": (0.28, 0.75, 1.01),
+    "AF": (-0.35, 0.52, 0.5),
+    "rare": (-0.97, 0.7, 0.0),
+    "other": (-5.2, 0.7, 0.17),
+    "runs": (-1.07, 0.6, 0.01),
+    "patterns": (-1.05, 0.57, 0.04),
+    "VF": (0.45, 0.83, 0.14),
 }
 #: Beyond this, more time is no more evidence.
 _LONGEST_S = 120

@@ -11,20 +11,24 @@ from scipy.ndimage import uniform_filter1d
 from arrhy.base.arrays import Floats, Ints, Mask
 from arrhy.base.spans import at_least, inside, intersect, merge, runs_of, subtract
 from arrhy.holter.leads.quality import possibly_fast, vt_vf_probability
+from arrhy.signal.filters import band_pass
+from arrhy.signal.gaps import bridge_gaps
 from arrhy.signal.windows import WINDOW_S, hysteresis, likeliest_path, window_spans
 
 #: What a change between ordinary ECG, a fast ventricular rhythm and noise costs, in units of
 #: log-probability; and the least probability that any has.
-CHANGE_COST, _LEAST = 3.0, 0.02
+CHANGE_COST, _LEAST = 4.0, 0.02
+#: Fine VF looks like noise, and missing it is the graver error. So noise must be this much likelier.
+FAST_OVER_NOISE = 3.0
 #: VF's share of the fast rhythm's probability, from which it starts and at which it holds.
-VF_ONSET, VF_HOLD = 0.5, 0.15
+VF_ONSET, VF_HOLD = 0.4, 0.15
 #: Even beats are taken for VT from the first probability of a fast rhythm, while above the second.
 VT_ONSET, VT_HOLD = 0.8, 0.55
 SHORTEST_VF_S = 4.0
-#: A regular ventricular rhythm slower than this, 180 a minute, is tachycardia and has beats.
-FLUTTER_RR_S = 1 / 3
+#: A regular ventricular rhythm faster than this, 200 a minute, is taken for flutter, and reported as VF.
+FLUTTER_RR_S = 0.3
 #: Even beats make an episode tachycardia, unless the probability of VF itself is above this.
-SURE_OF_VF = 0.6
+SURE_OF_VF = 0.5
 #: The probability of VF or noise from which a window is unreadable, unless it is in an episode.
 VF_OR_NOISE = 0.7
 #: Chest compressions hide a sustained episode. It is taken to go on under them, up to a limit.
@@ -33,6 +37,7 @@ SUSTAINED_S, LONGEST_HIDDEN_S = 10.0, 240.0
 _STILL_WINDOWS, _STILL = 3, 0.25
 _IRREGULAR = 0.12
 _SHORTEST_VT_S = 6.0
+_FAST_HZ = (1.7, 7)
 
 
 class Ventricular(NamedTuple):
@@ -52,19 +57,18 @@ def ventricular_spans(
     n_samples: int,
 ) -> Ventricular:
     """`rejected` are the windows in which no lead is readable; `sizes` is (windows, leads)."""
-    other, vf, _, noise = probabilities.T
-    fast = vt_vf_probability(probabilities)
+    _, vf, _, noise = probabilities.T
+    fast, path = vt_vf_probability(probabilities), _path(probabilities)
 
     def spans(windows: Mask) -> Ints:
         return window_spans(windows, fs, n_samples)
 
-    states = np.column_stack([other, fast, noise]) + _LEAST
-    path = likeliest_path(states, CHANGE_COST)
     # The detector may take every second wave of flutter for a beat; the model is then sure of VF.
     steady = subtract(steady_stretches(peaks, fs), spans(vf > SURE_OF_VF))
     # Uneven beats that look like VT alone are left to the beat model: fast AF can look the same.
-    share_of_vf = uniform_filter1d(vf, 5) / (uniform_filter1d(fast, 5) + 1e-6)
-    found = subtract(spans(hysteresis(share_of_vf * (path == 1), VF_ONSET, VF_HOLD)), steady)
+    found = subtract(
+        spans(hysteresis(_share_of_vf(probabilities) * (path == 1), VF_ONSET, VF_HOLD)), steady
+    )
     found = at_least(found, SHORTEST_VF_S * fs - 1)
     fibrillation = _with_hidden(found, spans(path == 2), sizes, fs)
     is_vt = hysteresis(fast * (path == 1), VT_ONSET, VT_HOLD)
@@ -81,6 +85,46 @@ def ventricular_spans(
     follows = inside(lost[:, 0], sustained + np.array([0, 2 * WINDOW_S * fs]))
     possible = merge(np.vstack([possibly_fast(probabilities, fs, n_samples), lost[follows]]))
     return Ventricular(fibrillation, tachycardia, lost, possible)
+
+
+def with_waves_of_tachycardia(
+    peaks: Ints, probabilities: Floats, signal: Floats, fs: float
+) -> tuple[Ints, Ints]:
+    """The detector seeks steep complexes, and some VT has none. Where the model sees VT whose waves
+    are even but whose detections are not, the waves are the beats. Also gives those spans."""
+    is_vt = (_path(probabilities) == 1) & (_share_of_vf(probabilities) < VF_ONSET)
+    spans = at_least(window_spans(is_vt, fs, len(signal)), _SHORTEST_VT_S * fs - 1)
+    if not len(spans):
+        return peaks, spans
+    detected = steady_stretches(peaks, fs, longest_rr_s=0.9)
+    waves = np.concatenate([crests(signal[start:stop], fs) + start for start, stop in spans])
+    taken = subtract(steady_stretches(waves, fs), detected)
+    # A beat's mark and its crest may lie apart, so next to each other they would count twice.
+    kept = peaks[~inside(peaks, merge(taken + np.array([-1, 1]) * round(FLUTTER_RR_S * fs)))]
+    return np.union1d(kept, waves[inside(waves, taken)]), taken
+
+
+def crests(signal: Floats, fs: float) -> Ints:
+    """Of the waves of a fast ventricular rhythm, in the lead where those are largest."""
+    from scipy.signal import find_peaks
+
+    leads = band_pass(bridge_gaps(signal), fs, *_FAST_HZ)
+    lead = leads[:, leads.std(axis=0).argmax()]
+    lead = lead if np.mean(lead**3) > 0 else -lead
+    return find_peaks(lead, distance=max(fs / _FAST_HZ[1], 1), prominence=lead.std() + 1e-20)[0]
+
+
+def _path(probabilities: Floats) -> Ints:
+    """For each window: 0 for ordinary ECG, 1 for a fast ventricular rhythm, or 2 for noise."""
+    other, vf, vt, noise = probabilities.T
+    states = np.column_stack([other, vf + vt, noise / FAST_OVER_NOISE])
+    return likeliest_path(states + _LEAST, CHANGE_COST)
+
+
+def _share_of_vf(probabilities: Floats) -> Floats:
+    """Of the probability of a fast rhythm, over five windows."""
+    vf, fast = probabilities[:, 1], vt_vf_probability(probabilities)
+    return uniform_filter1d(vf, 5) / (uniform_filter1d(fast, 5) + 1e-6)
 
 
 def _with_hidden(episodes: Ints, noise: Ints, sizes: Floats, fs: float) -> Ints:
@@ -100,11 +144,11 @@ def _with_hidden(episodes: Ints, noise: Ints, sizes: Floats, fs: float) -> Ints:
     return merge(np.array(joined, np.int64).reshape(-1, 2))
 
 
-def steady_stretches(peaks: Ints, fs: float) -> Ints:
-    """Where beats follow each other evenly for some seconds, at 100 to 180 a minute."""
+def steady_stretches(peaks: Ints, fs: float, longest_rr_s: float = 0.6) -> Ints:
+    """Where beats follow each other evenly for some seconds, and slower than flutter."""
     rr_s = np.diff(peaks) / fs
     wobble = np.abs(np.diff(np.log(rr_s), prepend=np.log(rr_s[:1])))
-    even: Mask = (wobble < _IRREGULAR) & (rr_s > FLUTTER_RR_S) & (rr_s < 0.6)
+    even: Mask = (wobble < _IRREGULAR) & (rr_s > FLUTTER_RR_S) & (rr_s < longest_rr_s)
     return at_least(_mostly(even, peaks), _SHORTEST_VT_S * fs)
 
 

@@ -28,7 +28,7 @@ def _learner() -> Ensemble:
         balance=0.6,
         # other, VF, VT and noise
         weights=(1, 2, 1.5, 1),
-        oversampling=(0, 7, 2, 3),
+        oversampling=(0, 8, 3, 3),
         extra_runs=ExtraRuns(
             6,
             most=1200,
@@ -59,5 +59,5 @@ METHOD = Method(
         partial=PartialLabels(VENTRICULAR.classes, allowed_ventricular),
     ),
     learner=_learner,
-    version=3,
+    version=4,
 )

@@ -26,6 +26,11 @@ _FINE_BANDS, _COARSE_BANDS = 32, 16
 _FEWEST_ORDINARY, _LEAST_SHARE = 3, 0.05
 _NEAR_WINDOWS = 31
 _TAPER = np.sqrt(np.hanning(SAMPLES) / SAMPLES).astype(np.float32)
+#: From the spectrum up to 32 Hz to the autocorrelation at 0.16 to 0.6 s, less the taper's own decline.
+_LAGS, _LAG_BANDS, _BINS = np.arange(21, 77), 4, np.arange(64)
+_AT_LAGS = np.cos(2 * np.pi * _BINS[:, None] * _LAGS / SAMPLES) * (_TAPER @ _TAPER)
+_AT_LAGS = (_AT_LAGS / [_TAPER @ np.roll(_TAPER, lag) for lag in _LAGS]).astype(np.float32)
+_SLOPE_POWER = np.square(_BINS / 16, dtype=np.float32)
 
 
 def usual_size(rows: Features, is_ordinary: Mask) -> Floats:
@@ -42,6 +47,18 @@ def usual_size(rows: Features, is_ordinary: Mask) -> Floats:
 
 
 def prepare(rows: Features) -> Features:
+    """As `with_slopes`, with how well each window repeats itself, which tells VT from VF."""
+    inputs, xp = with_slopes(rows), xp_of(rows["wave"])
+    power = inputs["power"][..., : len(_AT_LAGS)]
+    repeats = []
+    for own in (power, power * _constant(_SLOPE_POWER, power)):
+        correlation = own @ _constant(_AT_LAGS, own) / (own.sum(axis=-1)[..., None] + 1e-6)
+        repeats.append(xp.amax(correlation.reshape(*own.shape[:-1], _LAG_BANDS, -1), axis=-1))
+    summary = xp.concatenate([inputs["summary"], *(4 * each - 2 for each in repeats)], axis=-1)
+    return {"wave": inputs["wave"], "summary": summary, IN_SEQUENCE: inputs[IN_SEQUENCE]}
+
+
+def with_slopes(rows: Features) -> Features:
     """As `waves_and_spectra`, with each window's slope and its size against the usual one."""
     inputs = waves_and_spectra(rows)
     wave, xp = inputs["wave"][..., 0], xp_of(rows["wave"])
@@ -71,9 +88,14 @@ def waves_and_spectra(rows: Features) -> Features:
     summary = [xp.log(each + 0.02) / 2 + 0.5 for each in bands] + [growth[..., None]]
     return {
         "wave": wave[..., None],
+        "power": power,
         "summary": xp.concatenate(summary, axis=-1),
         IN_SEQUENCE: rows[IN_SEQUENCE][:, None],
     }
+
+
+def _constant(values: Floats, like: Values) -> Values:
+    return values if isinstance(like, np.ndarray) else like.new_tensor(values)
 
 
 def _power(wave: Values) -> Values:

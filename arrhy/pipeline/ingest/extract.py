@@ -80,9 +80,7 @@ def _strips(
 ) -> Iterator[pa.Table]:
     present, names = strips.present_in(recording), np.array(list(strips.classes))
     for spans, own in strips.cut(recording, present):
-        truth = strip_classes(
-            strips.classes, spans, record.record, recording.n_samples, reference, reading
-        )
+        truth = strip_classes(strips.classes, spans, recording.n_samples, reference, reading)
         last = names[::-1][truth[:, ::-1].argmax(axis=1)]
         label = np.select([truth.max(axis=1) == n for n in (1, 0)], [last, NONE_OF_THEM], "")
         whole = np.zeros((len(own), len(present), strips.samples), np.float16)

@@ -42,6 +42,8 @@ _UNDERLYING = {
     "VF": "",
     "unreadable": "",
 }
+#: The same for the labels of records that name no one rhythm.
+_UNDER_LABELS = {"noise": "other", "AF-or-AFL": "AF flutter"}
 #: A hand-held strip often starts with artefact, whatever its label.
 _SETTLING_S = 4
 #: An alarm sounds soon after a tachycardia starts, so its first and last seconds are in doubt.
@@ -124,8 +126,8 @@ def allowed_rhythms(reference: Reference, centres: Ints, partner: Ints) -> Array
     for kind, spans in reference_rhythms(reference).items():
         allowed[inside(centres, spans)] = bits(outputs, _UNDERLYING.get(kind, kind))
     for label, span, _ in reference.labelled:
-        if label == "noise":
-            allowed[inside(centres, span)] = bits(outputs, "sinus other")
+        if names := _UNDER_LABELS.get(label):
+            allowed[inside(centres, span)] = bits(outputs, names)
     for kind in outputs:
         _rule_out(allowed, inside(centres, reference.denied(kind)), outputs, kind)
     return allowed
@@ -149,6 +151,8 @@ def allowed_ventricular(reference: Reference, centres: Ints, partner: Ints) -> A
     allowed = _of_classes(outputs, labels)
     if not reference.has_beat_classes and not len(reference.marks.rhythm()):
         allowed[labels == "other"] |= bits(outputs, "VT")  # nobody marked it
+    if not reference.has_beat_classes:  # there, much that is noted as VT shows no distinct beats
+        allowed[labels == "VT"] |= bits(outputs, "VF")
     if reference.conventions.beats_from_other_channels:
         allowed[~_mostly_detected(reference, centres, partner)] |= bits(outputs, "noise")
     # Beats can be seen in much of what is marked as noise, and asystole looks like a dead lead.

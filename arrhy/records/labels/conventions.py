@@ -26,6 +26,7 @@ RECORD_LABELS = {
     "O": Meaning("", "other", "", "other VT"),
     "AF": Meaning("AF", "AF", "other", beats="AF V false"),
     "AFL": Meaning("flutter", "", "other", beats="AF V false"),
+    "AF-or-AFL": Meaning("", "", "other", beats="AF V false"),
     "SVT": Meaning("SVT", "other", "", "other", beats="S V false"),
     "AVB2": Meaning("AVB2", "other", "other"),
     "AVB3": Meaning("AVB3", "", "other"),
@@ -78,13 +79,15 @@ class Reading:
 _DIAGNOSES = {
     rf"(?m)^\s*Dx:.*\b({codes})\b": label
     for codes, label in {
-        "164896001|164895002": RecordLabel("O"),  # VF or VT, for some part of the record
-        "10370003": RecordLabel("paced"),
+        # VF, VT or ventricular flutter, for some part of the record
+        "164896001|164895002|425856008|111288001": RecordLabel("O"),
+        "10370003|251266004": RecordLabel("paced"),
+        "195080001": RecordLabel("AF-or-AFL"),
         "164889003|426749004|314208002": RecordLabel("AF"),
         "164890007": RecordLabel("AFL"),
         "27885002": RecordLabel("AVB3"),
         "195042002|54016002|426183003": RecordLabel("AVB2"),
-        "426761007|713422000|67198005": RecordLabel("SVT"),
+        "426761007|713422000|67198005|251166008|233897008": RecordLabel("SVT"),
         "426783006|426177001|427084000|427393009": RecordLabel("N"),
     }.items()
 }
@@ -136,6 +139,8 @@ class Conventions(BaseModel, frozen=True, extra="forbid"):
     by_name: dict[str, RecordLabel] = {}
     by_text: dict[str, RecordLabel] = _DIAGNOSES
     table: SideTable | None = None
+    #: A pattern of the names of records whose label of flutter also stands for AF.
+    flutter_may_be_af: str = ""
     #: Whether a record that is labelled normal has no ectopic beat either.
     normal_is_plain: bool = False
     #: Whether the labels are verdicts on a monitor's alarms.

@@ -19,24 +19,16 @@ UNKNOWN = -1
 RHYTHM, SNOMED, WORD = "arrhy's rhythms", "SNOMED CT codes", "statements or words"
 #: A strip has what fills this share of it. It lacks what it has none of, if that much is labelled.
 _PRESENT, _LABELLED = 0.2, 0.8
-_AF, _FLUTTER, _AF_AND_FLUTTER = "164889003", "164890007", "195080001"
-_FIRST_OF_NINGBO = 10647
+_AF, _FLUTTER = "164889003", "164890007"
 
 
 def kind_of_code(code: str) -> str:
     return RHYTHM if code in RHYTHM_KINDS else SNOMED if re.fullmatch(r"\d{6,}", code) else WORD
 
 
-def is_from_ningbo(record: str) -> bool:
-    """There, the code for flutter also stands for AF."""
-    found = re.search(r"(?:^|/)JS(\d{5})$", record)
-    return found is not None and int(found[1]) >= _FIRST_OF_NINGBO
-
-
 def strip_classes(
     classes: Mapping[str, Sequence[str]],
     strips: Ints,
-    record: str,
     n_samples: int,
     reference: Reference,
     reading: Reading,
@@ -46,10 +38,8 @@ def strip_classes(
     told = [(code.text, span_of(code, reference.fs, n_samples)) for code in reading.codes]
     rhythms = reference_rhythms(reference)
     snomed, either = set(reference.snomed), {_AF, _FLUTTER}
-    is_unsure = _AF_AND_FLUTTER in snomed or (_FLUTTER in snomed and is_from_ningbo(record))
-    if is_unsure:
+    if is_unsure := any(label.rhythm == "AF-or-AFL" for label in reference.labelled):
         snomed.discard(_FLUTTER)
-        rhythms = rhythms if reading.labels else {}
     spans = [*told, *rhythms.items(), *((code, whole) for code in snomed)]
     in_table = _joined([own for _, own in told])
     labelled = {

@@ -191,7 +191,11 @@ def _record_labels(
     name: str, comments: Sequence[str], conventions: Conventions
 ) -> tuple[RecordLabel, ...]:
     named = (label for pattern, label in conventions.by_name.items() if re.fullmatch(pattern, name))
-    return tuple(named)[:1] or label_by_text("\n".join(comments), conventions)
+    labels = tuple(named)[:1] or label_by_text("\n".join(comments), conventions)
+    is_either = labels == (RecordLabel("AFL"),) and re.fullmatch(
+        conventions.flutter_may_be_af, name
+    )
+    return (RecordLabel("AF-or-AFL"),) if is_either else labels
 
 
 def span_of(label: RecordLabel | Code, fs: float, n_samples: int) -> Ints:

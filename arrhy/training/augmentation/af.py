@@ -36,9 +36,9 @@ def augment_atrial(batch: Features, noise: NoiseBank, rng: np.random.Generator) 
         for name, spread in _SHIFTS.items()
     }
     each_lead = (sequences, 1, 2, 1)
-    gain = np.exp(normal(rng, 0.3, each_lead)) * (1 - 2 * chance(rng, 0.3, each_lead) * _IS_SIGNED)
+    gain = np.exp(normal(rng, 0.3, each_lead)) * (1 - 2 * chance(rng, 0.05, each_lead) * _IS_SIGNED)
     # Without the signal itself, it must go by the waves, and cannot know a patient by shape.
-    present = drop_a_lead(batch["present"], 0.35, rng) * chance(rng, 0.6, (sequences, 1, 1))
+    present = drop_a_lead(batch["present"], 0.35, rng) * chance(rng, 0.75, (sequences, 1, 1))
     return (
         batch
         | shifted

@@ -3,8 +3,7 @@
 Marked recordings hardly ever hold a blocked P wave, one on a T wave, or a pacing spike. So those
 are made here. Each function changes (samples, leads) and its targets in place.
 
-`synthetic.atria` makes spikes and fibrillation too, at twice this rate and without targets. Using
-its shapes here would change the shipped `waves` model, whose output the other models read.
+`synthetic.atria` makes spikes and fibrillation too, at twice this rate and without targets.
 """
 
 from itertools import pairwise
@@ -20,12 +19,33 @@ from arrhy.training.wave_targets import FIBRILLATION, FLUTTER, QRS, SOMEWHERE, S
 
 Generator = np.random.Generator
 _SPIKE_SAMPLES = np.arange(-8, 25)
+#: As a share of the beats' height, the smallest P wave that must be seen.
+_FAINTEST = 0.012
 
 
 def scale_p_waves(leads: Floats, targets: Array, gain: Floats | float) -> None:
     for start, stop in _p_spans(targets):
-        leads[start:stop] += (gain - 1) * above_the_line(leads[start:stop])
-        targets[start:stop, P] *= np.any(gain)
+        wave = above_the_line(leads[start:stop])
+        leads[start:stop] += (gain - 1) * wave
+        if not np.any(gain):
+            targets[start:stop, P] = 0
+        elif np.abs(gain * wave).max() < _FAINTEST:
+            targets[start:stop, P] = UNKNOWN
+
+
+def move_p_waves(leads: Floats, targets: Array, rng: Generator) -> None:
+    """Earlier, as in first-degree block; by more and more, as in Wenckebach's; or later and
+    inverted, as from a focus low in the atria."""
+    spans, kind = _p_spans(targets), rng.choice(3, p=[0.4, 0.35, 0.25])
+    growing = 1 - 0.6 ** ((np.arange(len(spans)) + rng.integers(5)) % rng.integers(2, 6))
+    delays_s = rng.uniform(0.04, 0.3) * (growing if kind == 1 else np.ones(len(spans)))
+    if is_low := kind == 2:
+        delays_s[:] = -rng.uniform(0, 0.03)
+    for (start, stop), delay_s in zip(spans, delays_s.tolist(), strict=True):
+        wave = above_the_line(leads[start:stop])
+        leads[start:stop] -= wave
+        targets[start:stop, P] = 0
+        _lay_p_wave(leads, targets, -wave if is_low else wave, start - round(delay_s * RATE_HZ))
 
 
 def add_p_waves(leads: Floats, targets: Array, rng: Generator) -> None:
@@ -42,7 +62,7 @@ def add_p_waves(leads: Floats, targets: Array, rng: Generator) -> None:
 
 def replace_atria(leads: Floats, targets: Array, rng: Generator) -> None:
     """By nothing, by P waves at a pace of their own, by fibrillation, or by flutter."""
-    wave, kind = _a_p_wave(leads, targets, rng), rng.choice(4, p=[0.33, 0.34, 0.11, 0.22])
+    wave, kind = _a_p_wave(leads, targets, rng), rng.choice(4, p=[0.35, 0.38, 0.09, 0.18])
     onsets = runs_of(targets[:, QRS] == 1)[:, 0]
     scale_p_waves(leads, targets, 0)
     targets[targets[:, P] == 1, P] = UNKNOWN  # one at an end of the stretch is still there
@@ -138,14 +158,16 @@ def _a_p_wave(leads: Floats, targets: Array, rng: Generator) -> Floats:
         return above_the_line(leads[start:stop]) * rng.choice([1, 1, 1, -1])
     phase = np.linspace(0, np.pi, rng.integers(13, 20))[:, None]
     shape = np.sin(phase) ** 2 * (1 + rng.normal(0, 0.7, 2) * np.cos(phase))
-    return shape * rng.choice([-1, 1], 2) * log_uniforms(rng, 0.04, 0.2, (2,))
+    return shape * rng.choice([-1, 1], 2) * log_uniforms(rng, 0.03, 0.2, (2,))
 
 
 def _lay_p_wave(leads: Floats, targets: Array, wave: Floats, start: int) -> None:
     if 0 <= start <= len(leads) - len(wave):
         own = slice(start, start + len(wave))
         leads[own] += wave
-        is_hidden = (targets[start + 3 : own.stop - 3, QRS] == 1).any() or np.abs(wave).max() < 0.02
+        is_hidden = (targets[start + 3 : own.stop - 3, QRS] == 1).any() or np.abs(
+            wave
+        ).max() < _FAINTEST
         targets[own, P] = UNKNOWN
         targets[start + 2 : own.stop - 2, P] = UNKNOWN if is_hidden else 1
 

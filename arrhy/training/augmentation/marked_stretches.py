@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_erosion, convolve1d
+from scipy.signal import iirpeak, lfilter, resample_poly
 
 from arrhy.base.arrays import Array, Floats
 from arrhy.base.spans import runs_of
@@ -25,12 +27,20 @@ class MarkedLeads(NamedTuple):
 
 def training_stretch(record: MarkedLeads, noise: NoiseBank, rng: Generator) -> tuple[Floats, Array]:
     """(2, SAMPLES) in units of the beats' height, and their targets. The two may be one lead twice."""
-    leads, targets, is_single = _some_stretch(record, rng)
-    _rearrange(leads, targets, rng)
+    is_slow = rng.random() < 0.15
+    leads, targets, is_single = _some_stretch(record, is_slow, rng)
+    if rng.random() < 0.3:
+        gain = rng.choice([-1, 1, 1], 2) * log_uniform(rng, 0.25, 1.8)
+        marked_atria.scale_p_waves(leads, targets, gain)
+    if rng.random() < 0.15:
+        _add_u_waves(leads, targets, rng)
+    _rearrange(leads, targets, is_slow, rng)
     if rng.random() < 0.3:
         _scale_t_waves(leads, targets, rng.choice([-1, 1, 1], 2) * log_uniforms(rng, 0.35, 2, (2,)))
     if rng.random() < 0.12:
         marked_atria.add_spikes(leads, targets, rng)
+    elif rng.random() < 0.05:
+        leads = _badly_recorded(leads, targets, rng)
     _add_noise(leads, targets, is_single, noise, rng)
     if rng.random() < 0.03:  # there is no heart in it
         leads, targets[:] = noise.draw(rng, 2, SAMPLES, artefact_share=0.4).T, 0
@@ -38,7 +48,7 @@ def training_stretch(record: MarkedLeads, noise: NoiseBank, rng: Generator) -> t
     return leads.T[[0, 0] if is_single else [0, 1]], targets
 
 
-def _some_stretch(record: MarkedLeads, rng: Generator) -> tuple[Floats, Array, bool]:
+def _some_stretch(record: MarkedLeads, is_slow: bool, rng: Generator) -> tuple[Floats, Array, bool]:
     """Faster or slower, with longer or shorter waves, and often along other axes."""
     length, count = record.signal.shape
     start = int(rng.integers(max(length - 1.2 * SAMPLES, 0) + 1))
@@ -49,6 +59,9 @@ def _some_stretch(record: MarkedLeads, rng: Generator) -> tuple[Floats, Array, b
             durations[source[:, wave] == 1] *= np.exp(rng.normal(0.03, spread))
         if rng.random() < 0.12:  # as in a bundle branch block, which few marked patients have
             durations[source[:, QRS] == 1] *= rng.uniform(1.3, 1.9)
+        if is_slow:  # the line between a T wave and the next P wave
+            at_rest = binary_erosion((source[:, [P, QRS, T]] == 0).all(axis=1), np.ones(13))
+            durations[at_rest] *= rng.uniform(2, 6)
     times = np.cumsum(durations[:-2])
     times *= max(1, (SAMPLES + 2) / times[-1])
     at = start + np.interp(
@@ -64,19 +77,44 @@ def _some_stretch(record: MarkedLeads, rng: Generator) -> tuple[Floats, Array, b
     return leads, record.targets[np.round(at).astype(int)], is_single
 
 
-def _rearrange(leads: Floats, targets: Array, rng: Generator) -> None:
+def _rearrange(leads: Floats, targets: Array, is_slow: bool, rng: Generator) -> None:
     has_p_waves, change = (targets[:, P] == 1).any(), rng.random()
-    if has_p_waves and change < 0.1:
+    if has_p_waves and change < 0.1 and not is_slow:
         marked_atria.block_beats(leads, targets, rng)
-    elif has_p_waves and change < 0.29:
+    elif has_p_waves and change < (0.5 if is_slow else 0.3):
         marked_atria.replace_atria(leads, targets, rng)
     elif has_p_waves and change < 0.5:
         marked_atria.hasten_beats(leads, targets, rng)
-    elif has_p_waves and change < 0.58:
-        gain = rng.choice([-1, 1, 1], 2) * log_uniform(rng, 0.5, 2)
-        marked_atria.scale_p_waves(leads, targets, gain)
-    elif change > 0.86 and not (targets[:, [FIBRILLATION, FLUTTER]] == 1).any():
+    elif has_p_waves and change < 0.6:
+        marked_atria.move_p_waves(leads, targets, rng)
+    elif (
+        change > (0.75 if is_slow else 0.86)
+        and not (targets[:, [FIBRILLATION, FLUTTER]] == 1).any()
+    ):
         marked_atria.add_p_waves(leads, targets, rng)
+
+
+def _add_u_waves(leads: Floats, targets: Array, rng: Generator) -> None:
+    """A low, broad wave straight after the T wave. It is no part of that, and no P wave."""
+    shape = np.hanning(round(rng.uniform(0.2, 0.32) * RATE_HZ))[:, None]
+    share, overlap = rng.uniform(0.08, 0.35, 2) * rng.choice([1, 1, 1, 1, -1]), rng.integers(4)
+    for start, stop in runs_of(targets[:, T] == 1).tolist():
+        own, t_wave = slice(stop - overlap, stop - overlap + len(shape)), leads[start:stop]
+        if stop - start > 8 and own.stop < len(leads) and not targets[own, QRS].any():
+            leads[own] += shape * share * 2 * marked_atria.above_the_line(t_wave).mean(axis=0)
+
+
+def _badly_recorded(leads: Floats, targets: Array, rng: Generator) -> Floats:
+    """Each QRS complex rings in a filter, or overflows the converter and wraps round."""
+    if rng.random() < 0.4:
+        ringing = lfilter(*iirpeak(rng.uniform(18, 34), rng.uniform(2, 6), RATE_HZ), leads, axis=0)
+        leads = leads + log_uniform(rng, 1.5, 6) * ringing
+    else:
+        fine, limit = resample_poly(leads, 4, 1), log_uniform(rng, 0.1, 0.55)
+        leads = resample_poly((fine + limit) % (2 * limit) - limit, 1, 4)
+        leads = convolve1d(leads, [0.22, 0.56, 0.22], axis=0)
+    targets[:, [P, T]] = np.where(targets[:, [P, T]] > 0, UNKNOWN, targets[:, [P, T]])
+    return leads / beat_height(leads)
 
 
 def _scale_t_waves(leads: Floats, targets: Array, gain: Floats) -> None:

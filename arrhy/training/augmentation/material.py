@@ -38,13 +38,15 @@ from arrhy.synthetic.noise import NoiseBank, log_uniform, noise_bank
 from arrhy.synthetic.patient_waves import RATE_HZ, Waves, extract_waves
 from arrhy.synthetic.recorded_rhythms import part_with_a_change, recorded_rhythm
 from arrhy.synthetic.retiming import synthesize_ecg
-from arrhy.synthetic.rhythms import IN_FIBRILLATION, Rhythm, synthesize_rhythm
+from arrhy.synthetic.rhythms import IN_FIBRILLATION, WIDE_ESCAPE, Rhythm, synthesize_rhythm
 from arrhy.training.inputs import Training
 
 #: For each fold, at most this many records of each database are read, and this many seconds.
 _MOST_RECORDS, _MOST_S = 350, 40_000
 _MOST_RHYTHMS = 600
 _BEATS_A_RUN = (25, 400)
+#: A wide escape rhythm that fills a run is its usual beat, so it is neither N nor V.
+_SYNTHETIC = Conventions(unlabelled_beats=WIDE_ESCAPE)
 Generator = np.random.Generator
 
 
@@ -90,7 +92,7 @@ def make_material(
                 2, min(plan.most, int(plan.for_1000_rows * stored_rows / 1000)) // len(folds)
             )
             noise = bank_of([material], training.seed + number)
-            examples = _examples(sources, rhythms, plan, count, noise, rng)
+            examples = _examples(sources, rhythms, plan, count, noise, (training.seed, number))
             rows = (_rows_of(training, *example) for example in examples)
             material.runs = [run for run in rows if run[ALLOWED].any()]
         made.append(material)
@@ -167,10 +169,13 @@ def _examples(
     plan: ExtraRuns,
     count: int,
     noise: NoiseBank,
-    rng: Generator,
+    seed: Sequence[int],
 ) -> Iterator[tuple[Floats, float, Reference]]:
-    """Signals with their rate and reference: synthetic ones, then real stretches."""
-    everyone = [waves for source in sources if (waves := _waves(*source))]
+    """Signals with their rate and reference: synthetic ones, then real stretches.
+
+    Each has a seed of its own, so a change to one kind of run leaves the others as they were.
+    """
+    everyone = [waves for source in sources if (waves := waves_of_patient(*source))]
     patients = [waves for waves in everyone if waves.has_p_waves]
     donors = [waves.ectopic for waves in everyone if len(waves.ectopic) > 3]
     in_fibrillation = [
@@ -178,11 +183,15 @@ def _examples(
     ]
     # Most sources have one lead, and most recordings that are labelled have two.
     chances = np.array([waves.atria.shape[2] ** 2.5 for waves in patients])
-    for _ in range(round(plan.synthetic * count) if patients else 0):
-        waves = patients[rng.choice(len(patients), p=chances / chances.sum())]
+    for number in range(round(plan.synthetic * count) if patients else 0):
+        rng = np.random.default_rng([*seed, 0, number])
+        waves, strip_s = (
+            patients[rng.choice(len(patients), p=chances / chances.sum())],
+            _strip_s(plan, rng),
+        )
         waves = waves.widened(rng.uniform(1.3, 2)) if rng.random() < plan.wide_qrs else waves
-        beats = int(log_uniform(rng, *_BEATS_A_RUN))
-        if rhythms and rng.random() < 0.4:
+        beats = int(1.6 * strip_s or log_uniform(rng, *_BEATS_A_RUN))
+        if rhythms and rng.random() < (0.2 if strip_s else 0.4):
             rhythm = part_with_a_change(rhythms[int(rng.integers(len(rhythms)))], beats, rng)
             rhythm = replace(rhythm, rr_s=rhythm.rr_s * rng.uniform(0.85, 1.15))
         else:
@@ -198,22 +207,39 @@ def _examples(
                 plan.ventricular,
                 plan.two_to_one,
                 plan.sick_sinus,
+                plan.like_sinus,
             )
         signal, marks = synthesize_ecg(waves, donors, rhythm, rng)
-        whole = np.array([[0, len(signal)]])
-        reference = Reference(marks, RATE_HZ, Conventions(), whole, True, True)
+        signal = _as_strip(signal, strip_s, rng)
+        reference = Reference(marks, RATE_HZ, _SYNTHETIC, np.array([[0, len(signal)]]), True, True)
         yield distort(signal, noise, rng, plan.bursts, plan.movement), RATE_HZ, reference
     chances = np.array([len(signal) ** 0.7 for signal, _ in sources])
-    for _ in range(round((1 - plan.synthetic) * count) if sources else 0):
-        signal, reference = some_stretch(
-            *sources[rng.choice(len(sources), p=chances / chances.sum())], rng
+    for number in range(round((1 - plan.synthetic) * count) if sources else 0):
+        rng = np.random.default_rng([*seed, 1, number])
+        source, strip_s = (
+            sources[rng.choice(len(sources), p=chances / chances.sum())],
+            _strip_s(plan, rng),
         )
+        signal, reference = some_stretch(*source, rng, strip_s)
+        signal = _as_strip(signal, strip_s, rng)
         # Played faster or slower, at one of a few rates, for which the filters are designed once.
         fs = RATE_HZ + 16 * int(np.clip(round(rng.normal(0.5, 2.2)), -4, 7))
         yield distort(signal, noise, rng, plan.bursts, plan.movement), fs, reference
 
 
-def _waves(signal: Floats, reference: Reference) -> Waves | None:
+def _strip_s(plan: ExtraRuns, rng: Generator) -> int:
+    """As from a cart, or from a patch or a hand-held recorder; 0 for a longer run."""
+    return int(rng.choice([10, 30, 30, 30]) * (rng.random() < plan.strips))
+
+
+def _as_strip(signal: Floats, strip_s: int, rng: Generator) -> Floats:
+    if not strip_s:
+        return signal
+    lead = 0 if rng.random() < 0.75 else rng.integers(signal.shape[1])
+    return signal[: strip_s * RATE_HZ, slice(None) if strip_s < 30 else [lead]]
+
+
+def waves_of_patient(signal: Floats, reference: Reference) -> Waves | None:
     peaks, beats = DETECTORS[DEFAULT_DETECTOR](signal, RATE_HZ), reference.marks.beats()
     classes = np.append(reference.beat_classes(beats, DE_CHAZAL), "")
     classes = classes[match_beats(beats.sample, peaks, RATE_HZ)]

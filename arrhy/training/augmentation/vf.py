@@ -41,15 +41,19 @@ _QUIET, _LONGEST_PAUSE_WINDOWS = 0.25, 5
 #: A ripple below the first share of the usual size is asystole, and above the second it is fine VF.
 #: With beats of 1 mV, those are about 0.1 and 0.15 mV from peak to peak.
 _STILL, _FINE = 0.2, 0.3
+#: The autocorrelation of a wave that repeats itself, and the shortest cycle of VT.
+_REGULAR, _SHORTEST_VT_S = 0.86, 0.245
 Generator = np.random.Generator
 
 
 def augment_windows(batch: Features, noise: NoiseBank, rng: Generator) -> Features:
     """Speed, a recorder's filters, noise on the ECG, and noise or another signal in its place."""
     signal, allowed, in_sequence, has_usual = _one_lead(batch, rng)
+    signal, allowed, in_sequence = _lengthened(signal, allowed, in_sequence, rng)
     signal, allowed, in_sequence = _at_another_speed(signal, allowed, in_sequence, rng)
     signal = _reshaped(signal, allowed, rng)
     signal, allowed = _with_simulated_rhythms(signal, allowed, has_usual, rng)
+    allowed = _by_its_regularity(signal, allowed)
     signal, allowed, in_sequence = _spliced(signal, allowed, in_sequence, rng)
     allowed = _unless_still(signal, allowed, has_usual)
     signal, allowed = _with_compressions(signal, allowed, rng)
@@ -81,6 +85,31 @@ def _one_lead(batch: Features, rng: Generator) -> tuple[Floats, Array, Floats, F
     is_told = rng.random(len(sequence)) < np.where(has_usual, 0.7, 0.3)
     allowed = batch[ALLOWED] * (present > 0)
     return wave * size[..., None], allowed, batch[IN_SEQUENCE][..., 0], np.float32(1) * is_told
+
+
+def _by_its_regularity(signal: Floats, allowed: Array) -> Array:
+    """Annotators part VT from flutter and VF in different places. Here a wave that repeats itself,
+    no faster than 250 a minute, is VT unless it was marked as VF, and then it may be either."""
+    own = np.flatnonzero(np.isin(allowed, [_VF, _FAST]).any(axis=1))
+    waves = signal[own] / _size(signal[own])[..., None]
+    power = np.square(np.abs(rfft(waves, 2 * SAMPLES)))
+    lags = np.arange(round(0.12 * RATE_HZ), round(0.6 * RATE_HZ))
+    correlation = uniform_filter1d(irfft(power)[..., lags] / (SAMPLES - lags), 3, axis=1)
+    is_too_fast = correlation[..., lags < _SHORTEST_VT_S * RATE_HZ].max(axis=-1) > 0.7
+    is_regular, before = (correlation.max(axis=-1) > _REGULAR) & ~is_too_fast, allowed[own]
+    cases = [is_regular & (before == _FAST), is_regular & (before == _VF)]
+    allowed[own] = np.select(cases, [np.uint8(_VT), np.uint8(_FAST)], before)
+    return allowed
+
+
+def _lengthened(
+    signal: Floats, allowed: Array, in_sequence: Floats, rng: Generator
+) -> tuple[Floats, Array, Floats]:
+    """Most short strips are repeated, or the network would know a database by their length."""
+    count, windows = allowed.shape
+    length = np.where(rng.random(count) < 0.75, in_sequence.sum(axis=1), windows).astype(int)
+    places = np.arange(count)[:, None], np.arange(windows) % length[:, None]
+    return signal[places], allowed[places], in_sequence[places]
 
 
 def _at_another_speed(
@@ -118,8 +147,8 @@ def _with_simulated_rhythms(
     signal: Floats, allowed: Array, has_usual: Floats, rng: Generator
 ) -> tuple[Floats, Array]:
     """A ventricular rhythm, or an artefact that is like one, takes the place of the beats."""
-    for own in np.flatnonzero(rng.random(len(signal)) < 0.13):
-        simulate, label, least = _SIMULATED[rng.choice(len(_SIMULATED), p=[0.38, 0.21, 0.22, 0.19])]
+    for own in np.flatnonzero(rng.random(len(signal)) < 0.16):
+        simulate, label, least = _SIMULATED[rng.choice(len(_SIMULATED), p=[0.32, 0.19, 0.32, 0.17])]
         wave = _windows_of(simulate(rng), signal)
         where = _stretches((1, *wave.shape), rng, whole=0.4)[0]
         signal[own] = np.where(where, log_uniform(rng, least, 5) * wave, signal[own])
@@ -168,7 +197,7 @@ def _spliced(
     late = (index >= rng.integers(windows, size=(sequences, 1))) & (
         rng.random((sequences, 1)) < 0.2
     )
-    kept = (index < rng.integers(3, windows, (sequences, 1))) | (rng.random((sequences, 1)) < 0.93)
+    kept = (index < rng.integers(3, 8, (sequences, 1))) | (rng.random((sequences, 1)) < 0.88)
     gain = np.exp(normal(rng, 0.5, (sequences, 1, 1)))
     return (
         np.where(late[..., None], gain * signal[other], signal),
@@ -227,23 +256,41 @@ def _not_ecg(
     signal: Floats, allowed: Array, has_usual: Floats, noise: NoiseBank, rng: Generator
 ) -> tuple[Floats, Array, Floats]:
     """The channel is something else throughout, and so it seldom seems to have ordinary beats."""
-    own = np.flatnonzero(rng.random(len(signal)) < 0.12)
+    own = np.flatnonzero(rng.random(len(signal)) < 0.18)
     other = noise.draw(rng, len(own), signal[0].size, artefact_share=0.2)
+    other = np.where(rng.random((len(own), 1)) < 0.35, _wander(other.shape, rng), other)
     signal[own], allowed[own] = other.reshape(len(own), *signal.shape[1:]), _NOISE
     has_usual[own] = rng.random(len(own)) < 0.05
     return signal, allowed, has_usual
 
 
+def _wander(shape: tuple[int, ...], rng: Generator) -> Floats:
+    """Noise that fills the band up to a few hertz. Slow, fine VF differs only by having a pace."""
+    hz, each = rfftfreq(shape[1], 1 / RATE_HZ).astype(np.float32), (shape[0], 1)
+    order = rng.choice(np.float32([2, 3, 4, 6]), each)
+    gain = 1 / np.sqrt(1 + (hz / log_uniforms(rng, 2.5, 6.5, each)) ** (2 * order))
+    wander = irfft(rfft(normal(rng, 1, shape)) * gain * hz**2 / (hz**2 + 0.5), shape[1])
+    return wander / wander.std(axis=1, keepdims=True)
+
+
 def _recorded(signal: Floats, rng: Generator) -> Floats:
-    """Some sequences pass through a monitor's narrower band, and some are clipped."""
-    own = np.flatnonzero(rng.random(len(signal)) < 0.3)
-    flat = signal[own].reshape(len(own), signal[0].size)
+    """Some sequences pass through a monitor's narrower band or a defibrillator's, and some are clipped.
+
+    Most of the patients with VF come from one defibrillator's printouts, so other signals
+    must get that band and the printouts' specks too.
+    """
+    own = np.flatnonzero(rng.random(len(signal)) < 0.4)
+    flat, each_one = signal[own].reshape(len(own), signal[0].size), (len(own), 1)
     hz = 1j * rfftfreq(flat.shape[1], 1 / RATE_HZ).astype(np.float32)
-    low, high = (
-        log_uniforms(rng, least, most, (len(own), 1)) for least, most in ((0.1, 2.5), (15, 100))
-    )
-    flat = irfft(rfft(flat) * hz / (hz + low) / (1 + hz / high), flat.shape[1])
-    signal[own] = flat.reshape(len(own), *signal.shape[1:])
+    is_printout = rng.random(each_one) < 0.35
+    low = np.where(is_printout, *(log_uniforms(rng, least, 2.2, each_one) for least in (0.7, 0.1)))
+    high = np.where(is_printout, *(log_uniforms(rng, 15, most, each_one) for most in (35, 100)))
+    band = hz / (hz + low) / (1 + hz / high)
+    flat = irfft(rfft(flat) * np.where(is_printout, band * band, band), flat.shape[1])
+    specks = normal(rng, 1, flat.shape) * (0.04 + chance(rng, 0.005, flat.shape))
+    specks = uniform_filter1d(specks, 2) * log_uniforms(rng, 0.2, 1.5, each_one) * is_printout
+    flat = flat.reshape(len(own), *signal.shape[1:])
+    signal[own] = flat + specks.reshape(flat.shape) * _size(flat)[..., None]
     each = (len(signal), 1, 1)
     limit = np.abs(signal).max(axis=(1, 2), keepdims=True) * (1 - 0.6 * chance(rng, 0.05, each))
     return np.clip(signal, -limit, limit)

@@ -74,6 +74,8 @@ class Classifier(Streaming):
     """Class-weighted cross-entropy. It keeps its best validation epoch; with no patience, its last."""
 
     class_weights: Tensor
+    #: With no patience, the weights that it keeps are the mean over this last share of the steps.
+    averaged_share = 0.0
 
     def __init__(
         self,
@@ -91,6 +93,7 @@ class Classifier(Streaming):
         self._weight_decay = weight_decay
         self.history: list[dict[str, float]] = []
         self.best: dict[str, Tensor] = {}
+        self._mean: dict[str, Tensor] = {}
         self._sums: dict[str, list[Tensor]] = {"train": [], "validation": []}
 
     def val_dataloader(self) -> list[DataLoader[Batch]]:
@@ -110,6 +113,17 @@ class Classifier(Streaming):
 
     def training_step(self, batch: Batch) -> Tensor:
         return self._loss(batch, "train")
+
+    def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
+        steps = int(self.trainer.estimated_stepping_batches)
+        if (count := self.global_step - steps + int(self.averaged_share * steps)) > 0:
+            for name, value in self.network.state_dict().items():
+                mean = self._mean.get(name, value).to(value.device)
+                self._mean[name] = mean.lerp(value, 1 / count)
+
+    def _keep_weights(self) -> None:
+        weights = self._mean or self.network.state_dict()
+        self.best = {name: value.clone() for name, value in weights.items()}
 
     def validation_step(self, batch: Batch) -> None:
         self._loss(batch, "validation")
@@ -131,14 +145,15 @@ class Classifier(Streaming):
         losses = [epoch["validation_loss"] for epoch in self.history]
         since_best = len(losses) - 1 - losses.index(min(losses))
         if not since_best or self._patience is None:
-            self.best = {name: value.clone() for name, value in self.network.state_dict().items()}
+            self._keep_weights()
         self.trainer.should_stop = self._patience is not None and since_best >= self._patience
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint.update(history=self.history, best=self.best)
+        checkpoint.update(history=self.history, best=self.best, mean=self._mean)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.history, self.best = checkpoint["history"], checkpoint["best"]
+        self._mean = checkpoint.get("mean", {})
 
     def _loss(self, batch: Batch, side: str) -> Tensor:
         losses, weights, is_right = self._judge(batch)
@@ -159,6 +174,7 @@ class SetClassifier(Classifier):
 
     #: The q of generalised cross-entropy, which is bounded, so a doubtful label is not learnt by heart.
     loss_q = 0.3
+    averaged_share = 0.25
 
     def _judge(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
         logits, allowed = main_lead(self.network(batch)).float(), batch[ALLOWED]
@@ -186,6 +202,7 @@ class Unvalidated(Classifier):
     """Trains for a fixed number of epochs, and looks at no held-out patient meanwhile."""
 
     def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
+        super().on_train_batch_end(outputs, batch, batch_idx)
         # Not at the end of the epoch, where the callback that saves it would come first.
         if batch_idx + 1 < self.trainer.num_training_batches:
             return
@@ -194,7 +211,7 @@ class Unvalidated(Classifier):
         if not math.isfinite(total):
             raise ArrhyError(_DIVERGED)
         self.history.append({"train_loss": total / max(weight, 1e-6)})
-        self.best = {name: value.clone() for name, value in self.network.state_dict().items()}
+        self._keep_weights()
 
 
 class FineTuner(Unvalidated, SetClassifier):
@@ -203,6 +220,8 @@ class FineTuner(Unvalidated, SetClassifier):
 
 class WaveMarker(Unvalidated):
     """Each output at each sample is a yes or a no, or is known only by its rank in a stretch."""
+
+    averaged_share = 0.2
 
     def _judge(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
         logits = self.network(batch).float().flatten()

@@ -28,6 +28,8 @@ POOL_ROWS = 300_000
 _FEWEST_STEPS = 8
 #: Beyond this many rows, a run counts for less than its length: it is still one patient.
 _FULL_WEIGHT_ROWS = 100
+#: Likewise its rare rows, beyond so many sequences of them.
+_FULL_WEIGHT_SEQUENCES = 12
 #: By method. Each distorts a batch of (sequences, rows, ...), and the outputs that its rows allow.
 _AUGMENTATIONS = {"context": augment_beats, "vf": augment_windows, "af": augment_atrial}
 
@@ -112,7 +114,9 @@ class Sequences(Stream):
         rarity = least_of_sets(self.learner.oversampling)[allowed]
         window = np.ones(min(self.learner.length, len(allowed)))
         known, rare = (np.convolve(rows, window, "valid") for rows in (allowed > 0, rarity))
-        chances = np.sqrt(known / len(window)) * (1 + np.minimum(rare / 3, rarity.max()))
+        extra = np.minimum(rare / 3, rarity.max())
+        extra /= np.sqrt(max(1, np.count_nonzero(extra) / _FULL_WEIGHT_SEQUENCES / len(window)))
+        chances = np.sqrt(known / len(window)) * (1 + extra)
         weight = len(allowed) * min(1, _FULL_WEIGHT_ROWS / len(allowed)) ** 0.15
         return chances * weight / len(chances)
 

@@ -73,8 +73,11 @@ class Stretches(Stream):
         return chances / chances.sum()
 
     def _build(self, chosen: Array, seed: int) -> Batch:
-        rng = np.random.default_rng(seed)
-        drawn = (training_stretch(self.records[number][1], self.noise, rng) for number in chosen)
+        rngs = np.random.default_rng(seed).spawn(len(chosen))
+        drawn = (
+            training_stretch(self.records[number][1], self.noise, rng)
+            for number, rng in zip(chosen, rngs, strict=True)
+        )
         leads, targets = map(np.stack, zip(*drawn, strict=True))
         batch = prepare(leads) | _somewhere(targets)
         batch["truth"] = (targets == 1).astype(np.float32)

@@ -1,28 +1,8 @@
-"""Ectopic beats in a run, or of one shape, judged as a whole."""
+"""Ectopic beats of one shape, judged as a whole."""
 
 import numpy as np
-import pytest
 
-from arrhy.holter.beats.labels import ventricular_runs
 from arrhy.holter.beats.like_beats import pool_like_beats
-
-
-@pytest.mark.parametrize(
-    ("of_v", "rr_s", "joined"),
-    [
-        ([0.9, 0.9, 0.3, 0.3, 0.9], 0.4, [1, 2, 3, 4, 5]),
-        ([0.9, 0.9, 0.02, 0.9], 0.4, [1, 2, 4]),
-        ([0.9, 0.2, 0.2, 0.2], 0.4, []),
-        ([0.9, 0.3], 0.4, []),
-        ([0.9, 0.9, 0.3, 0.9], 0.7, []),
-    ],
-    ids=["mostly V", "a sure S in it", "mostly S", "a couplet", "slow"],
-)
-def test_doubtful_beats_join_a_fast_run_of_v(of_v, rr_s, joined):
-    normal = [1, 0, 0, 0, 0]
-    probabilities = np.array([normal, *([0, 1 - v, v, 0, 0] for v in of_v), normal])
-    sample = np.arange(len(probabilities)) * round(100 * rr_s)
-    assert np.flatnonzero(ventricular_runs(sample, probabilities, 100)).tolist() == joined
 
 
 def test_a_doubtful_ectopic_beat_follows_those_of_its_shape_and_no_others():
