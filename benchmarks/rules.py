@@ -33,20 +33,20 @@ def not_imposed(*kinds: str) -> Switch:
 RULES: dict[str, dict[str, Switch]] = {
     "cudb vfdb": {
         "VF goes on under noise": patch("arrhy.holter.rhythm.ventricular.SUSTAINED_S", np.inf),
-        "N is V in VT": not_imposed("VT"),
+        "every beat is V in VT": not_imposed("VT"),
+        "the waves of smooth VT are beats": patch(
+            "arrhy.holter.scan.with_waves_of_tachycardia", lambda at, *_: (at, NO_SPANS)
+        ),
     },
     "challenge-2014": {
         "a spike or P wave is no beat": patch(
             "arrhy.holter.scan.beats_in_waves", lambda at, *_: at
         ),
     },
+    "mitdb": {"S is N in AF and flutter": not_imposed("AF", "flutter")},
     "svdb": {
-        "S is N in AF and flutter": not_imposed("AF", "flutter"),
         "N is S in SVT": not_imposed("SVT"),
         "like beats have one origin": patch("arrhy.holter.beats.like_beats.POOLED", 0),
-        "a run has one origin": patch.object(
-            beat_labels, "ventricular_runs", lambda sample, *_: np.zeros(len(sample), bool)
-        ),
     },
 }
 
@@ -54,7 +54,7 @@ RULES: dict[str, dict[str, Switch]] = {
 def describe(found: EndToEnd) -> str:
     pairs = {"beats Se/+P": (found.detection.sensitivity, found.detection.precision)}
     pairs["S/V F1"] = found.per_class["S"].f1, found.per_class["V"].f1
-    for kind in set(found.episodes) & {"VF", "VT"}:
+    for kind in set(found.episodes) & {"VF", "VT", "SVT"}:
         pairs[f"{kind} Se/Sp"] = found.episodes[kind].sensitivity, found.episodes[kind].specificity
     return ", ".join(f"{n} {percent(a, 1)}/{percent(b, 1)}" for n, (a, b) in sorted(pairs.items()))
 
