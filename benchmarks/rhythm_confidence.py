@@ -67,6 +67,7 @@ def main() -> None:
         records = unseen(options.source, options.side, LONG + SHORT)
         found = [row for record in records for row in stretches(record)]
     rows = pd.DataFrame(found, columns=["family", "probability", "seconds", "right", "weight"])
+    rows = rows[rows.family.isin(terms)].copy()
     if options.side == "folds":
         terms = {family: fitted(rows[rows.family == family]) for family in terms}
         print(f"TERMS = {terms}")

@@ -33,7 +33,7 @@ def not_imposed(*kinds: str) -> Switch:
 RULES: dict[str, dict[str, Switch]] = {
     "cudb vfdb": {
         "VF goes on under noise": patch("arrhy.holter.rhythm.ventricular.SUSTAINED_S", np.inf),
-        "every beat is V in VT": not_imposed("VT"),
+        "beats are V in VT": not_imposed("VT"),
         "the waves of smooth VT are beats": patch(
             "arrhy.holter.scan.with_waves_of_tachycardia", lambda at, *_: (at, NO_SPANS)
         ),

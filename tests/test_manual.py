@@ -50,7 +50,9 @@ def test_the_tutorial_goes_from_a_database_to_a_cohort_and_a_schedule(cohort, pr
     Path("cnn.py").write_text(network)
     shutil.copytree(cohort / "sim", "source/mitdb")
     write_record(simulate_record(100, 60), Path("inbox"), "first")
-    Path("arrhy.toml").write_text('source = "source"\nepochs = 4\n[set]\nbatch_size = 16\n')
+    Path("arrhy.toml").write_text(
+        'source = "source"\nepochs = 4\n[set]\nbatch_size = 16\nlearning_rate = 0.01\n'
+    )
     _, swept, retrained, compared, *_ = [arrhy(*line.split()[1:]).stdout for line in commands]
     assert "width=8" in swept
     assert "promoted" in retrained

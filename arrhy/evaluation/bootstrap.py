@@ -43,7 +43,7 @@ def resampled_totals(counts: Floats, patients: Sequence[str]) -> Floats:
     return np.reshape(totals, (_RESAMPLES, *counts.shape[1:]))
 
 
-def patient_weights(patients: Sequence[str]) -> Iterator[Floats]:
+def patient_weights(patients: Sequence[str]) -> Iterator[Array]:
     """For each seeded draw of as many patients: how often each row's patient was drawn."""
     names, patient = np.unique(patients, return_inverse=True)
     rng = np.random.default_rng(0)

@@ -1,5 +1,6 @@
 """A recording as strips of several leads, in millivolts and unfiltered."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -58,7 +59,7 @@ class Strips(BaseModel, frozen=True, extra="forbid"):
         # The last strip ends with the recording, if at least half of it is new.
         count = max(1, round(recording.n_samples / length))
         starts = np.minimum(np.arange(count) * length, max(recording.n_samples - length, 0))
-        for own in np.array_split(starts, -(-count * self.duration_s // _BLOCK_S)):
+        for own in np.array_split(starts, math.ceil(count * self.duration_s / _BLOCK_S)):
             first = max(own[0] - round(_MARGIN_S * fs), 0)
             if first and recording.skips(first, own[-1] + length):
                 continue

@@ -18,7 +18,7 @@ from arrhy.holter.leads.chunk import Leads
 from arrhy.holter.leads.quality import judge_leads, possibly_fast
 from arrhy.holter.models import AnnotationModels
 from arrhy.holter.rhythm.ventricular import with_waves_of_tachycardia
-from arrhy.methods.loading.roles import AdaptedModel
+from arrhy.methods.loading.roles import ROLES, AdaptedModel
 from arrhy.models.networks.context import to_classes
 from arrhy.records.labels.allowed import BEAT_OUTPUTS
 from arrhy.records.labels.beat_runs import PAUSE_S
@@ -102,4 +102,6 @@ def classify_beats(
     if len(peaks) and 1 - kept.mean() > _DISTURBING:
         outputs = model.predict(leads.features(model, peaks))
     probabilities = pool_like_beats(to_classes(outputs, {}), leads.signal, peaks, leads.fs)
-    return peaks, pool_even_beats(probabilities, leads.signal, peaks, leads.fs)
+    if model.card.method == ROLES["beats"]:  # other methods' scores are not calibrated
+        probabilities = pool_even_beats(probabilities, leads.signal, peaks, leads.fs)
+    return peaks, probabilities

@@ -43,8 +43,8 @@ def without_calibration_pulses(signal: Floats, fs: float) -> Floats:
             continue
         least = float(max(8 * np.abs(np.diff(head)).mean(), _SMALLEST * np.ptp(head)))
         own = np.require(lead, np.float32, ["C", "W"])
-        lengths = (round(seconds * fs) for seconds in (_SHORTEST_S, _LONGEST_S, _BESIDE_S))
-        for start, stop in _find_pulses(own, edge, *lengths, least).tolist():
+        shortest, longest, beside = (round(s * fs) for s in (_SHORTEST_S, _LONGEST_S, _BESIDE_S))
+        for start, stop in _find_pulses(own, edge, shortest, longest, beside, least).tolist():
             cleaned = np.copy(signal) if cleaned is signal else cleaned
             cleaned[start:stop, number] = lead[start]
     return cleaned

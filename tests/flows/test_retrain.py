@@ -165,7 +165,7 @@ def test_the_shipped_champion_stays_against_a_beginner_and_yields_to_a_better_ch
         symbols = np.where(record.symbols == "F", "V", record.symbols)
         write_record(replace(record, symbols=symbols), FOLDER, f"r{number}")
     settings, shipped = settings.but(method="context", epochs=1), shipped_ids()["context"]
-    beginner = retrain(settings.but(start_from="nothing"))
+    beginner = retrain(settings.but(start_from="nothing", options={"learning_rate": 1e-6}))
     assert (beginner.trained, beginner.champion) == (True, shipped)
     (child,) = retrain(settings).decisions
     assert (child.promoted, child.parent, child.incumbent) == (True, shipped, shipped), child.reason

@@ -2,8 +2,8 @@
 
 `golden` holds a simulated recording, a format-1 model of each released method, and the features
 and probabilities that release 0.1.0 computed for them. `version-2` adds, for each of our methods,
-one network with its features and probabilities. `version-3` has those of seeded weights, and `own`
-a model of a user's network. The values are never rewritten. If one of
+one network with its features and probabilities. `version-3` and `version-4` have those of seeded
+weights, and `own` a model of a user's network. The values are never rewritten. If one of
 these tests fails, undo the change, or make it a new version of the method.
 """
 
@@ -89,14 +89,14 @@ def test_a_model_of_version_2_labels_among_todays(name):
     assert findings.rhythms.kind.tolist() == ["sinus"]
 
 
-def of_seeded_weights(name):
+def of_seeded_weights(version, prefix):
     """Features and outputs. The waves are seeded too, since the shipped model's may change."""
-    method, rng = find_method(name), np.random.default_rng(0)
+    method, rng = find_method(version), np.random.default_rng(0)
     learner, filtered = method.learner(), method.filtering.apply(EXPECTED["signal"], FS)
     waves = np.random.default_rng(1).random((6, len(filtered.signal) // 32 + 1)) ** 4
     waves = waves.repeat(16, axis=1)[:, : -(-len(filtered.signal) // 2)].astype(np.float32)
     rows = method.features_at(filtered._replace(waves=waves), EXPECTED["peaks"])
-    if name == "waves":
+    if version == "waves":
         example, given = prepare(np.zeros((1, 2, 16))), {"signal": filtered.signal[:1024]}
     else:
         rows = given = learner.with_context(rows, np.ones(1, bool))
@@ -108,13 +108,20 @@ def of_seeded_weights(name):
         )
     }
     outputs = learner.load_outputs(weights | {"scale": np.ones(1)})(given)
-    return {f"{name}/format-3/{n}": v[:6] for n, v in (rows | {"outputs": outputs}).items()}
+    return {f"{prefix}/{n}": v[:6] for n, v in (rows | {"outputs": outputs}).items()}
 
 
-@pytest.mark.parametrize("name", ["context", "vf", "af", "waves"])
-def test_version_3_and_the_waves_have_their_features_and_answers(name):
-    found = of_seeded_weights(name)
-    assert set(found) == {n for n in EXPECTED if n.startswith(f"{name}/format-3/")}
+@pytest.mark.parametrize(
+    ("version", "prefix"),
+    [
+        *((name, f"{name}/format-3") for name in ("context", "af", "waves")),
+        ("vf@3", "vf/format-3"),
+        ("vf", "vf/version-4"),
+    ],
+)
+def test_later_versions_and_the_waves_have_their_features_and_answers(version, prefix):
+    found = of_seeded_weights(version, prefix)
+    assert set(found) == {n for n in EXPECTED if n.startswith(f"{prefix}/")}
     for part, values in found.items():
         np.testing.assert_allclose(values, EXPECTED[part], rtol=3e-3, atol=3e-3, err_msg=part)
 

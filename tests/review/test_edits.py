@@ -8,7 +8,7 @@ import pytest
 
 import arrhy
 from arrhy.base.spans import NO_SPANS, inside, overlap, subtract
-from arrhy.holter.findings.episodes import BEATS_OF, BREAKS, of_kinds
+from arrhy.holter.findings.episodes import BEATS_OF, BREAKS, COUNTED, of_kinds
 from arrhy.holter.findings.files import tables_of
 from arrhy.holter.findings.summary import rates_of
 from arrhy.records.formats.arrays import from_array
@@ -281,6 +281,27 @@ def test_flutter_that_is_retyped_as_vt_has_beats(physionet, is_removed_first):
     beats = inside(findings.beats.sample, new.span).sum()
     assert 120 < 60 * FS * beats / (stop - start) < 350
     assert rates_of(findings, review.recording.duration_s).extremes()[0][0] > 30
+
+
+@pytest.mark.parametrize("start_s", [145, 1768])
+def test_af_that_is_given_and_removed_leaves_a_real_records_runs_and_patterns(physionet, start_s):
+    given = episode("AF", start_s, start_s + 27)
+    with closing(review_of(arrhy.read(physionet / "mitdb/1.0.0/207"))) as review:
+        before = review.labels.spans
+        labels = do(review, ChangeEpisode(new=given), ChangeEpisode(old=given))
+    assert overlap(given.span, of_kinds(before, *COUNTED))[0] > 5 * FS
+    assert [labels.spans[kind].tolist() for kind in COUNTED] == [
+        before[k].tolist() for k in COUNTED
+    ]
+    assert [kind for kind, spans in labels.denied.items() if len(spans)] == ["AF"]
+
+
+def test_a_real_pause_outlives_the_naming_of_its_rhythm(physionet):
+    with closing(review_of(arrhy.read(physionet / "mitdb/1.0.0/232"))) as review:
+        pauses, given = review.labels.spans["pause"], episode("sinus", 1405, 1435)
+        labels = do(review, ChangeEpisode(new=given))
+    assert overlap(given.span, pauses)[0] > 2 * FS
+    assert labels.spans["pause"].tolist() == pauses.tolist()
 
 
 def test_a_line_cut_short_by_a_kill_is_dropped_and_later_edits_are_kept(open_review):

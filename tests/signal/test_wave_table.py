@@ -7,6 +7,7 @@ from arrhy.records.labels.annotations import Annotations
 from arrhy.records.labels.wave_marks import MarkedWaves, marked_waves
 from arrhy.signal.wave_table import beat_intervals, wave_table
 from arrhy.synthetic.noise import noise_bank
+from arrhy.training.augmentation import marked_stretches
 from arrhy.training.augmentation.marked_stretches import SAMPLES, MarkedLeads, training_stretch
 from arrhy.training.wave_targets import QRS, SPIKE, P, mark_waves, no_targets
 
@@ -49,7 +50,10 @@ def test_a_very_long_pr_or_qt_is_measured_and_another_beats_p_wave_is_not_taken(
     assert intervals["qt_ms"] == pytest.approx([np.nan, 850], abs=1, nan_ok=True)
 
 
-def test_a_rearranged_stretch_is_flat_where_its_targets_say_that_no_wave_is():
+def test_a_rearranged_stretch_is_flat_where_its_targets_say_that_no_wave_is(monkeypatch):
+    """Without U waves and a recorder's faults, which are meant to lie outside the targets."""
+    monkeypatch.setattr(marked_stretches, "_add_u_waves", lambda *_: None)
+    monkeypatch.setattr(marked_stretches, "_badly_recorded", lambda leads, *_: leads)
     edges_s = (np.arange(10)[:, None, None] + BEAT_S).reshape(-1, 2)
     times_s = np.column_stack([edges_s[:, 0], edges_s.mean(axis=1), edges_s[:, 1]]).ravel()
     targets = no_targets(1280)

@@ -43,9 +43,9 @@ def beats_in_waves(
     is_spike = np.diff(np.searchsorted(complexes, soon_after))[:, 0] > 0
     beats = np.setdiff1d(detections[~is_p_wave], doubted[is_spike])
     following = complexes[np.searchsorted(complexes, doubted[is_spike])]
-    found = np.union1d(following, complexes[~inside(complexes, fast)])
-    first, last = (np.searchsorted(beats, found + side * _CLOSEST_S * fs) for side in (-1, 1))
-    return np.union1d(beats, found[first == last])
+    sure = np.union1d(following, complexes[~inside(complexes, fast)])
+    first, last = (np.searchsorted(beats, sure + side * _CLOSEST_S * fs) for side in (-1, 1))
+    return np.union1d(beats, sure[first == last])
 
 
 def measure_beats(peaks: Ints, found: Filtered, fs: float) -> Floats:

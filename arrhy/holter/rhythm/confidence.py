@@ -6,7 +6,7 @@ short ones are wrong more often. `benchmarks/rhythm_confidence.py` fits the term
 
 import numpy as np
 
-from arrhy.base.arrays import Floats, Ints
+from arrhy.base.arrays import Array, Floats, Ints
 from arrhy.base.spans import overlap
 from arrhy.holter.evidence import Evidence
 from arrhy.holter.findings.episodes import BEATS_OF, COUNTED, Spans
@@ -25,7 +25,6 @@ TERMS = {
     "sinus": (0.28, 0.75, 1.01),
     "AF": (-0.35, 0.52, 0.5),
     "rare": (-0.97, 0.7, 0.0),
-    "other": (-5.2, 0.7, 0.17),
     "runs": (-1.07, 0.6, 0.01),
     "patterns": (-1.05, 0.57, 0.04),
     "VF": (0.45, 0.83, 0.14),
@@ -79,7 +78,7 @@ def _of_counted(kind: str, spans: Ints, beats: np.recarray, fs: float) -> Floats
     return _calibrated(kind, sure, spans, fs)
 
 
-def _means(values: Floats, samples: Ints, spans: Floats) -> Floats:
+def _means(values: Floats, samples: Ints, spans: Array) -> Floats:
     first, stop = (
         np.searchsorted(samples, spans[:, 0]),
         np.searchsorted(samples, spans[:, 1], "right"),
@@ -89,7 +88,7 @@ def _means(values: Floats, samples: Ints, spans: Floats) -> Floats:
 
 
 def _calibrated(kind: str, probability: Floats, spans: Ints, fs: float) -> Floats:
-    """No reference says what is truly unreadable, so that keeps the model's own probability."""
+    """References hardly say what is truly unreadable or `other`, so those keep the model's own."""
     if len(spans) and (terms := TERMS.get(FAMILIES.get(kind, kind))):
         probability = 1 / (1 + np.exp(-predictors(probability, np.diff(spans)[:, 0] / fs) @ terms))
     return np.minimum(probability, MOST_CONFIDENCE)

@@ -114,4 +114,6 @@ def _read_own_tables(
         told.labels[record] = label_by_text(text, database.labels)
         if database.has_statements:
             told.codes[record] = tuple(map(Code, re.findall("'([^']+)'", text))), False
-    told.folds |= {r: int(float(text)) for r, text in values(database.folds).items() if text}
+    # A copy of the table may lack the folds. The split is then seeded, like any other.
+    if (folds := database.folds) and folds.value.encode() in (read(folds.file) or b""):
+        told.folds |= {r: int(float(text)) for r, text in values(folds).items() if text}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from arrhy.base.arrays import Array, Floats, Ints
+from arrhy.base.arrays import Array, Features, Floats, Ints
 from arrhy.features.strips import Strips
 from arrhy.methods.catalogue import find_method
 from arrhy.methods.own.strips import NONE_OF_THEM
@@ -85,7 +85,7 @@ def _strips(
         label = np.select([truth.max(axis=1) == n for n in (1, 0)], [last, NONE_OF_THEM], "")
         whole = np.zeros((len(own), len(present), strips.samples), np.float16)
         whole[:, present] = own
-        features = {
+        features: Features = {
             "strip": whole,
             "present": np.tile(present, (len(own), 1)).astype(np.int8),
             "truth": truth,

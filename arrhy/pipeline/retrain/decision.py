@@ -80,7 +80,7 @@ def compare_on_strips(
     told = f"mean AUROC {percent(new)} against {percent(old)} for {rival}"
     faults = [
         f"the AUROC of {classes[n]} fell from {percent(theirs[0][n, 0])} to {percent(ours[0][n, 0])}"
-        for n in judged
+        for n in map(int, judged)
         if champion and theirs[0][n, 0] - ours[0][n, 0] > margin
     ]
     draws = [macro_of(own[:, judged])[:, 0] for _, own in (ours, theirs)]

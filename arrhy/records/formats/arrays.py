@@ -109,7 +109,7 @@ def read_array_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[
         if is_first_version
         else np.lib.format.read_array_header_2_0
     )
-    return read(file)  # type: ignore[no-any-return]
+    return read(file)
 
 
 def archived_shapes(archive: zipfile.ZipFile) -> dict[str, tuple[int, ...]]:

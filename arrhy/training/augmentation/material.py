@@ -235,8 +235,8 @@ def _strip_s(plan: ExtraRuns, rng: Generator) -> int:
 def _as_strip(signal: Floats, strip_s: int, rng: Generator) -> Floats:
     if not strip_s:
         return signal
-    lead = 0 if rng.random() < 0.75 else rng.integers(signal.shape[1])
-    return signal[: strip_s * RATE_HZ, slice(None) if strip_s < 30 else [lead]]
+    lead = 0 if rng.random() < 0.75 else int(rng.integers(signal.shape[1]))
+    return signal[: strip_s * RATE_HZ, slice(None) if strip_s < 30 else slice(lead, lead + 1)]
 
 
 def waves_of_patient(signal: Floats, reference: Reference) -> Waves | None:

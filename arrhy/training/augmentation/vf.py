@@ -267,7 +267,7 @@ def _not_ecg(
 def _wander(shape: tuple[int, ...], rng: Generator) -> Floats:
     """Noise that fills the band up to a few hertz. Slow, fine VF differs only by having a pace."""
     hz, each = rfftfreq(shape[1], 1 / RATE_HZ).astype(np.float32), (shape[0], 1)
-    order = rng.choice(np.float32([2, 3, 4, 6]), each)
+    order = rng.choice(np.array([2, 3, 4, 6], np.float32), each)
     gain = 1 / np.sqrt(1 + (hz / log_uniforms(rng, 2.5, 6.5, each)) ** (2 * order))
     wander = irfft(rfft(normal(rng, 1, shape)) * gain * hz**2 / (hz**2 + 0.5), shape[1])
     return wander / wander.std(axis=1, keepdims=True)

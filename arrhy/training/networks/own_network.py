@@ -115,13 +115,10 @@ def build_network(learner: OwnNetwork, n_classes: int) -> _OfBatch:
 
 def _example(learner: OwnNetwork) -> Features:
     rng = np.random.default_rng(0)
-    if isinstance(strips := learner.windows, Strips):
-        return {
-            "strip": rng.normal(0, 0.2, (_EXAMPLE_ROWS, len(strips.leads), strips.samples)).astype(
-                np.float32
-            )
-        }
-    shape = (_EXAMPLE_ROWS, learner.windows.leads, sum(learner.windows.samples))
+    if isinstance(windows := learner.windows, Strips):
+        strip = rng.normal(0, 0.2, (_EXAMPLE_ROWS, len(windows.leads), windows.samples))
+        return {"strip": strip.astype(np.float32)}
+    shape = (_EXAMPLE_ROWS, windows.leads, sum(windows.samples))
     beat, rr = rng.normal(0, 0.2, shape), rng.uniform(0.5, 1.1, (_EXAMPLE_ROWS, 3))
     return {"beat": beat.astype(np.float32), "rr": rr.astype(np.float32)}
 

@@ -90,7 +90,8 @@ def _with_step(times_s: Floats, rows: Ints, step_s: float) -> Clock:
         jitter_s = max(jitter_s, (most - fewest - 2) * step_s / 2)
     least_s = max(3 * jitter_s, _JITTERY_LOSS_S * (size == 1 and jitter_s > step_s / 2))
 
-    gaps, lost_s, latest_s = [0], [], float(late_s.max())
+    gaps, latest_s = [0], float(late_s.max())
+    lost_s: list[float] = []
     rises = np.diff(floor_s) > max(least_s, step_s) / 3
     for at in (np.flatnonzero(rises) + 1).tolist():
         # A clock that keeps only some digits gets coarser as it goes, so its packets grow.

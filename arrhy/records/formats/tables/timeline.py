@@ -68,7 +68,9 @@ def read_timeline(
 
     `fs` is a rate that is known otherwise. A jittery clock then only shows where the gaps are.
     """
-    clocks, rows, restarts, is_known = [], [], 0, False
+    clocks: list[Clock] = []
+    rows: list[Ints] = []
+    restarts, is_known = 0, False
     unit_s = 1.0 if column.is_clock else seconds_per(column)
     edges = np.linspace(0, n_rows - 1, 2 + n_rows // _BLOCK_ROWS).astype(int).tolist()
     for start, last in pairwise(edges):
