@@ -59,7 +59,7 @@ def test_the_tutorial_goes_from_a_database_to_a_cohort_and_a_schedule(cohort, pr
     assert "B - A" in compared
     assert Path("cnn.onnx").exists()
     assert list(Path("arrhy-logs").glob("cnn/*/events.*"))
-    assert "first" in python(reading).stdout
+    assert python(reading).stdout.split()[:2] == ["label", "N"]
     python(*blocks("docs/own-model.md", "python"))
 
     before = {model["id"] for model in arrhy_json("models", "list")["models"]}

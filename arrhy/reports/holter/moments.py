@@ -19,7 +19,7 @@ from arrhy.reports.strips import HALF_ROW_S, ROW_S
 
 #: A strip shows this much of what led up to an episode.
 _BEFORE_S = 1.5
-_DOUBTS_SHOWN, _POSSIBLE_SHOWN, _UNREADABLE_SHOWN = 6, 4, 3
+_DOUBTS_SHOWN, _POSSIBLE_SHOWN, _UNREADABLE_SHOWN = 4, 4, 3
 _LONG_UNREADABLE_S = 60
 #: Enough for the longest that `annotate` reports.
 _ROWS_OF_A_PAUSE = 9
