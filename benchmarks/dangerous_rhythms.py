@@ -8,9 +8,10 @@ from unseen import parser_with_side, unseen
 
 from arrhy.base.spans import at_least, overlap
 from arrhy.holter.findings.tables import Findings, spans_in
+from arrhy.pipeline.evaluate.counting import BEFORE_ALARM_S
 from arrhy.records.labels.rhythms import reference_rhythms
 
-SUSTAINED_S, PAUSE_S, BEFORE_ALARM_S = 30, 3, 16
+SUSTAINED_S, PAUSE_S = 30, 3
 
 
 def sustained_vt(source: Path, side: str) -> None:

@@ -8,11 +8,13 @@ halves of the svdb patients change places.
 
 import tempfile
 from collections import defaultdict
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
 import wfdb
-from recordings import parser, shipped, unaware_of
+from recordings import parser, shipped
+from unseen import unseen
 
 import arrhy
 from arrhy.base.threads import one_thread
@@ -20,6 +22,8 @@ from arrhy.evaluation.ec57 import BeatScore, compare_beats, pool
 from arrhy.evaluation.end_to_end import scores_by_class
 from arrhy.holter.annotate import annotate_with, choose_for
 from arrhy.holter.findings.files import to_annotations
+from arrhy.holter.models import AnnotationModels
+from arrhy.methods.loading.roles import adapt_to_role
 from arrhy.methods.loading.saved import Model, load_model
 from arrhy.pipeline.ingest.plan import plan_ingest
 from arrhy.pipeline.ingest.records import ingest_records
@@ -69,8 +73,8 @@ def fine_tuned(parent: Model, paths: list[Path], folder: Path) -> Model:
     return load_model(store, train_model(plan_training(entries, "context", settings)).id)
 
 
-def score(model: Model, source: Path, record: str, from_s: float) -> BeatScore:
-    recording, models = arrhy.read(path := path_of(source, record)), unaware_of(record, model)
+def score(model: Model, others: AnnotationModels, path: Path, from_s: float) -> BeatScore:
+    recording, models = arrhy.read(path), replace(others, beats=adapt_to_role(model))
     called = to_annotations(annotate_with(models, choose_for(models, recording)))
     marks = read_annotations(path.with_suffix(".atr"))
     return compare_beats(marks, called, recording.fs, from_s, recording.n_samples, DE_CHAZAL)
@@ -79,6 +83,9 @@ def score(model: Model, source: Path, record: str, from_s: float) -> BeatScore:
 def main() -> None:
     options = parser(__doc__).parse_args()
     scores = defaultdict(list)
+    unaware = {
+        str(r.entry.id): r.models for r in unseen(options.source, "folds", ["svdb", "mitdb"])
+    }
     import torch  # noqa: F401  (so that `one_thread` limits it)
 
     for (member, fold), half in product(shipped("context").card.folds.items(), (0, 1)):
@@ -89,7 +96,10 @@ def main() -> None:
             child = fine_tuned(parent, [path_of(options.source, r) for r in own], Path(folder))
             for group, records, from_s in (("the same", own, TRAINING_S), ("others", others, 0)):
                 for when, model in (("before", parent), ("after", child)):
-                    found = (score(model, options.source, record, from_s) for record in records)
+                    found = (
+                        score(model, unaware[r], path_of(options.source, r), from_s)
+                        for r in records
+                    )
                     scores[group, when].append(pool(found))
     print("| patients | | S F1 (each trial) | V F1 (each trial) |")
     for (group, when), folds in scores.items():

@@ -7,8 +7,6 @@ from functools import cache
 from pathlib import Path
 
 from arrhy.base.arrays import Floats
-from arrhy.holter.models import AnnotationModels, among_the_shipped
-from arrhy.methods.loading.roles import ROLES
 from arrhy.methods.loading.saved import Model, find_model
 from arrhy.methods.shipped import shipped_store
 from arrhy.records.formats.wfdb_files import open_wfdb
@@ -49,12 +47,3 @@ def annotated(source: Path, database: str, names: Sequence[str] = ()) -> Iterato
 @cache
 def shipped(method: str) -> Model:
     return find_model(shipped_store(), f"shipped:{method}")
-
-
-def unaware_of(record: str, *own: Model) -> AnnotationModels:
-    """Of each shipped ensemble, the member that never saw DATABASE/RECORD; all, if none saw it."""
-    models = {model.card.method: model for model in own}
-    for model in map(shipped, set(ROLES.values()) - set(models)):
-        members = [name for name, fold in model.card.folds.items() if record in fold]
-        models[model.card.method] = model.member(members[0]) if members else model
-    return among_the_shipped(models.values())

@@ -9,12 +9,12 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from unseen import Unseen, parser_with_side, unseen
 
-from arrhy.base.spans import merge, overlap
+from arrhy.base.spans import overlap
 from arrhy.holter.findings.episodes import derive
 from arrhy.holter.findings.tables import spans_in
 from arrhy.holter.rhythm import confidence
+from arrhy.pipeline.evaluate.counting import scored_rhythms
 from arrhy.records.labels.episodes import reference_episodes
-from arrhy.records.labels.rhythms import reference_rhythms
 from arrhy.records.labels.symbols import DE_CHAZAL
 
 LONG = ["mitdb", "svdb", "incartdb", "cudb", "vfdb"]
@@ -29,11 +29,8 @@ def stretches(record: Unseen) -> Iterator[tuple[str, float, float, float, float]
     if isinstance(found := record.labels(), str):
         return
     reference, fs, end = record.reference, record.reference.fs, record.entry.n_samples
-    noted = {kind: spans.clip(0, end) for kind, spans in reference_rhythms(reference).items()}
-    del noted["unreadable"]
-    named = np.vstack(list(noted.values()))
-    truths = {k: (s, merge(np.vstack([named, reference.denied(k)]))) for k, s in noted.items()}
-    truths |= {k: own for k, own in reference_episodes(reference, end).items() if k in noted}
+    truths = scored_rhythms(reference, end)
+    truths |= {k: own for k, own in reference_episodes(reference, end).items() if k in truths}
     if reference.has_beat_classes:  # notes pass over short patterns, so the beats decide
         beats = reference.marks.beats()
         label = reference.beat_classes(beats, DE_CHAZAL)

@@ -7,10 +7,9 @@ The reviewer sees five evenly spaced beats of each group, and gives it their com
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
-from recordings import parser, unaware_of
+from unseen import Unseen, parser_with_side, unseen
 
 import arrhy
 from arrhy.base.arrays import Ints
@@ -19,8 +18,7 @@ from arrhy.evaluation.end_to_end import scores_by_class
 from arrhy.holter.annotate import annotate_with, choose_for
 from arrhy.holter.findings.files import to_annotations
 from arrhy.holter.findings.tables import Findings
-from arrhy.pipeline.shipping.recipe import load_recipe
-from arrhy.records.labels.annotations import Annotations, read_annotations
+from arrhy.records.labels.annotations import Annotations
 from arrhy.records.labels.symbols import DE_CHAZAL
 from arrhy.reports.numbers import percent
 from arrhy.review.beat_edits import LabelGroup
@@ -39,10 +37,9 @@ def decisions(findings: Findings, groups: Ints, marks: Annotations) -> Iterator[
         yield LabelGroup(group=group, label=Counter(seen).most_common(1)[0][0])
 
 
-def scores_after_reviews(path: Path, record: str) -> Iterator[BeatScore]:
+def scores_after_reviews(record: Unseen) -> Iterator[BeatScore]:
     """One for each of DECISIONS."""
-    recording, marks = arrhy.read(path), read_annotations(path.with_suffix(".atr"))
-    models = unaware_of(record)
+    recording, marks, models = record.recording, record.reference.marks, record.models
     findings = reviewed = annotate_with(models, choose_for(models, recording))
     for most in DECISIONS:
         if most:
@@ -56,14 +53,11 @@ def scores_after_reviews(path: Path, record: str) -> Iterator[BeatScore]:
 
 
 def main() -> None:
-    arguments = parser(__doc__)
-    arguments.add_argument("part", choices=["folds", "test"])
-    options = arguments.parse_args()
+    options = parser_with_side(__doc__).parse_args()
     print("| patients | class |", " | ".join(map(str, DECISIONS)), "|")
     for database in ("svdb", "mitdb"):
-        sides, folder = load_recipe().records[database], options.source / database / "1.0.0"
-        names = sides.set_aside if options.part == "test" else sides.train
-        scores = [list(scores_after_reviews(folder / n, f"{database}/{n}")) for n in names]
+        records = unseen(options.source, options.side, [database])
+        scores = [list(scores_after_reviews(record)) for record in records]
         curve = [scores_by_class(pool(column)) for column in zip(*scores, strict=True)]
         for name in "SV" if curve else "":
             cells = " | ".join(percent(each[name].f1, 1) for each in curve)

@@ -13,11 +13,10 @@ from arrhy.base.errors import RecordError
 from arrhy.base.threads import one_thread
 from arrhy.holter.annotate import annotate_with, choose_for
 from arrhy.holter.findings.tables import Findings
-from arrhy.holter.models import AnnotationModels, among_the_shipped
-from arrhy.methods.loading.saved import find_model
+from arrhy.holter.models import AnnotationModels
 from arrhy.methods.shipped import shipped_store
 from arrhy.pipeline.api.ingest import ingest_here
-from arrhy.pipeline.evaluate.packs import Members
+from arrhy.pipeline.evaluate.packs import load_members
 from arrhy.pipeline.evaluate.plan import plan_evaluation, settings_for
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.shipping.recipe import load_recipe
@@ -27,6 +26,9 @@ from arrhy.records.labels.reference import Reference
 from arrhy.records.recording import Recording
 from arrhy.store.entries import Entry
 from arrhy.store.raw import raw_folder, recording_in, reference_in
+
+#: A worker keeps one set of members, and here the records come in any order.
+_load_members = cache(load_members)
 
 
 @dataclass(frozen=True)
@@ -71,11 +73,5 @@ def unseen(source: Path, side: str, databases: list[str]) -> Iterator[Unseen]:
                     recording_in(folder, entry),
                     reference_in(folder, entry),
                     list(header_comments(folder / entry.files[0])),
-                    _models(plan.members_for(entry)),
+                    _load_members(shipped_store(), plan.members_for(entry))[1],
                 )
-
-
-@cache
-def _models(members: Members) -> AnnotationModels:
-    wholes = ((find_model(shipped_store(), name), member) for name, member in members)
-    return among_the_shipped([model.member(own) if own else model for model, own in wholes])

@@ -8,6 +8,7 @@ from arrhy.records.patients import copied_from
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
 from arrhy.store.models import load_card, model_ids
+from arrhy.store.patients import perhaps_same_patients, same_patients
 
 _known: dict[tuple[str, int], dict[str, str]] = {}
 
@@ -34,8 +35,6 @@ def shipped_waves_id() -> str:
 
 def copies_of_shipped_training(entries: Sequence[Entry]) -> list[Entry]:
     """Those that one database copied from another, and whose patients trained the shipped models."""
-    from arrhy.store.patients import perhaps_same_patients, same_patients  # it loads pyarrow
-
     if not (copies := [entry for entry in entries if copied_from(entry.id)]):
         return []
     seen = [

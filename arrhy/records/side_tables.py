@@ -89,6 +89,12 @@ def read_side_table(
     }
 
 
+def has_column(data: bytes, table: SideTable) -> bool:
+    """Whether a database's own table names the column of these values in its header."""
+    head = _cells(data, table.file)[:_HEADER_WITHIN_ROWS]
+    return any(_column(cells, _bare(table.value)) >= 0 for _, cells in head)
+
+
 def _read(data: bytes, what: str, names: Sequence[str], values: Sequence[str]) -> Rows:
     """`names` and `values` are patterns of column titles. Without a header, columns go by order."""
     lines = _cells(data, what)

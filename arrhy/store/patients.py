@@ -7,7 +7,6 @@ from arrhy.records.databases import DATABASES, RecordId, find_database, names_of
 from arrhy.records.patients import copied_from, original_of, patient_by_name
 from arrhy.store.entries import Entry
 from arrhy.store.files import Store
-from arrhy.store.tables import records_table
 
 
 def patients_of(entries: Sequence[Entry]) -> list[str]:
@@ -44,6 +43,8 @@ def patients_of(entries: Sequence[Entry]) -> list[str]:
 
 def as_known_now(store: Store, entries: Sequence[Entry]) -> list[Entry]:
     """A model's records with the patients that the store has since learnt for them."""
+    from arrhy.store.tables import records_table  # it loads pyarrow, which labelling does without
+
     now = {entry.id: entry for entry in entries}
     for database in {entry.database for entry in entries}:
         for stored, _, _ in records_table(store).scan(database):

@@ -116,8 +116,8 @@ def crests(signal: Floats, fs: float) -> Ints:
 
 def _path(probabilities: Floats) -> Ints:
     """For each window: 0 for ordinary ECG, 1 for a fast ventricular rhythm, or 2 for noise."""
-    other, vf, vt, noise = probabilities.T
-    states = np.column_stack([other, vf + vt, noise / FAST_OVER_NOISE])
+    other, *_, noise = probabilities.T
+    states = np.column_stack([other, vt_vf_probability(probabilities), noise / FAST_OVER_NOISE])
     return likeliest_path(states + _LEAST, CHANGE_COST)
 
 

@@ -35,7 +35,7 @@ from arrhy.store.entries import Entry
 from arrhy.store.raw import raw_folder, recording_in, reference_in
 
 #: A monitor may take this long to raise its alarm.
-_BEFORE_ALARM_S = 16
+BEFORE_ALARM_S = 16
 
 
 def label_and_count(
@@ -118,22 +118,25 @@ def _waves(found: Findings, model: AdaptedModel | None) -> np.recarray:
 
 
 def _rhythms(reference: Reference, found: Findings, n_samples: int) -> dict[str, EpisodeCounts]:
-    """Over the time in which the reference names a rhythm of the heart, or denies that kind."""
+    fs = reference.fs
+    return {
+        kind: count_episodes(spans, spans_in(found.rhythms, fs, kind), scored, fs)
+        for kind, (spans, scored) in scored_rhythms(reference, n_samples).items()
+        if np.diff(scored).sum()
+    }
+
+
+def scored_rhythms(reference: Reference, n_samples: int) -> dict[str, tuple[Ints, Ints]]:
+    """Each rhythm's true spans, and those in which it is scored: where the reference names a rhythm
+    of the heart, or denies that kind."""
     truths = {
         kind: spans.clip(0, n_samples) for kind, spans in reference_rhythms(reference).items()
     }
     del truths["unreadable"]
     named = np.vstack(list(truths.values()))
-    scored = {
-        kind: merge(np.vstack([named, reference.denied(kind).clip(0, n_samples)]))
-        for kind in truths
-    }
     return {
-        kind: count_episodes(
-            spans, spans_in(found.rhythms, reference.fs, kind), scored[kind], reference.fs
-        )
+        kind: (spans, merge(np.vstack([named, reference.denied(kind).clip(0, n_samples)])))
         for kind, spans in truths.items()
-        if np.diff(scored[kind]).sum()
     }
 
 
@@ -179,7 +182,7 @@ def _found_in(
     span: Ints, reference: Reference, findings: Findings, marks: Annotations
 ) -> tuple[str, ...]:
     if reference.conventions.labels_are_alarms:
-        span = np.array([[max(span[0, 1] - round(_BEFORE_ALARM_S * reference.fs), 0), span[0, 1]]])
+        span = np.array([[max(span[0, 1] - round(BEFORE_ALARM_S * reference.fs), 0), span[0, 1]]])
 
     def time_in(*kinds: str) -> float:
         return float(overlap(span, spans_in(findings.episodes, reference.fs, *kinds))[0])

@@ -69,7 +69,7 @@ def score_pack(pack: Pack) -> PackScores:
     scores, store = PackScores({}, {}, {}), store_of(pack.settings)
     for members in dict.fromkeys(pack.members.values()):
         entries = [entry for entry, own in pack.members.items() if own == members]
-        model, models = _loaded(store, members)
+        model, models = load_members(store, members)
         with one_thread():
             _score_rows(pack, pack.rows.of_records(entries), model, scores)
             if pack.from_s is not None:
@@ -113,7 +113,7 @@ def _predicted(rows: Rows, model: Model) -> Iterator[tuple[Entry, Sequence[Array
 
 
 @lru_cache(maxsize=1)
-def _loaded(store: Store, members: Members) -> tuple[Model, AnnotationModels]:
+def load_members(store: Store, members: Members) -> tuple[Model, AnnotationModels]:
     """Each worker takes a shipped model from its own installation."""
     wholes = ((find_model(store, name, with_records=False), member) for name, member in members)
     models = [model.member(member) if member else model for model, member in wholes]

@@ -14,7 +14,7 @@ from arrhy.records.labels.conventions import Code, Reading, RecordLabel, SideTab
 from arrhy.records.labels.reference import label_by_text
 from arrhy.records.patients import Patient, patient_by_name, patient_named_by_user
 from arrhy.records.recording import TableOptions
-from arrhy.records.side_tables import read_labels, read_side_table
+from arrhy.records.side_tables import has_column, read_labels, read_side_table
 from arrhy.records.sources.listing import Listing
 from arrhy.store.entries import Entry
 
@@ -115,5 +115,5 @@ def _read_own_tables(
         if database.has_statements:
             told.codes[record] = tuple(map(Code, re.findall("'([^']+)'", text))), False
     # A copy of the table may lack the folds. The split is then seeded, like any other.
-    if (folds := database.folds) and folds.value.encode() in (read(folds.file) or b""):
+    if (folds := database.folds) and (data := read(folds.file)) and has_column(data, folds):
         told.folds |= {r: int(float(text)) for r, text in values(folds).items() if text}
