@@ -18,8 +18,8 @@ def runs_of(mask: Mask) -> Ints:
 
 def merge(spans: Array, gap: float = 0) -> Ints:
     """The union of spans, also joining those no more than `gap` apart."""
-    if not len(spans):
-        return NO_SPANS
+    if len(spans) < 2:
+        return spans.copy() if len(spans) else NO_SPANS
     spans = spans[np.argsort(spans[:, 0], kind="stable")]
     reach = np.maximum.accumulate(spans[:, 1])
     first = np.flatnonzero(np.append(True, spans[1:, 0] > reach[:-1] + gap))
@@ -41,6 +41,8 @@ def subtract(spans: Ints, others: Ints) -> Ints:
     """What is left of disjoint `spans` outside `others`."""
     if not len(spans):
         return NO_SPANS
+    if not len(others):
+        return merge(spans[spans[:, 1] > spans[:, 0]])
     others = merge(others)
     edges = np.sort(np.concatenate([spans.ravel(), others.ravel()]))  # empty pieces overlap nothing
     pieces = np.column_stack([edges[:-1], edges[1:]])

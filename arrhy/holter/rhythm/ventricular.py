@@ -6,7 +6,7 @@ The thresholds were chosen on held-out folds of the training patients.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from arrhy.base.arrays import Floats, Ints, Mask
 from arrhy.base.spans import at_least, inside, intersect, merge, runs_of, subtract
@@ -106,12 +106,14 @@ def with_waves_of_tachycardia(
 
 def crests(signal: Floats, fs: float) -> Ints:
     """Of the waves of a fast ventricular rhythm, in the lead where those are largest."""
-    from scipy.signal import find_peaks
-
     leads = band_pass(bridge_gaps(signal), fs, *_FAST_HZ)
     lead = leads[:, leads.std(axis=0).argmax()]
     lead = lead if np.mean(lead**3) > 0 else -lead
-    return find_peaks(lead, distance=max(fs / _FAST_HZ[1], 1), prominence=lead.std() + 1e-20)[0]
+    # Not by scipy.signal, whose import takes as long as labelling fifty strips.
+    shortest, longest = (2 * round(fs / hz) + 1 for hz in _FAST_HZ[::-1])
+    is_crest = lead == maximum_filter1d(lead, shortest)
+    is_tall = lead - minimum_filter1d(lead, longest // 2) > lead.std()
+    return np.flatnonzero((is_crest & is_tall)[1:-1]) + 1
 
 
 def _path(probabilities: Floats) -> Ints:
