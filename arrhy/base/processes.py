@@ -1,7 +1,9 @@
 """Work in other processes, which may die without taking this one with them."""
 
+import gc
 import multiprocessing
 import os
+import sys
 import threading
 import traceback
 from collections import deque
@@ -18,6 +20,11 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 KILLED_ITS_WORKER = "it kept killing its worker, probably by using too much memory"
+
+
+def can_fork() -> bool:
+    """A fork imports nothing. It is safe on Linux, with no other thread whose locks it would copy."""
+    return sys.platform == "linux" and threading.active_count() == 1
 
 
 def isolate_crashes(
@@ -107,6 +114,7 @@ def end_with_parent() -> None:
 
 
 def _start(initializer: Callable[[], None] | None) -> None:
+    gc.freeze()  # or the collector would copy every page that a fork shares
     end_with_parent()
     if initializer:
         initializer()
@@ -119,9 +127,8 @@ def _until_broken(
     initializer: Callable[[], None] | None,
 ) -> Iterator[tuple[list[Item], list[Outcome] | None]]:
     running: dict[Future[Outcome], Item] = {}
-    pool = ProcessPoolExecutor(
-        workers, multiprocessing.get_context("spawn"), _start, (initializer,)
-    )
+    context = multiprocessing.get_context("fork" if can_fork() else "spawn")
+    pool = ProcessPoolExecutor(workers, context, _start, (initializer,))
     try:
         while waiting or running:
             while waiting and len(running) < workers:

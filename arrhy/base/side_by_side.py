@@ -2,15 +2,13 @@
 
 import multiprocessing
 import signal
-import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
 from arrhy.base.errors import RecordError
-from arrhy.base.processes import end_with_parent
+from arrhy.base.processes import can_fork, end_with_parent
 
 Part = TypeVar("Part")
 Outcome = TypeVar("Outcome")
@@ -25,13 +23,13 @@ def map_side_by_side(
     """Each part's outcome, in order.
 
     Threads spend a fifth of their time handing over Python's lock, so forks are used where they are
-    safe: on Linux, and with no other thread, whose locks a fork would copy.
+    safe.
     """
     if (workers := min(workers, len(parts))) < 2:
         yield from map(work, parts)
         return
     pool: Executor
-    if sys.platform == "linux" and threading.active_count() == 1:
+    if can_fork():
         pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _inherit, (work,))
         work = _do_inherited
     else:
