@@ -9,6 +9,7 @@ from unseen import parser_with_side, unseen
 from arrhy.base.spans import at_least, overlap
 from arrhy.holter.findings.tables import Findings, spans_in
 from arrhy.pipeline.evaluate.counting import BEFORE_ALARM_S
+from arrhy.records.formats.arrays import from_array
 from arrhy.records.labels.rhythms import reference_rhythms
 
 SUSTAINED_S, PAUSE_S = 30, 3
@@ -30,6 +31,27 @@ def sustained_vt(source: Path, side: str) -> None:
             f"called VT, and {as_either.sum() / whole.sum():.1%} VT or VF; "
             f"by patient: {np.mean(as_vt / whole):.1%} and {np.mean(as_either / whole):.1%}"
         )
+
+
+def strips_of_vt(source: Path, side: str) -> None:
+    """One lead, and no ordinary beat to compare with."""
+    seconds: Counter[str] = Counter()
+    for record in unseen(source, side, ["cudb", "vfdb"]):
+        fs, noted = record.reference.fs, reference_rhythms(record.reference)["VT"]
+        length = round(SUSTAINED_S * fs)
+        for start, stop in noted.clip(0, record.entry.n_samples):
+            for first in range(start, stop - length + 1, length):
+                lead = record.recording.samples(first, first + length, [0])
+                if isinstance(found := record.labels(from_array(lead, fs)), str):
+                    seconds["refused, as possibly VT" if "VT" in found else "refused"] += (
+                        length / fs
+                    )
+                else:
+                    for row in found.rhythms:
+                        seconds[str(row["kind"])] += row["end_s"] - row["start_s"]
+    if seconds:
+        shares = (f"{kind} {own / seconds.total():.1%}" for kind, own in seconds.most_common())
+        print(f"{seconds.total() / SUSTAINED_S:.0f} strips that VT fills:", "; ".join(shares))
 
 
 def asystole_alarms(source: Path, side: str) -> None:
@@ -64,5 +86,5 @@ def before_a_shock(source: Path, side: str) -> None:
 
 if __name__ == "__main__":
     options = parser_with_side(__doc__).parse_args()
-    for part in (sustained_vt, asystole_alarms, before_a_shock):
+    for part in (sustained_vt, strips_of_vt, asystole_alarms, before_a_shock):
         part(options.source, options.side)

@@ -2,13 +2,16 @@
 
 import tempfile
 from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from dangerous_rhythms import strips_of_vt
 from recordings import parser, shipped
+from unseen import unseen
 
-from arrhy.base.spans import NO_SPANS
+from arrhy.base.spans import NO_SPANS, inside
 from arrhy.evaluation.end_to_end import EndToEnd
 from arrhy.holter.beats import labels as beat_labels
 from arrhy.holter.findings import episodes
@@ -17,6 +20,7 @@ from arrhy.pipeline.evaluate.plan import plan_evaluation, settings_for
 from arrhy.pipeline.evaluate.result import score_model
 from arrhy.pipeline.settings import Settings
 from arrhy.pipeline.shipping.recipe import load_recipe
+from arrhy.records.labels.rhythms import reference_rhythms
 from arrhy.reports.numbers import percent
 
 Switch = AbstractContextManager[Any]
@@ -33,7 +37,6 @@ def not_imposed(*kinds: str) -> Switch:
 RULES: dict[str, dict[str, Switch]] = {
     "cudb vfdb": {
         "VF goes on under noise": patch("arrhy.holter.rhythm.ventricular.SUSTAINED_S", np.inf),
-        "beats are V in VT": not_imposed("VT"),
         "the waves of smooth VT are beats": patch(
             "arrhy.holter.scan.with_waves_of_tachycardia", lambda at, *_: (at, NO_SPANS)
         ),
@@ -43,7 +46,6 @@ RULES: dict[str, dict[str, Switch]] = {
             "arrhy.holter.scan.beats_in_waves", lambda at, *_: at
         ),
     },
-    "mitdb": {"S is N in AF and flutter": not_imposed("AF", "flutter")},
     "svdb": {
         "N is S in SVT": not_imposed("SVT"),
         "like beats have one origin": patch("arrhy.holter.beats.like_beats.POOLED", 0),
@@ -57,6 +59,16 @@ def describe(found: EndToEnd) -> str:
     for kind in set(found.episodes) & {"VF", "VT", "SVT"}:
         pairs[f"{kind} Se/Sp"] = found.episodes[kind].sensitivity, found.episodes[kind].specificity
     return ", ".join(f"{n} {percent(a, 1)}/{percent(b, 1)}" for n, (a, b) in sorted(pairs.items()))
+
+
+def s_beats_in_af(source: Path, side: str) -> None:
+    """In ten-second strips, where few beats show that the rhythm is uneven throughout."""
+    count = 0
+    for record in unseen(source, side, ["ptb-xl", "ecg-arrhythmia", "ludb"]):
+        spans = episodes.of_kinds(reference_rhythms(record.reference), "AF", "flutter")
+        if len(spans) and not isinstance(found := record.labels(), str):
+            count += np.sum(found.beats.label[inside(found.beats.sample, spans)] == "S")
+    print(f"{count} S beats in strips of AF or flutter")
 
 
 def main() -> None:
@@ -74,6 +86,11 @@ def main() -> None:
                 with switch:
                     found = score_model(plan)[0].end_to_end
                 print(f"{names}, switching off {rule!r}: {found and describe(found)}", flush=True)
+    for figure, kinds in ((strips_of_vt, ["VT"]), (s_beats_in_af, ["AF", "flutter"])):
+        for title, switch in (("with", nullcontext()), ("without", not_imposed(*kinds))):
+            print(f"{title} the rule for beats in {kinds[0]}:", end=" ")
+            with switch:
+                figure(source, "folds")
 
 
 if __name__ == "__main__":

@@ -265,6 +265,17 @@ def test_the_waves_of_smooth_vt_are_its_beats(output, beats):
     assert len(peaks) == pytest.approx(beats, abs=2)
 
 
+@pytest.mark.parametrize("rate", [150, 215])
+def test_even_beats_that_the_model_takes_for_vt_are_vt_above_200_a_minute_too(rate):
+    probabilities = np.tile(np.float32([0.02, 0.15, 0.82, 0.01]), (15, 1))
+    peaks = np.arange(10, 3000, round(6000 / rate))
+    spans = ventricular_spans(
+        probabilities, np.zeros(15, bool), np.ones((15, 1)), peaks, peaks < 0, 100, 3000
+    )
+    assert np.diff(spans.tachycardia).sum() > 2900
+    assert not len(spans.fibrillation)
+
+
 def test_signal_that_is_lost_during_sustained_vt_may_be_more_of_it():
     probabilities = np.repeat(np.eye(4, dtype=np.float32)[[0, 3, 0, 2, 3, 0]], 20, axis=0)
     rejected, peaks = probabilities[:, 3] > 0, np.arange(12_000, 16_000, 45)

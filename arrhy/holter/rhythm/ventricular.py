@@ -25,8 +25,9 @@ VF_ONSET, VF_HOLD = 0.4, 0.15
 #: Even beats are taken for VT from the first probability of a fast rhythm, while above the second.
 VT_ONSET, VT_HOLD = 0.8, 0.55
 SHORTEST_VF_S = 4.0
-#: A regular ventricular rhythm faster than this, 200 a minute, is taken for flutter, and reported as VF.
-FLUTTER_RR_S = 0.3
+#: Even beats that are faster than the first, 200 a minute, may be flutter, and do not overrule VF.
+#: Up to the second, 250 a minute, they are still VT where the model sees VT.
+FLUTTER_RR_S, FASTEST_VT_RR_S = 0.3, 0.24
 #: Even beats make an episode tachycardia, unless the probability of VF itself is above this.
 SURE_OF_VF = 0.5
 #: The probability of VF or noise from which a window is unreadable, unless it is in an episode.
@@ -64,7 +65,8 @@ def ventricular_spans(
         return window_spans(windows, fs, n_samples)
 
     # The detector may take every second wave of flutter for a beat; the model is then sure of VF.
-    steady = subtract(steady_stretches(peaks, fs), spans(vf > SURE_OF_VF))
+    sure_of_vf = spans(vf > SURE_OF_VF)
+    steady = subtract(steady_stretches(peaks, fs), sure_of_vf)
     # Uneven beats that look like VT alone are left to the beat model: fast AF can look the same.
     found = subtract(
         spans(hysteresis(_share_of_vf(probabilities) * (path == 1), VF_ONSET, VF_HOLD)), steady
@@ -75,7 +77,8 @@ def ventricular_spans(
     # A wide tachycardia with a P wave before its beats is conducted.
     conducted = _mostly(has_p_wave[1:], peaks)
     ventricular = subtract(spans(is_vt), np.vstack([fibrillation, conducted]))
-    tachycardia = intersect(steady, ventricular)
+    even = subtract(steady_stretches(peaks, fs, FASTEST_VT_RR_S), sure_of_vf)
+    tachycardia = intersect(even, ventricular)
     # What is either fibrillation or noise has no beats, even if the model cannot say which.
     lost = subtract(
         spans(rejected | (vf + noise > VF_OR_NOISE)), np.vstack([fibrillation, tachycardia])
@@ -146,11 +149,13 @@ def _with_hidden(episodes: Ints, noise: Ints, sizes: Floats, fs: float) -> Ints:
     return merge(np.array(joined, np.int64).reshape(-1, 2))
 
 
-def steady_stretches(peaks: Ints, fs: float, longest_rr_s: float = 0.6) -> Ints:
-    """Where beats follow each other evenly for some seconds, and slower than flutter."""
+def steady_stretches(
+    peaks: Ints, fs: float, shortest_rr_s: float = FLUTTER_RR_S, longest_rr_s: float = 0.6
+) -> Ints:
+    """Where beats follow each other evenly for some seconds."""
     rr_s = np.diff(peaks) / fs
     wobble = np.abs(np.diff(np.log(rr_s), prepend=np.log(rr_s[:1])))
-    even: Mask = (wobble < _IRREGULAR) & (rr_s > FLUTTER_RR_S) & (rr_s < longest_rr_s)
+    even: Mask = (wobble < _IRREGULAR) & (rr_s > shortest_rr_s) & (rr_s < longest_rr_s)
     return at_least(_mostly(even, peaks), _SHORTEST_VT_S * fs)
 
 
