@@ -52,7 +52,7 @@ STAGE_VERSIONS = {
     "training knn": 1,
     "training the detector": 1,
     "fine-tuning": 4,
-    "labelling": 6,
+    "labelling": 7,
     "scoring": 2,
     "deciding": 3,
 }

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from arrhy.base.errors import InputError
 from arrhy.records.databases import RecordId
-from arrhy.records.labels.conventions import RecordLabel
-from arrhy.records.side_tables import read_labels, read_patients
+from arrhy.records.labels.conventions import RecordLabel, SideTable
+from arrhy.records.side_tables import has_column, read_labels, read_patients
 
 RECORDS = [RecordId("mine", name) for name in ("007", "day 2/b", "c.edf")]
 CLEAN = "record,patient\n007,ann\nday 2/b,ann\nc.edf,12\n"
@@ -65,3 +65,9 @@ def test_any_text_is_read_or_refused_by_name(text):
     for reader in (read_patients, read_labels):
         with contextlib.suppress(InputError):
             assert set(reader(text.encode(), "it", RECORDS)) <= set(RECORDS)
+
+
+def test_a_copy_of_a_databases_table_may_lack_a_column():
+    folds = SideTable(file="table.csv", records=("filename",), value="strat_fold")
+    assert has_column(b"filename,strat_fold\na,1\n", folds)
+    assert not has_column(b"filename,patient_id\na,1\n", folds)
