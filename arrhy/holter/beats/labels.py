@@ -30,7 +30,7 @@ def label_beats(evidence: Evidence, kept: Mask, rhythms: Spans, fs: float) -> tu
     # a recording, it is the dominant beat, which the beat model alone might call normal.
     impose(("AF", "flutter"), "S", "N", chance_of("AF", "flutter"))
     impose(("SVT",), "N", "S", chance_of("SVT"))
-    impose(("VT",), "NSFQ", "V", vt_vf_probability(evidence.ventricular))
+    impose(("VT",), "NFQ", "V", vt_vf_probability(evidence.ventricular))
     chosen = np.arange(len(sample)), probabilities.argmax(axis=1)
     confidence = np.minimum(probabilities[chosen], np.maximum(own[chosen], sure_of_rhythm))
     return np.array(CLASSES)[chosen[1]], np.minimum(confidence, MOST_CONFIDENCE)

@@ -6,7 +6,7 @@ from arrhy.holter.evidence import Evidence
 
 
 @pytest.mark.parametrize(
-    ("kind", "labels"), [("sinus", "NSVFQ"), ("AF", "NNVFQ"), ("SVT", "SSVFQ"), ("VT", "VVVVV")]
+    ("kind", "labels"), [("sinus", "NSVFQ"), ("AF", "NNVFQ"), ("SVT", "SSVFQ"), ("VT", "VSVVV")]
 )
 def test_the_beats_do_not_contradict_the_rhythm(kind, labels):
     peaks, unused = np.arange(20, 200, 40), [np.empty(0)] * 5
