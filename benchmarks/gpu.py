@@ -3,7 +3,7 @@
     python benchmarks/gpu.py TABLES --prepare PHYSIONET     # once, where arrhy is installed
     PYTHONPATH=. python benchmarks/gpu.py TABLES            # needs neither Prefect, Dask nor wfdb
 
-TABLES is a small store. It holds `context`'s synthetic runs too, so that no recording is read again.
+TABLES is a small store. It holds the ensembles' synthetic runs too, so that no recording is read again.
 """
 
 import argparse
@@ -27,9 +27,12 @@ from arrhy.training.inputs import MATERIAL
 from arrhy.training.lightning.devices import usable_gpus
 from arrhy.training.lightning.modules import Classifier
 
-METHODS = ("sae", "bilstm", "context")
+ENSEMBLES = ("context", "vf", "af")
+METHODS = ("sae", "bilstm", *ENSEMBLES)
 RECORDS = ["119", "201", "208"]
 EPOCHS = 3
+#: Of an ensemble over these few records, so that an epoch has more steps than are built ahead.
+PASSES = 25
 #: The most by which a probability on the GPU may differ from the CPU's in 32-bit.
 TOLERANCES = {"32-true": 0.005, "bf16-mixed": 0.1}
 _WAITING, _STEPPING = "[_TrainingEpochLoop].train_dataloader_next", "run_training_batch"
@@ -63,7 +66,10 @@ class Meter(pl.Callback):
 
 
 def plan_of(tables: Path, method: str, **more: str) -> TrainingPlan:
-    settings = Settings(store=str(tables), epochs=EPOCHS, train_records=RECORDS, **more)
+    options = {"passes": PASSES} if method in ENSEMBLES else {}
+    settings = Settings(
+        store=str(tables), epochs=EPOCHS, train_records=RECORDS, options=options, **more
+    )
     entries = records_table(store_of(settings)).entries("mitdb").values()
     return plan_training(list(entries), method, settings)
 
@@ -74,13 +80,14 @@ def prepare(tables: Path, source: Path) -> None:
     ingest_here(
         "mitdb", Settings(source=str(source), store=str(tables), records=RECORDS, method=METHODS)
     )
-    train_part(plan := plan_of(tables, "context"), MATERIAL)
-    (tables / plan.checkpoints).rename(tables / MATERIAL)
+    for method in ENSEMBLES:
+        train_part(plan := plan_of(tables, method), MATERIAL)
+        (tables / plan.checkpoints).rename(tables / f"{MATERIAL}-{method}")
     shutil.rmtree(tables / "raw")
 
 
 def trained(tables: Path, method: str, accelerator: str, precision: str) -> Meter:
-    """Of `context`, one member."""
+    """Of an ensemble, one member."""
     meter, real = Meter(), pl.Trainer
 
     def trainer(callbacks: list[pl.Callback], **options: object) -> pl.Trainer:
@@ -89,8 +96,8 @@ def trained(tables: Path, method: str, accelerator: str, precision: str) -> Mete
     with tempfile.TemporaryDirectory() as folder, patch.object(pl, "Trainer", trainer):
         own = shutil.copytree(tables, Path(folder, "store"))
         plan = plan_of(own, method, accelerator=accelerator, precision=precision)
-        if method == "context":
-            shutil.copytree(own / MATERIAL, own / plan.checkpoints)
+        if method in ENSEMBLES:
+            shutil.copytree(own / f"{MATERIAL}-{method}", own / plan.checkpoints)
             train_part(plan, "member0")
         else:
             train_model(plan)
@@ -110,7 +117,12 @@ def measure(tables: Path) -> None:
     for method in METHODS:
         on_cpu = trained(tables, method, "cpu", "32-true")
         print(f"{method}, one core, 32-true: {on_cpu.figures()}", flush=True)
-        for precision, tolerance in TOLERANCES.items() if has_gpu else ():
+        if not has_gpu:
+            continue
+        with patch.object(Classifier, "_can_record", False):
+            plain = trained(tables, method, "gpu", "32-true")
+        print(f"{method}, GPU, 32-true, without a CUDA graph: {plain.figures()}")
+        for precision, tolerance in TOLERANCES.items():
             on_gpu = trained(tables, method, "gpu", precision)
             # The GPU's own weights, on its last batch.
             ours, theirs = (

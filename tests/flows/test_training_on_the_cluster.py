@@ -53,8 +53,10 @@ def test_an_ensembles_members_train_side_by_side(cohort, prefect_api, parent):
         "--set",
         "passes=0.1",
     ]
-    (model,) = arrhy_json(*job, "--workers", 2)["models"]
-    assert_as_trained_alone(model, source=str(cohort), epochs=1, start_from=parent, options=passes)
+    (model,) = arrhy_json(*job, "--workers", 2, "--accelerator", "cpu")["models"]
+    assert_as_trained_alone(
+        model, source=str(cohort), epochs=1, start_from=parent, options=passes, accelerator="cpu"
+    )
     assert not list(Path("arrhy-store").glob("checkpoints/*/*"))
     wanted = {"name": {"like_": f"train {model}, "}}
     address = prefect_api.removesuffix("/api")
@@ -122,5 +124,7 @@ def test_two_devices_train_a_file_with_a_hyphen_and_an_unused_layer(settings):
     unused = SMALL.replace(
         "        self.out =", "        self.spare = torch.nn.Linear(2, 2)\n        self.out ="
     )
-    card = train(settings.but(method=write_method(unused, "my-net.py"), devices=2))
+    card = train(
+        settings.but(method=write_method(unused, "my-net.py"), accelerator="cpu", devices=2)
+    )
     assert len(card.history) == 2

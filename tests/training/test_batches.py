@@ -60,6 +60,7 @@ def test_two_processes_train_one_model(settings, prefect_api):
     settings = settings.but(method="bilstm")
     ingest(settings)
     options = ["--store", settings.store, "--method", "bilstm", "--devices", 2, "--epochs", 8]
+    options += ["--accelerator", "cpu"]
     (result,) = arrhy_json(
         "run", "sim", "--source", settings.source, *options, "--protocol", "paper"
     )["results"]

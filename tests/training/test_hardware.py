@@ -82,7 +82,7 @@ def test_slurms_variables_do_not_choose_the_environment(settings, monkeypatch):
         "NODEID": 0,
     }.items():
         monkeypatch.setenv(f"SLURM_{name}", str(value))
-    assert train(settings.but(method="bilstm", epochs=1, devices=2)).history
+    assert train(settings.but(method="bilstm", epochs=1, accelerator="cpu", devices=2)).history
 
 
 def test_a_card_that_torch_cannot_use_is_not_taken(monkeypatch):

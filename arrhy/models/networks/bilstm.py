@@ -9,6 +9,8 @@ from arrhy.models.networks.layers import Batch, Standardise
 class DoubleBiLstm(nn.Module):
     """Bi-LSTM 100, dropout, Bi-LSTM 75, dropout, dense."""
 
+    has_fixed_steps = True
+
     def __init__(self, n_classes: int, width: int = 100, dropout: float = 0.2) -> None:
         super().__init__()
         second = max(3 * width // 4, 1)
@@ -25,6 +27,7 @@ class DoubleBiLstm(nn.Module):
         with torch.autocast("cpu", enabled=False):
             steps, _ = self.first(self.standardise(batch))
             _, (last, _) = self.second(self.dropout(steps))
+        last = last.reshape(2, steps.shape[0], -1)  # torch 2.11 exports it with one more axis
         logits: Tensor = self.classify(self.dropout(torch.cat([last[0], last[1]], dim=1)))
         return logits
 

@@ -34,6 +34,8 @@ class Attention(nn.Module):
 class StackedAutoencoder(nn.Module):
     """Three encoders with dropout (eq. 15), and a softmax layer."""
 
+    has_fixed_steps = True
+
     def __init__(self, n_classes: int, width: int = 256, dropout: float = 0.1) -> None:
         super().__init__()
         widths = (CHANNELS * FRAMES, width, max(width // 2, 1), max(width // 4, 1))

@@ -8,16 +8,19 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+from torch.optim.swa_utils import get_swa_multi_avg_fn
 from torch.utils.data import DataLoader, IterableDataset
 
 from arrhy.base.arrays import NO_CLASS
 from arrhy.base.errors import ArrhyError
 from arrhy.models.networks.layers import Batch
 from arrhy.records.labels.allowed import ALLOWED
+from arrhy.training.lightning.cuda_graphs import RecordedStep
 from arrhy.training.loaders.on_device import kept_on_device
 from arrhy.training.loaders.streams import Stream
+from arrhy.training.loaders.workers import SavedStream, loader_of
 
-_PREFETCHED_BATCHES, _MOST_LOADER_WORKERS = 16, 8
+_MOST_LOADER_WORKERS = 8
 _DIVERGED = "Training diverged. Try another --seed, or --precision 32-true."
 
 
@@ -41,20 +44,20 @@ class Streaming(pl.LightningModule):
             own = self._batches.shard(rank, world_size) if world_size > 1 else self._batches
             is_on_gpu = self.device.type == "cuda"
             self._loader = (
-                self._gpu_loader(own) if is_on_gpu else _loader(own, self.loader_workers or 0)
+                self._gpu_loader(own) if is_on_gpu else loader_of(own, self.loader_workers or 0)
             )
-        cast(Stream, self._loader.dataset).set_epoch(self.current_epoch)
+        cast(Stream | SavedStream, self._loader.dataset).set_epoch(self.current_epoch)
         return self._loader
 
     def _gpu_loader(self, batches: Stream) -> DataLoader[Batch]:
         """A GPU would wait for one core's batches. So it builds its own, or several cores do."""
         if self.loader_workers is not None:
-            return _loader(batches, self.loader_workers, pinned=True)
+            return loader_of(batches, self.loader_workers)
         free_bytes, _ = torch.cuda.mem_get_info(self.device)
         if resident := kept_on_device(batches, self.device, free_bytes // 2):
-            return _loader(resident)
+            return loader_of(resident)
         cores = (os.cpu_count() or 1) // torch.cuda.device_count()
-        return _loader(batches, min(max(cores - 1, 2), _MOST_LOADER_WORKERS), pinned=True)
+        return loader_of(batches, min(max(cores - 1, 2), _MOST_LOADER_WORKERS))
 
     def teardown(self, stage: str) -> None:
         self._loader = None  # which stops its workers
@@ -76,6 +79,8 @@ class Classifier(Streaming):
     class_weights: Tensor
     #: With no patience, the weights that it keeps are the mean over this last share of the steps.
     averaged_share = 0.0
+    #: Whether each step is the same operations. Of a user's network, that is not known.
+    has_fixed_steps = False
 
     def __init__(
         self,
@@ -95,9 +100,10 @@ class Classifier(Streaming):
         self.best: dict[str, Tensor] = {}
         self._mean: dict[str, Tensor] = {}
         self._sums: dict[str, list[Tensor]] = {"train": [], "validation": []}
+        self._recorded: RecordedStep | None = None
 
     def val_dataloader(self) -> list[DataLoader[Batch]]:
-        return [] if self._validation is None else [_loader(self._validation)]
+        return [] if self._validation is None else [loader_of(self._validation)]
 
     def configure_optimizers(self) -> Any:
         optimiser = torch.optim.AdamW(
@@ -111,22 +117,45 @@ class Classifier(Streaming):
         schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda s: _warm_cosine(s, steps))
         return [optimiser], [{"scheduler": schedule, "interval": "step"}]
 
+    def on_train_start(self) -> None:
+        self._mean = {name: value.to(self.device) for name, value in self._mean.items()}
+
     def training_step(self, batch: Batch) -> Tensor:
-        return self._loss(batch, "train")
+        if not self._recorded and self._can_record:
+            self._recorded = RecordedStep(self._loss, self.parameters(), batch)
+        loss, sums = (self._recorded or self._loss)(batch)
+        self._sums["train"].append(sums)
+        return loss
+
+    def backward(self, loss: Tensor, *arguments: Any, **options: Any) -> None:
+        if self._recorded:
+            self._recorded.set_gradients()
+        else:
+            super().backward(loss, *arguments, **options)
+
+    @property
+    def _can_record(self) -> bool:
+        is_plain = self.trainer.world_size == 1 and self.trainer.precision == "32-true"
+        return self.device.type == "cuda" and is_plain and self.has_fixed_steps
+
+    def teardown(self, stage: str) -> None:
+        super().teardown(stage)
+        self._recorded = None  # which frees its graph
 
     def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
         steps = int(self.trainer.estimated_stepping_batches)
         if (count := self.global_step - steps + int(self.averaged_share * steps)) > 0:
-            for name, value in self.network.state_dict().items():
-                mean = self._mean.get(name, value).to(value.device)
-                self._mean[name] = mean.lerp(value, 1 / count)
+            weights = self.network.state_dict()
+            self._mean = self._mean or {name: value.clone() for name, value in weights.items()}
+            means = [self._mean[name] for name in weights]
+            get_swa_multi_avg_fn()(means, list(weights.values()), count - 1)
 
     def _keep_weights(self) -> None:
         weights = self._mean or self.network.state_dict()
         self.best = {name: value.clone() for name, value in weights.items()}
 
     def validation_step(self, batch: Batch) -> None:
-        self._loss(batch, "validation")
+        self._sums["validation"].append(self._loss(batch)[1])
 
     def on_validation_epoch_end(self) -> None:
         train, validation = (torch.stack(sums).sum(0).tolist() for sums in self._sums.values())
@@ -155,12 +184,12 @@ class Classifier(Streaming):
         self.history, self.best = checkpoint["history"], checkpoint["best"]
         self._mean = checkpoint.get("mean", {})
 
-    def _loss(self, batch: Batch, side: str) -> Tensor:
+    def _loss(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        """The mean loss, and the sums from which an epoch's figures come."""
         losses, weights, is_right = self._judge(batch)
         total, weight, scored = (losses * weights).sum(), weights.sum(), weights > 0
         sums = [total.detach(), weight, (is_right & scored).sum(), scored.sum()]
-        self._sums[side].append(torch.stack(sums))
-        return total / weight.clamp(min=1e-6)
+        return total / weight.clamp(min=1e-6), torch.stack(sums)
 
     def _judge(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
         """Each row's loss, its weight, and whether it was answered rightly."""
@@ -175,6 +204,7 @@ class SetClassifier(Classifier):
     #: The q of generalised cross-entropy, which is bounded, so a doubtful label is not learnt by heart.
     loss_q = 0.3
     averaged_share = 0.25
+    has_fixed_steps = True
 
     def _judge(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
         logits, allowed = main_lead(self.network(batch)).float(), batch[ALLOWED]
@@ -259,23 +289,6 @@ class LayerPretraining(Streaming):
         below = network.encoders[: self._layer].eval()
         x = below(network.encoder_input(batch))
         return functional.mse_loss(self.decoder(network.encoders[self._layer](x)), x)
-
-
-def _loader(
-    batches: IterableDataset[Batch], workers: int = 0, pinned: bool = False
-) -> DataLoader[Batch]:
-    return DataLoader(
-        batches,
-        batch_size=None,
-        # Its own generator: otherwise starting an epoch would draw from the one that dropout uses.
-        generator=torch.Generator(),
-        num_workers=workers,
-        pin_memory=pinned,
-        persistent_workers=workers > 0,
-        prefetch_factor=_PREFETCHED_BATCHES if workers else None,
-        # A fork would copy the locks of Prefect's and s3fs's threads.
-        multiprocessing_context="spawn" if workers else None,
-    )
 
 
 def _warm_cosine(step: int, steps: int) -> float:

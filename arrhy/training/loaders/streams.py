@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-import torch
 from torch.utils.data import IterableDataset, get_worker_info
 
 from arrhy.models.networks.layers import Batch
@@ -18,12 +17,13 @@ class Stream(IterableDataset[Batch]):
     """
 
     def __init__(self, seed: int) -> None:
-        self.seed = seed
-        # Shared, so that workers that outlive an epoch see the next one's number.
-        self._epoch = torch.zeros((), dtype=torch.int64).share_memory_()
+        self.seed, self._epoch = seed, 0
 
     def set_epoch(self, epoch: int) -> None:
-        self._epoch.fill_(epoch)
+        self._epoch = epoch
+
+    def __len__(self) -> int:
+        raise NotImplementedError
 
     def shard(self, rank: int, world_size: int) -> "Stream":
         """One training process's share: as long as each other's, so that none waits."""
@@ -35,9 +35,7 @@ class Stream(IterableDataset[Batch]):
 
     def __iter__(self) -> Iterator[Batch]:
         worker = get_worker_info()
-        for turn, build in enumerate(
-            self.draw(np.random.default_rng([self.seed, int(self._epoch)]))
-        ):
+        for turn, build in enumerate(self.draw(np.random.default_rng([self.seed, self._epoch]))):
             if not worker or turn % worker.num_workers == worker.id:
                 yield build()
 

@@ -49,6 +49,7 @@ def train_network(learner: SingleNetwork, training: Training) -> Fitted:
         learner.patience,
         learner.weight_decay,
     )
+    classifier.has_fixed_steps = getattr(network, "has_fixed_steps", False)
     state = run_stage(classifier, training, "classifier", epochs, learner.gradient_clip)
     history = [Epoch(**epoch) for epoch in state["history"]]
     kept = int(np.argmin([epoch["validation_loss"] for epoch in state["history"]])) + 1
