@@ -1,11 +1,12 @@
 """Signs of atrial fibrillation around each beat: intervals that never repeat, and no P wave."""
 
 import numpy as np
-from scipy.ndimage import median_filter, percentile_filter, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from arrhy.base.arrays import Floats, Ints
 from arrhy.features.columns import stack_columns
 from arrhy.features.intervals import rr_intervals
+from arrhy.features.ranks import moving_median, moving_percentile
 from arrhy.features.shapes import detrended, dot, size_of, unit_shapes, weighted_moving_mean
 from arrhy.features.timing import log_scatter
 from arrhy.signal.segments import cut_windows
@@ -54,21 +55,21 @@ def irregularity(peaks: Ints, fs: float, ordinary: Floats) -> Floats:
     clean = ordinary * np.roll(ordinary, 1) * np.roll(ordinary, 2) + 0.01
     clean_steps = uniform_filter1d(clean * np.minimum(lag_1, _LARGEST_STEP), 15)
     scatters = {
-        "scatter_lag_1_median_7": median_filter(lag_1, 7),
-        "scatter_lag_1_median_21": median_filter(lag_1, 21),
-        "scatter_lag_1_percentile_25_of_21": percentile_filter(lag_1, 25, 21),
-        "scatter_best_lag_median_15": median_filter(np.min([lag_1, lag_2, lag_3], axis=0), 15),
-        "scatter_lag_2_median_15": median_filter(lag_2, 15),
-        "scatter_of_pairs_median_15": median_filter(pairs_apart.min(axis=1), 15),
+        "scatter_lag_1_median_7": moving_median(lag_1, 7),
+        "scatter_lag_1_median_21": moving_median(lag_1, 21),
+        "scatter_lag_1_percentile_25_of_21": moving_percentile(lag_1, 25, 21),
+        "scatter_best_lag_median_15": moving_median(np.min([lag_1, lag_2, lag_3], axis=0), 15),
+        "scatter_lag_2_median_15": moving_median(lag_2, 15),
+        "scatter_of_pairs_median_15": moving_median(pairs_apart.min(axis=1), 15),
         "scatter_of_ordinary_beats_15": clean_steps / uniform_filter1d(clean, 15),
     }
     alike = uniform_filter1d(np.exp(-np.square(apart / _ALIKE)).mean(axis=1), 9)
     columns = {
         **{name: log_scatter(np.maximum(scatter, 0)) for name, scatter in scatters.items()},
         "share_of_like_intervals": 4 * alike - 1,
-        "local_rr": 2 * median_filter(rr, 15) + 0.5,
+        "local_rr": 2 * moving_median(rr, 15) + 0.5,
         "share_of_ordinary_beats": 2 * uniform_filter1d(ordinary, 15) - 1,
-        "rr_skew": 5 * (median_filter(rr, 15) - uniform_filter1d(rr, 15)),
+        "rr_skew": 5 * (moving_median(rr, 15) - uniform_filter1d(rr, 15)),
     }
     return stack_columns(columns, IRREGULARITY_COLUMNS)
 
@@ -91,8 +92,8 @@ def p_wave_evidence(lead: Floats, peaks: Ints, fs: float) -> tuple[Floats, Float
         columns[f"agreement_{beats}"] = 4 * np.linalg.norm(agreement, axis=1) - 2.5
         columns[f"mean_size_{beats}"] = _log_size(size_of(mean))
     with_previous = dot(shapes, np.roll(shapes, 1, axis=0))
-    columns["residual_size"] = _log_size(median_filter(size_of(atria - mean), 15))
-    columns["correlation_with_previous"] = 2 * median_filter(with_previous, 11) - 1
+    columns["residual_size"] = _log_size(moving_median(size_of(atria - mean), 15))
+    columns["correlation_with_previous"] = 2 * moving_median(with_previous, 11) - 1
     return stack_columns(columns, P_WAVE_COLUMNS), ordinary
 
 

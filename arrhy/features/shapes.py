@@ -42,9 +42,9 @@ def moving_mean(parts: Floats, beats: int) -> Floats:
     means, total = np.empty(parts.shape, parts.dtype), np.zeros(parts.shape[1])
     count, half = len(parts), beats // 2
     for beat in range(-half, half if count else -half):
-        total += parts[_reflected(beat, count)]
+        total += parts[reflected(beat, count)]
     for beat in range(count):
-        coming, going = parts[_reflected(beat + half, count)], parts[_reflected(beat - half, count)]
+        coming, going = parts[reflected(beat + half, count)], parts[reflected(beat - half, count)]
         for sample in range(len(total)):
             means[beat, sample] = (total[sample] + coming[sample]) * (1 / beats)
             total[sample] += np.float64(coming[sample]) - going[sample]
@@ -52,7 +52,7 @@ def moving_mean(parts: Floats, beats: int) -> Floats:
 
 
 @compiled(nogil=True)
-def _reflected(place: int, count: int) -> int:
+def reflected(place: int, count: int) -> int:
     place %= 2 * count
     return min(place, 2 * count - 1 - place)
 

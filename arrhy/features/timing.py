@@ -1,12 +1,12 @@
 """Each beat's timing against several baselines, since no single one survives runs and bigeminy."""
 
 import numpy as np
-from scipy.ndimage import median_filter, percentile_filter
 
 from arrhy.base.arrays import Floats, Ints
 from arrhy.base.compiling import compiled
 from arrhy.features.columns import stack_columns
 from arrhy.features.intervals import rr_intervals
+from arrhy.features.ranks import moving_median, moving_percentile
 
 TIMING_COLUMNS = (
     "local_rr",
@@ -58,20 +58,20 @@ _LONGEST_RUN_BEATS = 2500
 def timing_features(peaks: Ints, fs: float) -> Floats:
     """(beats, TIMING_COLUMNS), from logarithms of intervals. Only `local_rr` depends on the rate."""
     earlier, before, after = (np.log(rr_intervals(peaks, fs, shift)) for shift in (-1, 0, 1))
-    near = median_filter(before, 17)
+    near = moving_median(before, 17)
     # An early beat and its pause add up to about two ordinary cycles.
-    cycle = median_filter(np.logaddexp(before, after) - np.log(2), 9)
+    cycle = moving_median(np.logaddexp(before, after) - np.log(2), 9)
     ratios = {
         "rr_vs_previous": before - earlier,
         "rr_vs_next": before - after,
-        "rr_vs_median_7_before": before - median_filter(before, 7, origin=3),
-        "rr_vs_median_7_after": before - median_filter(before, 7, origin=-3),
+        "rr_vs_median_7_before": before - moving_median(before, 7, origin=3),
+        "rr_vs_median_7_after": before - moving_median(before, 7, origin=-3),
         "rr_vs_median_17": before - near,
         "prematurity": before - cycle,
-        "rr_vs_median_121": before - median_filter(before, 121),
-        "rr_vs_percentile_80_of_31": before - percentile_filter(before, 80, 31),
-        "rr_vs_percentile_90_of_121": before - percentile_filter(before, 90, 121),
-        "rr_vs_percentile_25_of_121": before - percentile_filter(before, 25, 121),
+        "rr_vs_median_121": before - moving_median(before, 121),
+        "rr_vs_percentile_80_of_31": before - moving_percentile(before, 80, 31),
+        "rr_vs_percentile_90_of_121": before - moving_percentile(before, 90, 121),
+        "rr_vs_percentile_25_of_121": before - moving_percentile(before, 25, 121),
         "rr_vs_overall_median": before - np.median(before),
         "rr_vs_overall_percentile_85": before - np.percentile(before, 85),
         "next_rr_vs_median_17": after - near,
@@ -79,15 +79,15 @@ def timing_features(peaks: Ints, fs: float) -> Floats:
     }
     # Ectopy leaves some intervals that repeat, at one lag or another; fibrillation leaves none.
     changes = [np.abs(before - np.log(rr_intervals(peaks, fs, -lag))) for lag in (1, 2, 3)]
-    usual, least = median_filter(changes[0], 13), percentile_filter(changes[0], 30, 41)
+    usual, least = moving_median(changes[0], 13), moving_percentile(changes[0], 30, 41)
     scatters = {
         "scatter_lag_1_median_13": usual,
         "scatter_lag_1_percentile_30_of_41": least,
-        "scatter_best_lag_median_41": median_filter(np.min(changes, axis=0), 41),
-        "scatter_lag_2_median_41": median_filter(changes[1], 41),
-        "scatter_lag_1_median_161": median_filter(changes[0], 161),
+        "scatter_best_lag_median_41": moving_median(np.min(changes, axis=0), 41),
+        "scatter_lag_2_median_41": moving_median(changes[1], 41),
+        "scatter_lag_1_median_161": moving_median(changes[0], 161),
     }
-    floor, smooth = 2 * _SCATTER_FLOOR, median_filter(before, 5)
+    floor, smooth = 2 * _SCATTER_FLOOR, moving_median(before, 5)
     columns = {
         "local_rr": 2 * (near - _USUAL_LOG_RR),
         **{name: np.arcsinh(_RATIO_GAIN * ratio) for name, ratio in ratios.items()},
@@ -102,8 +102,8 @@ def timing_features(peaks: Ints, fs: float) -> Floats:
 
 def pace_features(peaks: Ints, fs: float) -> Floats:
     """(beats, PACE_COLUMNS): how the heart came to its present rate, and how it leaves it."""
-    smooth = median_filter(np.log(rr_intervals(peaks, fs)), 5)
-    slow, fast = (percentile_filter(smooth, share, 161) for share in (90, 10))
+    smooth = moving_median(np.log(rr_intervals(peaks, fs)), 5)
+    slow, fast = (moving_percentile(smooth, share, 161) for share in (90, 10))
     columns = {
         "onset_abruptness": _abruptness(smooth),
         "offset_abruptness": _abruptness(smooth[::-1].copy())[::-1],
@@ -121,7 +121,7 @@ def log_scatter(scatter: Floats) -> Floats:
 def on_time_weight(peaks: Ints, fs: float) -> Floats:
     """Near 1 for a beat as late as the later ones around it; a half for one 11% early."""
     before = rr_intervals(peaks, fs)
-    local, overall = percentile_filter(before, 85, 61), np.percentile(before, 80) * 0.85
+    local, overall = moving_percentile(before, 85, 61), np.percentile(before, 80) * 0.85
     return np.minimum(before / np.maximum(local, overall), 1) ** 6
 
 

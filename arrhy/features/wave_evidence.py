@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from arrhy.base.arrays import Floats, Ints, Mask
 from arrhy.base.spans import at_least, merge, runs_of
 from arrhy.features.columns import stack_columns
+from arrhy.features.ranks import moving_median
 from arrhy.features.scaled_leads import RATE_HZ
 from arrhy.features.shapes import unit_shapes
 
@@ -61,7 +62,7 @@ def wave_evidence(signal: Floats, peaks: Ints, waves: Floats, ordinary: Floats) 
     columns = _conduction(signal, peaks_s, found, ordinary + 0.05) | {
         "qrs": 2 * _around(qrs, at, -0.05, 0.05).max(axis=1) - 2,
         "qrs_width": 25 * (width_s - 0.1),
-        "qrs_width_vs_usual": 25 * (width_s - median_filter(width_s, 61)),
+        "qrs_width_vs_usual": 25 * (width_s - moving_median(width_s, 61)),
         "ventricular_spike": 2 * spikes[0],
         "atrial_spike": 2 * spikes[1],
         "spikes_9": 2 * uniform_filter1d(np.maximum(*spikes), 9),
@@ -78,16 +79,16 @@ def _conduction(signal: Floats, peaks_s: Floats, p: _PWaves, weight: Floats) -> 
     pr_s = peaks_s - p.time_s[own]
     strength = p.strength[own] * (pr_s < np.minimum(_PR_S[1], rr_s - _PR_S[0]))
     pr_s, has_p = np.minimum(pr_s, _PR_S[1]), strength > 0
-    usual_pr_s = _filled(median_filter(pr_s[has_p], 31, mode="reflect"), has_p)
+    usual_pr_s = _filled(moving_median(pr_s[has_p], 31), has_p)
     pr_step = np.diff(_filled(pr_s[has_p], has_p), prepend=usual_pr_s[0])
     blocked = np.clip(np.diff(np.cumsum(p.strength)[own], prepend=np.nan) - strength, 0, 3)
     blocked[0] = 0
     is_soon = p.time_s[own + 1] - peaks_s < np.minimum(0.35, np.roll(rr_s, -1) / 2)
     log_pp = np.log(np.clip(np.diff(p.time_s, prepend=-2 * _FAR_S), 0.1, 4))
-    usual_pp = median_filter(log_pp[1:-1], 9, mode="reflect") if len(log_pp) > 2 else np.zeros(1)
+    usual_pp = moving_median(log_pp[1:-1], 9) if len(log_pp) > 2 else np.zeros(1)
     usual_pp = usual_pp.take(own - 1, mode="clip")
-    pp_scatter = median_filter(np.abs(np.diff(log_pp, prepend=0)), 9, mode="reflect")[own]
-    early = np.clip(10 * (0.92 - rr_s / median_filter(rr_s, 15)), 0, 1) * weight + 0.01
+    pp_scatter = moving_median(np.abs(np.diff(log_pp, prepend=0)), 9)[own]
+    early = np.clip(10 * (0.92 - rr_s / moving_median(rr_s, 15)), 0, 1) * weight + 0.01
     likeness = _p_likeness(signal, p.time_s[own], strength * weight / (1 + 9 * early)) * has_p
     return {
         "p_wave": 2 * strength - 1,
@@ -105,7 +106,7 @@ def _conduction(signal: Floats, peaks_s: Floats, p: _PWaves, weight: Floats) -> 
         "blocked_p_waves_9": 3 * uniform_filter1d(blocked, 9),
         "pp_vs_usual": np.arcsinh(8 * (log_pp[own] - usual_pp)) * strength,
         "pp_scatter_9": np.log(pp_scatter + 0.01) / 2 + 1.5,
-        "rr_vs_pp_9": np.clip(2 * (np.log(median_filter(rr_s, 9) + 0.01) - usual_pp), -2, 3),
+        "rr_vs_pp_9": np.clip(2 * (np.log(moving_median(rr_s, 9) + 0.01) - usual_pp), -2, 3),
     }
 
 

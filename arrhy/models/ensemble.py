@@ -37,6 +37,8 @@ class ExtraRuns:
     sick_sinus: float = 0.0
     #: The chance that it holds a rhythm that only its P waves tell from sinus rhythm.
     like_sinus: float = 0.0
+    #: Whether it may hold hardly early atrial bigeminy, and long Wenckebach cycles.
+    is_subtle: bool = False
     #: The share of runs that are short strips, most of them of one lead.
     strips: float = 0.0
     #: The chance that a run has bursts of noise.

@@ -69,6 +69,7 @@ def synthesize_rhythm(
     two_to_one: float = 0.0,
     sick_sinus: float = 0.0,
     like_sinus: float = 0.0,
+    is_subtle: bool = False,
 ) -> Rhythm:
     """Sinus rhythm about `rr_s`, alternating with one or two arrhythmias of this patient.
 
@@ -77,8 +78,9 @@ def synthesize_rhythm(
     `two_to_one` that of a steady 2:1 block, and `sick_sinus` that of slow atrial runs between pauses.
     A sinus rhythm as slow as that block has half its chance, so that the rate alone cannot tell them.
     `like_sinus` is the chance of a rhythm that only its P waves, or their absence, tell from sinus.
+    With `is_subtle`, atrial bigeminy and second-degree block also take forms that are hard to see.
     """
-    heart = _Heart(rng, rr_s, fibrillation_rr_s)
+    heart = _Heart(rng, rr_s, fibrillation_rr_s, is_subtle)
     chances = {  # against each other
         heart.singles: 0.13,
         heart.pattern: 0.12,
@@ -160,7 +162,10 @@ def synthesize_rhythm(
 class _Heart:
     """One patient's rhythms. Each method yields beats, most of them without end."""
 
-    def __init__(self, rng: np.random.Generator, rr_s: float, fibrillation: Floats | None) -> None:
+    def __init__(
+        self, rng: np.random.Generator, rr_s: float, fibrillation: Floats | None, is_subtle: bool
+    ) -> None:
+        self.is_subtle = is_subtle
         self.rng, self.rr_s, self.beat, self.recorded = rng, rr_s, 0, fibrillation
         self.breathing = rng.choice([0.01, 0.02, 0.04, 0.08]), rng.uniform(0.7, 1.7)
         self.drift = (
@@ -211,6 +216,10 @@ class _Heart:
 
     def pattern(self) -> Iterator[Beat]:
         between = self.rng.choice([0, 1, 2], p=[0.6, 0.3, 0.1])  # bigeminy, trigeminy, ...
+        if self.is_subtle and between == 0 and self.focus == "S" and self.rng.random() < 0.35:
+            # From near the sinus node: hardly early, so that only the alternation shows them.
+            self.coupling, self.pause = self.rng.uniform([0.8, 1], [0.9, 1.08])
+            self.spread = 0.015
         while True:
             yield from islice(self.sinus(), between)
             yield from self.early()
@@ -284,10 +293,14 @@ class _Heart:
         growth_s = self.rng.choice([0, 1, 1, 1]) * self.rng.uniform(0.05, 0.22)
         first_s, usual = self.rng.uniform(0, 0.35) ** 2, self.rng.choice([1, 1, 1, 2, 2, 3, 4, 5])
         changes = [0] if self.rng.random() < 0.5 else [-1, 0, 0, 0, 0, 1, 2]
+        approach = 0.55
+        if self.is_subtle and growth_s and self.rng.random() < 0.25:
+            # Long cycles, whose P waves end on the T wave.
+            usual, growth_s, approach = self.rng.integers(4, 12), self.rng.uniform(0.15, 0.35), 0.7
         before_s, pace = 0.0, min(1, self.rng.uniform(0.7, 1.05) / self.rr_s)
         while True:
             for place in range(max(1, usual + self.rng.choice(changes))):
-                delay_s, cycle_s = first_s + growth_s * (1 - 0.55**place), pace * self.cycle()
+                delay_s, cycle_s = first_s + growth_s * (1 - approach**place), pace * self.cycle()
                 rr_s = cycle_s * (1 if place else 2) + delay_s - before_s
                 yield Beat(rr_s, "N", delay_s, 0 if place else cycle_s + delay_s, "(BII")
                 before_s = delay_s

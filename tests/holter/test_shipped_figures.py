@@ -30,9 +30,9 @@ def by_duration(scores):
 def test_the_figures_on_ds2(physionet):
     found = figures(physionet, "mitdb", load_recipe().records["mitdb"].set_aside)
     f1 = found.per_class["S"].f1, found.per_class["V"].f1
-    assert f1 == pytest.approx((0.886, 0.971), abs=0.003)
+    assert f1 == pytest.approx((0.890, 0.975), abs=0.003)
     assert min(found.detection.sensitivity, found.detection.precision) > 0.999
-    assert by_duration(found.episodes["AF"]) == pytest.approx((0.996, 0.967), abs=0.003)
+    assert by_duration(found.episodes["AF"]) == pytest.approx((0.995, 0.966), abs=0.003)
     assert found.episodes["VF"].false_a_day == 0
 
 
@@ -44,8 +44,8 @@ def test_the_figures_for_fibrillation_on_cudb(physionet):
 def test_hand_held_strips_that_were_set_aside(physionet):
     records = load_recipe().records["challenge-2017"].set_aside
     found = figures(physionet, "challenge-2017", records).by_label
-    assert found["AF"].f1 == pytest.approx(0.879, abs=0.005)
-    assert found["N"].found["VF, VT, SVT or AF"] == pytest.approx(0.0059, abs=0.0011)
+    assert found["AF"].f1 == pytest.approx(0.868, abs=0.005)
+    assert found["N"].found["VF, VT, SVT or AF"] == pytest.approx(0.0069, abs=0.0011)
 
 
 def test_few_normal_strips_get_an_episode_out_of_fold(physionet):

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from arrhy.base.spans import inside
+from arrhy.base.spans import inside, runs_of
 from arrhy.records.labels.annotations import FOREVER, Annotations, joined
 from arrhy.records.labels.conventions import Conventions
 from arrhy.records.labels.reference import Reference
@@ -30,6 +30,18 @@ def test_the_annotations_tell_the_rhythm_that_was_laid_out(seed, rr_s, beats):
     assert (inside(peaks, marks.rhythm("(AFIB")) == (rhythm.kinds == "f"))[conducted].all()
     normal = peaks[rhythm.kinds == "N"]
     assert (signal[normal, 0] - signal[normal + 7, 0] > 0.3).sum() >= 0.9 * len(normal)
+
+
+def test_only_subtle_rhythms_have_long_wenckebach_cycles():
+    def most_beats_between_blocks(**chances):
+        most = 0
+        for seed in range(300):
+            rhythm = synthesize_rhythm(np.random.default_rng(seed), 0.8, 200, 0, **chances)
+            for start, stop in runs_of((rhythm.notes == "(BII") & (rhythm.blocked_s == 0)):
+                most = max(most, stop - start + 1)
+        return most
+
+    assert most_beats_between_blocks() <= 7 < 10 <= most_beats_between_blocks(is_subtle=True)
 
 
 def test_recorded_timing_leaves_out_what_is_noisy_or_unknown():

@@ -22,11 +22,11 @@ FAMILIES = {
 }
 #: The log-odds of being right: a constant, and the weights of the models' log-odds and of log seconds.
 TERMS = {
-    "sinus": (0.28, 0.75, 1.01),
-    "AF": (-0.35, 0.52, 0.5),
-    "rare": (-0.97, 0.7, 0.0),
-    "runs": (-1.07, 0.6, 0.01),
-    "patterns": (-1.05, 0.57, 0.04),
+    "sinus": (0.83, 0.58, 0.95),
+    "AF": (-0.08, 0.47, 0.49),
+    "rare": (-0.73, 0.61, 0.0),
+    "runs": (-1.32, 0.66, 0.0),
+    "patterns": (-1.04, 0.58, 0.0),
     "VF": (0.45, 0.83, 0.14),
 }
 #: Beyond this, more time is no more evidence.

@@ -66,19 +66,19 @@ def ventricular_spans(
 
     # The detector may take every second wave of flutter for a beat; the model is then sure of VF.
     sure_of_vf = spans(vf > SURE_OF_VF)
-    steady = subtract(steady_stretches(peaks, fs), sure_of_vf)
-    # Uneven beats that look like VT alone are left to the beat model: fast AF can look the same.
-    found = subtract(
-        spans(hysteresis(_share_of_vf(probabilities) * (path == 1), VF_ONSET, VF_HOLD)), steady
+    slower_than_flutter, may_be_vt = (
+        subtract(steady_stretches(peaks, fs, shortest_rr_s), sure_of_vf)
+        for shortest_rr_s in (FLUTTER_RR_S, FASTEST_VT_RR_S)
     )
-    found = at_least(found, SHORTEST_VF_S * fs - 1)
+    # Uneven beats that look like VT alone are left to the beat model: fast AF can look the same.
+    found = spans(hysteresis(_share_of_vf(probabilities) * (path == 1), VF_ONSET, VF_HOLD))
+    found = at_least(subtract(found, slower_than_flutter), SHORTEST_VF_S * fs - 1)
     fibrillation = _with_hidden(found, spans(path == 2), sizes, fs)
     is_vt = hysteresis(fast * (path == 1), VT_ONSET, VT_HOLD)
     # A wide tachycardia with a P wave before its beats is conducted.
     conducted = _mostly(has_p_wave[1:], peaks)
     ventricular = subtract(spans(is_vt), np.vstack([fibrillation, conducted]))
-    even = subtract(steady_stretches(peaks, fs, FASTEST_VT_RR_S), sure_of_vf)
-    tachycardia = intersect(even, ventricular)
+    tachycardia = intersect(may_be_vt, ventricular)
     # What is either fibrillation or noise has no beats, even if the model cannot say which.
     lost = subtract(
         spans(rejected | (vf + noise > VF_OR_NOISE)), np.vstack([fibrillation, tachycardia])

@@ -42,6 +42,7 @@ def _learner() -> Ensemble:
             two_to_one=0.14,
             sick_sinus=0.03,
             like_sinus=0.27,
+            is_subtle=True,
             strips=0.65,
             movement=0.25,
         ),

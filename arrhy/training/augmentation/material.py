@@ -208,6 +208,7 @@ def _examples(
                 plan.two_to_one,
                 plan.sick_sinus,
                 plan.like_sinus,
+                plan.is_subtle,
             )
         signal, marks = synthesize_ecg(waves, donors, rhythm, rng)
         signal = _as_strip(signal, strip_s, rng)
