@@ -6,6 +6,7 @@ on their next twenty minutes, and on the fold's other patients of svdb and mitdb
 halves of the svdb patients change places.
 """
 
+import re
 import tempfile
 from collections import defaultdict
 from dataclasses import replace
@@ -67,7 +68,8 @@ def fine_tuned(parent: Model, paths: list[Path], folder: Path) -> Model:
     )
     (store := store_of(settings)).create()
     card = parent.card.model_copy(update={"id": settings.start_from, "train": [], "folds": {}})
-    save_model(store, card.model_copy(update={"records_file": ""}), parent.weights, {})
+    weights = {re.sub(r"^member\d+", "member0", n): own for n, own in parent.weights.items()}
+    save_model(store, card.model_copy(update={"records_file": ""}), weights, {})
     plan = plan_ingest(["mine"], settings)
     entries = summarise(settings, plan, ingest_records(store, plan.jobs, [])).usable()
     return load_model(store, train_model(plan_training(entries, "context", settings)).id)
