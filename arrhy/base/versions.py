@@ -7,7 +7,7 @@ from pathlib import Path
 from arrhy.base.digests import key_of
 from arrhy.base.errors import InputError
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"
 #: The format of every table, model, report and registry entry that this code writes.
 FORMAT_VERSION = 3
 _LIBRARIES = (
