@@ -64,6 +64,7 @@ def synthesize_rhythm(
     rr_s: float,
     beats: int,
     fibrillation: float = 0.25,
+    *,
     fibrillation_rr_s: Floats | None = None,
     ventricular: float = 0.0,
     two_to_one: float = 0.0,

@@ -1,6 +1,5 @@
 """What a GPU needs, as far as a CPU can show it."""
 
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,35 +8,27 @@ import torch
 
 from arrhy.base.errors import InputError
 from arrhy.methods.catalogue import find_method
-from arrhy.methods.loading.saved import load_model
 from arrhy.models.networks.layers import to_batch
-from arrhy.pipeline.tables import store_of
 from arrhy.synthetic.cohort import simulate_record
 from arrhy.training.inputs import Hardware
 from arrhy.training.lightning.devices import choose_accelerator, free_card
 from arrhy.training.torch_layers import TorchNetwork
-from tests.support.records import write_with_rhythms
 from tests.support.running import train
+from tests.support.training import assert_same_weights, on_two_records, trained_weights
 
 NETWORKS = ["sae", "bilstm", "context", "vf", "af"]
 
 
 @pytest.fixture
 def settings(settings):
-    for number in range(2):
-        write_with_rhythms(simulate_record(number, 130), Path("two"), f"r{number}")
-    return settings.but(source="two", train_records="r0,r1")
-
-
-def weights_of(settings):
-    return load_model(store_of(settings), train(settings).id).weights
+    return on_two_records(settings)
 
 
 @pytest.mark.parametrize("method", NETWORKS)
 @pytest.mark.slow
 def test_every_network_trains_in_mixed_precision(settings, method):
     full, mixed = (
-        weights_of(settings.but(method=method, epochs=1, precision=p))
+        trained_weights(settings.but(method=method, epochs=1, precision=p))
         for p in ("32-true", "bf16-mixed")
     )
     assert all(
@@ -55,11 +46,10 @@ def test_half_precision_is_accepted_on_a_cpu(settings):
 @pytest.mark.slow
 def test_loader_workers_change_no_weight(settings, method):
     alone, helped = (
-        weights_of(settings.but(method=method, epochs=2, loader_workers=n, store=f"store{n}"))
+        trained_weights(settings.but(method=method, epochs=2, loader_workers=n, store=f"store{n}"))
         for n in (0, 2)
     )
-    for name in alone:
-        np.testing.assert_array_equal(alone[name], helped[name], err_msg=name)
+    assert_same_weights(alone, helped)
 
 
 @pytest.mark.parametrize("method", ["context", "vf", "af"])

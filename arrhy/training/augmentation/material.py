@@ -202,13 +202,13 @@ def _examples(
                 rng,
                 rr_s,
                 beats,
-                plan.fibrillation,
-                recorded,
-                plan.ventricular,
-                plan.two_to_one,
-                plan.sick_sinus,
-                plan.like_sinus,
-                plan.is_subtle,
+                fibrillation=plan.fibrillation,
+                fibrillation_rr_s=recorded,
+                ventricular=plan.ventricular,
+                two_to_one=plan.two_to_one,
+                sick_sinus=plan.sick_sinus,
+                like_sinus=plan.like_sinus,
+                is_subtle=plan.is_subtle,
             )
         signal, marks = synthesize_ecg(waves, donors, rhythm, rng)
         signal = _as_strip(signal, strip_s, rng)

@@ -12,18 +12,14 @@ from arrhy.pipeline.train.plan import plan_training
 from arrhy.synthetic.cohort import simulate_record
 from tests.support.records import write_with_rhythms
 from tests.support.running import evaluate, ingest, train
+from tests.support.training import (
+    assert_same_weights,
+    train_until_interrupted,
+    trained_weights,
+    weights_of,
+)
 
 pytestmark = pytest.mark.slow
-
-
-def weights_of(card, settings):
-    return load_model(store_of(settings), card.id).weights
-
-
-def assert_same_weights(one, other):
-    assert one.keys() == other.keys()
-    for name in one:
-        np.testing.assert_array_equal(one[name], other[name], err_msg=name)
 
 
 @pytest.mark.parametrize(
@@ -64,20 +60,14 @@ def test_the_paper_protocol_tests_only_held_out_beats(settings):
 def test_an_interrupted_training_resumes_to_the_same_weights(settings):
     settings = settings.but(epochs=4)
     plan = plan_training(ingest(settings).entries, "sae", settings)
-
-    def interrupt(done, total, note):
-        if done == 2:
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        train_model(plan, interrupt)
+    train_until_interrupted(plan, epochs=2)
     for path in Path(settings.store).glob("checkpoints/*/*"):
         assert path.read_bytes()[8:9] == b"{"  # safetensors, not a pickle or a zip of one
     epochs = []
     resumed = train_model(plan, lambda done, total, note: epochs.append(done))
     assert [epoch for epoch in epochs if epoch] == [3, 4]
     other = settings.but(store="other")
-    assert_same_weights(weights_of(resumed, settings), weights_of(train(other), other))
+    assert_same_weights(weights_of(resumed, settings), trained_weights(other))
 
 
 def test_records_without_labels_give_no_training_beats(settings, source):
