@@ -1,11 +1,10 @@
 """Retrying of transfers, with back-off."""
 
 import errno
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
-
-from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
 
 from arrhy.base.errors import TransientError, one_line
 
@@ -28,13 +27,17 @@ class ThrottledError(TransientError):
 
 
 def with_retries(action: Callable[[], T], attempts: int = ATTEMPTS) -> T:
-    """Run `action`, again after each TransientError, doubling the wait each time."""
-    return Retrying(
-        retry=retry_if_exception_type(TransientError),
-        stop=stop_after_attempt(attempts),
-        wait=_wait_s,
-        reraise=True,
-    )(action)
+    """Run `action`, again after each TransientError, doubling the wait each time.
+
+    Not by tenacity, which keeps each result or error, and so the caller's arrays, in a reference cycle.
+    """
+    for failures in range(attempts - 1):
+        try:
+            return action()
+        except TransientError as error:
+            asked_s = error.wait_s if isinstance(error, ThrottledError) else 0.0
+            time.sleep(min(max(_FIRST_WAIT_S * 2**failures, asked_s), _LONGEST_WAIT_S))
+    return action()
 
 
 @contextmanager
@@ -49,11 +52,3 @@ def network_faults_as_transient() -> Iterator[None]:
         if passing or isinstance(error, TimeoutError) or names & _PASSING_NAMES:
             raise TransientError(one_line(error)) from error
         raise
-
-
-def _wait_s(state: RetryCallState) -> float:
-    error = state.outcome.exception() if state.outcome else None
-    asked_s = error.wait_s if isinstance(error, ThrottledError) else 0.0
-    return float(
-        min(max(_FIRST_WAIT_S * 2 ** (state.attempt_number - 1), asked_s), _LONGEST_WAIT_S)
-    )

@@ -43,7 +43,7 @@ def test_a_passing_http_fault_is_retried(
 @pytest.mark.slow
 def test_the_waits_between_attempts_grow(served, mirror, monkeypatch):
     waits = []
-    monkeypatch.setattr("tenacity.nap.time", type("Clock", (), {"sleep": waits.append}))
+    monkeypatch.setattr("arrhy.base.retries.time", type("Clock", (), {"sleep": waits.append}))
     mirror.faults["sim01.dat"] = [503] * 99
     assert "HTTP 503" in ingest(served).failed[0].reason
     assert waits == [0.25, 0.5, 1, 2, 4, 8]
