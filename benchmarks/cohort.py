@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import big_inputs
+import pyarrow.dataset
 from measure import measure
 from recordings import parser
 
@@ -35,10 +36,9 @@ def main(source: Path, count: int, has_pool: bool, scratch: Path) -> None:
     command = [ARRHY, "annotate", inbox, "--out", scratch / "out", "--format", "parquet"]
     command += ["--skip-done", "--workers", 2]
     print(f"{count:,} strips: {(ours := measure(command, **QUIET))}")
-    print(
-        f"files: {len(list(scratch.glob('out/*/*')))}; again: {measure(command, **QUIET)}",
-        flush=True,
-    )
+    refused = pyarrow.dataset.dataset(scratch / "out" / "failures").count_rows()
+    print(f"refused: {refused}; files: {len(list(scratch.glob('out/*/*')))}")
+    print(f"again: {measure(command, **QUIET)}", flush=True)
     if has_pool:
         code = f"import cohort; cohort.bare_pool({str(inbox)!r})"
         one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
